@@ -1,0 +1,1 @@
+"""Sparse linear algebra in exact or high-precision arithmetic, and the question of what can still move."""

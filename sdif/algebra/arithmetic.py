@@ -1,0 +1,138 @@
+"""The three kinds of number that elimination runs on, each with its own way to tell that a sum is zero.
+
+Code elsewhere must not apply Python's operators to these numbers: gmpy2 would round the result to the precision
+of the surrounding context, which is that of a double.
+"""
+
+import random
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any, TypeAlias
+
+import gmpy2
+
+from sdif.model.expression import Number
+
+Row: TypeAlias = dict[int, Any]
+
+
+class Undecided(ArithmeticError):
+    """This arithmetic cannot answer: fractions have grown too long, or a sum is neither clearly zero nor nonzero."""
+
+
+class Arithmetic(ABC):
+    exact = True
+
+    @abstractmethod
+    def number(self, value: Number) -> Any: ...
+
+    @abstractmethod
+    def cancelling(self, entry: Any, pivot: Any) -> Any:
+        """The factor -entry/pivot."""
+
+    @abstractmethod
+    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+        """Add `factor` times `source` to `row`, and drop the entries that cancel."""
+
+    def fingerprint(self, value: Any) -> Hashable:
+        """Equal for equal numbers, and almost never for others."""
+        key: Hashable = value
+        return key
+
+    def random(self, rng: random.Random) -> Any:
+        return self.number(rng.getrandbits(62) | 1 << 62)
+
+
+class Rational(Arithmetic):
+    """Fractions, for as long as they stay below `bits`."""
+
+    def __init__(self, bits: int = 8000) -> None:
+        self.bits = bits
+
+    def number(self, value: Number) -> Any:
+        return gmpy2.mpq(value)
+
+    def cancelling(self, entry: Any, pivot: Any) -> Any:
+        return -entry / pivot
+
+    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+        if factor.numerator.bit_length() + factor.denominator.bit_length() > self.bits:
+            raise Undecided
+        for key, value in source.items():
+            if key not in row:
+                row[key] = factor * value
+            elif total := row[key] + factor * value:
+                row[key] = total
+            else:
+                del row[key]
+
+
+class Modular(Arithmetic):
+    """Whole numbers modulo a random prime of 127 bits: exact, unless that prime happens to divide a minor."""
+
+    def __init__(self, rng: random.Random) -> None:
+        self.prime = gmpy2.next_prime(rng.getrandbits(126) | 1 << 126)
+
+    def number(self, value: Number) -> Any:
+        return gmpy2.divm(value.numerator, value.denominator, self.prime)
+
+    def cancelling(self, entry: Any, pivot: Any) -> Any:
+        return gmpy2.divm(-entry, pivot, self.prime)
+
+    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+        prime = self.prime
+        for key, value in source.items():
+            if total := (row.get(key, 0) + factor * value) % prime:
+                row[key] = total
+            else:
+                del row[key]
+
+
+class Floating(Arithmetic):
+    """Floats of `bits` bits. A sum is zero if it loses 70 % of them, and nonzero if it loses less than 30 %.
+
+    `largest_zero` and `smallest_nonzero` track the gap between the two, as fractions of the terms summed.
+    """
+
+    exact = False
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        self.context = gmpy2.context(precision=bits)
+        self.zero_below = gmpy2.exp2(-int(0.7 * bits))
+        self.nonzero_above = gmpy2.exp2(-int(0.3 * bits))
+        self.largest_zero = gmpy2.mpfr(0)
+        self.smallest_nonzero = gmpy2.mpfr(1)
+
+    def number(self, value: Number) -> Any:
+        return gmpy2.mpfr(gmpy2.mpq(value), self.bits)
+
+    def cancelling(self, entry: Any, pivot: Any) -> Any:
+        return self.context.minus(self.context.div(entry, pivot))
+
+    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+        multiply, multiply_add = self.context.mul, self.context.fma
+        for key, value in source.items():
+            if key not in row:
+                row[key] = multiply(factor, value)
+                continue
+            old = row[key]
+            row[key] = total = multiply_add(factor, value, old)
+            left = abs(total / old)
+            if left < self.smallest_nonzero:
+                if left < self.zero_below:
+                    del row[key]
+                    if left > self.largest_zero:
+                        self.largest_zero = left
+                elif left > self.nonzero_above:
+                    self.smallest_nonzero = left
+                else:
+                    raise Undecided
+
+    def fingerprint(self, value: Any) -> Hashable:
+        return float(value)
+
+    def agree(self, a: Row, b: Row) -> bool:
+        """Whether two computations of a row, at different precisions, have a quarter of the bits in common."""
+        tolerance, subtract = gmpy2.exp2(-self.bits // 4), self.context.sub
+        return a.keys() == b.keys() and all(abs(subtract(v, b[key]) / v) < tolerance for key, v in a.items())

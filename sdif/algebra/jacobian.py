@@ -1,0 +1,138 @@
+"""Motions from a sparse Jacobian."""
+
+import random
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Undecided
+from sdif.algebra.circuits import weak_spots
+from sdif.algebra.elimination import Elimination, columns_of, without
+from sdif.algebra.motions import Counts, Cut, Verdicts
+from sdif.algebra.relations import Relations
+
+
+class _Probe(NamedTuple):
+    """A random motion, and a random combination of the redundancy equations: each shows all of its kind at once."""
+
+    elimination: Elimination
+    motion: Row
+    check: Row
+
+
+class JacobianMotions:
+    """`rows` is the Jacobian. `twin`, if given, is the same one from a nearby point at a lower precision.
+
+    Rounding errors can grow step by step until noise passes for a number; the twin's noise is different, so
+    `classify` runs on both and insists that they agree.
+    """
+
+    def __init__(
+        self, rows: dict[int, Row], size: int, arithmetic: Arithmetic, seed: int, twin: "JacobianMotions | None" = None
+    ) -> None:
+        self.rows, self.size, self.arithmetic, self.seed, self.twin = rows, size, arithmetic, seed, twin
+        self._relations: Relations | None = None
+        self._reduced: dict[frozenset[int], JacobianMotions] = {}
+
+    @property
+    def jacobian(self) -> "JacobianMotions":
+        return self
+
+    def random_row(self, keys: Iterable[int], purpose: str) -> Row:
+        rng = random.Random(f"{self.seed} {purpose}")
+        return {key: self.arithmetic.random(rng) for key in keys}
+
+    @cached_property
+    def independent(self) -> dict[int, Row]:
+        """A largest set of rows of which none follows from the others."""
+        dependent = Elimination(self.rows, self.arithmetic).eliminate(range(self.size)).rest
+        return {i: row for i, row in self.rows.items() if i not in dependent}
+
+    def _probe(self, held: Collection[int]) -> _Probe:
+        unheld = [j for j in range(self.size) if j not in held]
+        elimination = Elimination(without(self.independent, held), self.arithmetic).eliminate(unheld)
+        motion = elimination.motion(self.random_row((j for j in unheld if j not in elimination.pivots), "motion"))
+        check: Row = {}
+        for i, weight in elimination.origin(self.random_row(elimination.rest, "check")).items():
+            self.arithmetic.accumulate(check, weight, {j: value for j, value in self.rows[i].items() if j in held})
+        return _Probe(elimination, motion, check)
+
+    def moving(self, held: Collection[int]) -> set[int]:
+        return set(self._probe(held).motion)
+
+    def classify(self, held: Collection[int]) -> Verdicts:
+        from sdif.structure.triangular import triangular_blocks
+
+        elimination, motion, check = self._probe(held)
+        if self.twin and isinstance(self.arithmetic, Floating):
+            other = self.twin._probe(held)
+            same_rank = len(self.twin.independent) == len(self.independent)
+            if not (same_rank and self.arithmetic.agree(motion, other.motion) and self.arithmetic.agree(check, other.check)):
+                raise Undecided
+        moving = set(motion)
+        # Where there is a choice, an observable variable should come from an equation with nothing unobservable.
+        tainted = {i for i, row in self.independent.items() if not moving.isdisjoint(row)}
+        if not tainted.isdisjoint(elimination.rest) or len(tainted) > len(moving & elimination.pivots.keys()):
+            observable = elimination.pivots.keys() - moving
+            rows = without(self.independent, held)
+            elimination = Elimination(rows, self.arithmetic).eliminate(observable, moving, late=tainted)
+        roles = ["redundant" if i in elimination.rest else "dependent" for i in range(len(self.rows))]
+        pattern = {i: [j for j in self.rows[i] if j in elimination.pivots] for i in sorted(elimination.pivots.values())}
+        blocks = []
+        for block in triangular_blocks(pattern):
+            for i, j in zip(*block, strict=True):
+                roles[i] = "unassigned" if j in moving else "assigned"
+            if columns := [j for j in block.columns if j not in moving]:
+                blocks.append(block._replace(rows=[i for i in block.rows if roles[i] == "assigned"], columns=columns))
+        return Verdicts(moving, set(check), roles, blocks, self.size - len(held) - len(elimination.pivots))
+
+    def relations(self, held: Collection[int]) -> Relations:
+        if self._relations is None or self._relations.held != set(held):
+            self._relations = Relations(self.independent, self.size, set(held), self.arithmetic)
+        return self._relations
+
+    def weak_spots(self, counts: Counts, targets: Collection[int], most: int, spare: bool) -> dict[int, list[int]]:
+        return weak_spots(self.relations(counts), counts, targets, most, spare)
+
+    def projected(self, kept: Iterable[int]) -> "JacobianMotions":
+        """The motions of the kept variables alone, as a smaller matrix."""
+        key = frozenset(kept)
+        if key not in self._reduced:
+            gone = columns_of(self.independent) - key
+            rest = Elimination(self.independent, self.arithmetic).eliminate(gone).rest
+            smaller = self._reduced[key] = JacobianMotions(rest, self.size, self.arithmetic, self.seed)
+            smaller.independent = rest
+        return self._reduced[key]
+
+    def cuts(self, weights: Mapping[int, float], needs: Mapping[int, int]) -> list[Cut]:
+        plant = self.projected([*weights, *needs])
+        found = plant._fundamental_cuts(weights, needs, weights)
+        if not found and all(weight == int(weight) for weight in weights.values()):
+            counts = {j: int(weight) for j, weight in weights.items() if weight}
+            for target, sensors in plant.weak_spots(counts, needs, max(needs.values()) - 1, False).items():
+                if sum(counts[j] for j in sensors) < needs[target] and all(target != cut.target for cut in found):
+                    found += plant._fundamental_cuts(weights, needs, {**weights, **dict.fromkeys(sensors, 0.5)})
+        return found
+
+    def _fundamental_cuts(
+        self, weights: Mapping[int, float], needs: Mapping[int, int], rank: Mapping[int, float]
+    ) -> list[Cut]:
+        """Leave the places of highest rank free; the motion of any one free place alone is then minimal and light."""
+        tiers: dict[float, list[int]] = {-1: [j for j in needs if j not in weights]}
+        for j, value in rank.items():
+            tiers.setdefault(round(value, 3), []).append(j)
+        elimination = Elimination(self.independent, self.arithmetic).eliminate(*(tiers[key] for key in sorted(tiers)))
+        motions: dict[int, tuple[float, frozenset[int]]] = {}
+        found = []
+        for target, need in needs.items():
+            light = []
+            for free in elimination.express({target: self.arithmetic.number(1)}):
+                if weights.get(free, 0) < need:
+                    if free not in motions:
+                        places = frozenset(elimination.motion({free: self.arithmetic.number(1)}).keys() & weights.keys())
+                        motions[free] = (sum([weights[j] for j in places]), places)
+                    if motions[free][0] < need - 1e-4:
+                        light.append(motions[free])
+            light.sort(key=lambda motion: (len(motion[1]), motion[0]))
+            found += [Cut(target, places) for _, places in light[:4]]
+        return found

@@ -1,0 +1,65 @@
+"""The one question behind every analysis: with these variables held still, what can still move?
+
+A *motion* is a vector d with J d = 0, for the Jacobian J at a generic point of the running plant. Variables and
+equations are numbered as in the model. `JacobianMotions` answers for any model, and `GraphMotions` has the fast
+paths for carriage networks, whose motions are their cycles.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+
+if TYPE_CHECKING:
+    from sdif.algebra.jacobian import JacobianMotions
+
+Counts: TypeAlias = Mapping[int, int]
+
+
+class Block(NamedTuple):
+    """Equations that are solved together for as many variables."""
+
+    rows: list[int]
+    columns: list[int]
+
+
+class Verdicts(NamedTuple):
+    """`moving`: the unobservable variables. `checked`: the held ones that the others determine.
+
+    `roles` has one of assigned, redundant, unassigned and dependent for each equation, and `blocks` are in
+    calculation order. `freedom` counts the independent motions that are left.
+    """
+
+    moving: set[int]
+    checked: set[int]
+    roles: list[str]
+    blocks: list[Block]
+    freedom: int
+
+
+class Cut(NamedTuple):
+    """A minimal motion of `target`, given by the variables that it moves among those that can have a sensor."""
+
+    target: int
+    places: frozenset[int]
+
+
+class Motions(Protocol):
+    @property
+    def jacobian(self) -> "JacobianMotions":
+        """The same motions as a matrix, for the questions that have no fast path."""
+
+    def moving(self, held: Collection[int]) -> set[int]:
+        """The variables that some motion moves while it leaves the held ones still."""
+
+    def classify(self, held: Collection[int]) -> Verdicts: ...
+
+    def weak_spots(self, counts: Counts, targets: Collection[int], most: int, spare: bool) -> dict[int, list[int]]:
+        """For known targets, the measured variables that the least-metered motion of each one disturbs.
+
+        Every target that `most` failures can lose is there. With `spare`, so are others where that is cheap.
+        """
+
+    def cuts(self, weights: Mapping[int, float], needs: Mapping[int, int]) -> list[Cut]:
+        """Motions of targets that weigh less than they need. `weights` has every place that a sensor can have.
+
+        If all weights are whole numbers and there is such a motion, at least one is returned.
+        """

@@ -1,0 +1,1 @@
+"""Equations, variables, sensors and requirements: immutable data that everything else reads."""

@@ -1,0 +1,198 @@
+"""Expressions as plain nested tuples, which keeps models of 100,000 equations small and quick.
+
+A string is a variable, an int or Fraction is an exact number, and a tuple is `(operator, *operands)`.
+The operators are `+` and `*` (any number of operands), `-` (negation), `/`, `^`, `pi`, the built-in functions,
+`@name` for a dependency-only function and `$name` for a parameter with no value.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from sdif.model import limits
+
+Number: TypeAlias = int | Fraction
+Expr: TypeAlias = str | int | Fraction | tuple[Any, ...]
+
+NUMBER_TYPES = (int, Fraction)
+UNARY = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "abs")
+SWITCHES = ("abs", "min", "max")
+_LARGEST = 10**limits.MAGNITUDE
+_BITS = int(limits.DIGITS * 3.33)
+
+
+class BadConstant(ArithmeticError):
+    """A constant part of an expression is undefined or past a limit."""
+
+
+def checked(value: Number) -> Number:
+    """The number, as an int if it is whole, provided that it is within the limits."""
+    top, bottom = abs(value.numerator), value.denominator
+    if top > _LARGEST or bottom > _LARGEST:
+        if top > bottom * _LARGEST or top * _LARGEST < bottom:
+            raise BadConstant(f"this number is past the limit of 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}")
+        if max(top, bottom).bit_length() > _BITS:
+            raise BadConstant(f"this number is past the limit of {limits.DIGITS:,} exact digits")
+    return value.numerator if bottom == 1 else value
+
+
+def add(terms: Sequence[Any]) -> Expr:
+    rest = [term for term in terms if type(term) not in NUMBER_TYPES]
+    if len(rest) < len(terms):
+        constant: Number = 0
+        for term in terms:
+            if type(term) in NUMBER_TYPES:
+                constant = checked(constant + term)
+        if constant:
+            rest.insert(next(i for i, term in enumerate(terms) if type(term) in NUMBER_TYPES), constant)
+    return ("+", *rest) if len(rest) > 1 else rest[0] if rest else 0
+
+
+def negate(a: Expr) -> Expr:
+    return ("-", a) if isinstance(a, str | tuple) else -a
+
+
+def multiply(factors: Sequence[Any]) -> Expr:
+    rest = [factor for factor in factors if type(factor) not in NUMBER_TYPES]
+    if len(rest) < len(factors):
+        constant: Number = 1
+        for factor in factors:
+            if type(factor) in NUMBER_TYPES:
+                constant = factor if constant == 1 else checked(constant * factor)
+        if constant != 1:
+            rest.insert(0, constant)
+    return ("*", *rest) if len(rest) > 1 else rest[0] if rest else 1
+
+
+def divide(a: Expr, b: Expr) -> Expr:
+    if isinstance(b, str | tuple):
+        return ("/", a, b)
+    if not b:
+        raise BadConstant("this divides by zero")
+    return multiply([checked(1 / Fraction(b)), a])
+
+
+def power(a: Expr, b: Expr) -> Expr:
+    if isinstance(b, str | tuple):
+        return ("^", a, b)
+    if abs(b) > limits.EXPONENT:
+        raise BadConstant(f"this exponent is past the limit of {limits.EXPONENT}")
+    if isinstance(a, str | tuple):
+        return a if b == 1 else ("^", a, b)
+    if not a and b < 0:
+        raise BadConstant("this divides by zero")
+    if isinstance(b, int):
+        if (max(abs(a.numerator), a.denominator).bit_length() - 1) * abs(b) > _BITS:
+            raise BadConstant(f"this number is past the limit of {limits.DIGITS:,} exact digits")
+        return checked(Fraction(a) ** b)
+    if a < 0:
+        raise BadConstant("a negative number has no fractional power")
+    return a if a in (0, 1) else ("^", a, b)
+
+
+def apply(operator: str, operands: Sequence[Any]) -> Expr:
+    """Any operator on its operands, with exact constants folded."""
+    if operator == "+":
+        return add(operands)
+    if operator == "*":
+        return multiply(operands)
+    if operator == "-":
+        return negate(operands[0])
+    if operator in ("/", "^"):
+        return (divide if operator == "/" else power)(*operands)
+    if operands and all(type(a) in NUMBER_TYPES for a in operands):
+        first: Number = operands[0]
+        if operator in SWITCHES:
+            chosen: Number = abs(first) if operator == "abs" else (min if operator == "min" else max)(operands)
+            return chosen
+        if (operator in ("log", "log10") and first <= 0) or (operator == "sqrt" and first < 0):
+            raise BadConstant(f"{operator} of {float(first):g} is undefined")
+        if operator == "exp" and abs(first) > limits.MAGNITUDE * math.log(10):
+            raise BadConstant(f"this number is past the limit of 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}")
+    return (operator, *operands)
+
+
+def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
+    """The expression with these variables replaced."""
+    if isinstance(expr, tuple):
+        return apply(expr[0], [substitute(a, values) for a in expr[1:]])
+    return values.get(expr, expr) if isinstance(expr, str) else expr
+
+
+def variables_in(*exprs: Expr) -> list[str]:
+    """The variables of the expressions, each once, from left to right."""
+    found: dict[str, None] = {}
+    stack: list[Any] = list(exprs[::-1])
+    while stack:
+        node = stack.pop()
+        if type(node) is str:
+            found[node] = None
+        elif type(node) is tuple:
+            stack += node[:0:-1]
+    return list(found)
+
+
+def find(exprs: Iterable[Expr], wanted: Callable[[str], bool]) -> list[tuple[Any, ...]]:
+    """Every distinct part of the expressions whose operator is wanted."""
+    found: dict[tuple[Any, ...], None] = {}
+    stack: list[Any] = list(exprs)[::-1]
+    while stack:
+        node = stack.pop()
+        if type(node) is tuple:
+            if wanted(node[0]):
+                found[node] = None
+            stack += node[:0:-1]
+    return list(found)
+
+
+def extent(expr: Expr, most: int) -> tuple[int, int]:
+    """The number of nodes and the depth. Counting stops soon after `most` nodes."""
+    size = depth = 0
+    level: list[Any] = [expr]
+    while level and size <= most:
+        size += len(level)
+        depth += 1
+        below: list[Any] = []
+        for node in level:
+            if type(node) is tuple and len(below) <= most:
+                below += node[1:]
+        level = below
+    return size, depth
+
+
+def signed_terms(left: Expr, right: Expr = 0) -> list[tuple[Number, Any]]:
+    """`left - right` as (coefficient, term) pairs. A constant has the term 1.
+
+    >>> signed_terms(("+", "a", ("*", 2, "b")), 3)
+    [(1, 'a'), (2, 'b'), (-3, 1)]
+    """
+    terms: list[tuple[Number, Any]] = []
+    stack: list[tuple[Any, Any]] = [(-1, right), (1, left)]
+    while stack:
+        factor, node = stack.pop()
+        if type(node) is str:
+            terms.append((factor, node))
+        elif type(node) is not tuple:
+            if node:
+                terms.append((factor * node, 1))
+        elif node[0] == "+":
+            stack += [(factor, a) for a in node[:0:-1]]
+        elif node[0] == "-":
+            stack.append((-factor, node[1]))
+        elif node[0] == "*" and type(node[1]) in NUMBER_TYPES:
+            if node[1]:
+                stack.append((node[1] if factor == 1 else factor * node[1], multiply(node[2:])))
+        else:
+            terms.append((factor, node))
+    return terms
+
+
+def linear_form(left: Expr, right: Expr = 0) -> dict[Any, Number] | None:
+    """The coefficient of each variable in `left - right`, with the constant under the key 1; None if not linear."""
+    form: dict[Any, Number] = {}
+    for coefficient, term in signed_terms(left, right):
+        if type(term) is tuple:
+            return None
+        form[term] = form[term] + coefficient if term in form else coefficient
+    return form if all(form.values()) else {term: value for term, value in form.items() if value}

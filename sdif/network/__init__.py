@@ -1,0 +1,1 @@
+"""Carriage networks: recognising them, and answering from their cycles without listing those."""

@@ -1,0 +1,78 @@
+"""The least-metered cycle through each stream (rule V), by shortest paths between the trees of the forest."""
+
+from bisect import bisect_left
+from heapq import heappop, heappush
+from itertools import chain
+from math import inf
+
+from sdif.algebra.motions import Counts
+from sdif.network.forest import Forest
+from sdif.network.recognise import Network
+
+_BELOW = -1
+
+
+class CycleFinder:
+    """Unmeasured streams cost nothing, so each tree is one vertex. Taking a bridge away splits its tree in two."""
+
+    def __init__(self, network: Network, forest: Forest, counts: Counts) -> None:
+        self.network, self.forest, self.counts = network, forest, counts
+        sources, targets, _ = network
+        place = forest.place
+        ends = sorted((place[a], j, b) for j in counts for a, b in ((sources[j], targets[j]), (targets[j], sources[j])))
+        starts = [at for at, _, _ in ends]
+        # The measured streams that leave a subtree are a slice of this list.
+        self.exits = [(j, counts[j], forest.root[b], place[b]) for _, j, b in ends]
+        self.first = [bisect_left(starts, at) for at in range(len(place) + 1)]
+
+    def lightest(self, j: int) -> list[int] | None:
+        """The measured streams on the least-metered cycle through the known stream j; None if it is on no cycle."""
+        forest = self.forest
+        if j in self.counts:
+            a, b = forest.root[self.network.sources[j]], forest.root[self.network.targets[j]]
+            path = [] if a == b else self._path(a, b, j, 0, 0)
+            return None if path is None else sorted([j, *path])
+        below = forest.bridges[j]
+        return self._path(_BELOW, forest.root[below], j, forest.place[below], forest.end[below])
+
+    def _path(self, start: int, goal: int, barred: int, low: int, high: int) -> list[int] | None:
+        """Dijkstra from both ends, always on the side whose next step is cheaper, so that hubs are rarely opened."""
+        first, place, end = self.first, self.forest.place, self.forest.end
+
+        def span(vertex: int) -> tuple[range, ...]:
+            if vertex == _BELOW:
+                return (range(first[low], first[high]),)
+            if vertex == goal and low < high:
+                return range(first[place[vertex]], first[low]), range(first[high], first[end[vertex]])
+            return (range(first[place[vertex]], first[end[vertex]]),)
+
+        distance: tuple[dict[int, int], dict[int, int]] = ({start: 0}, {goal: 0})
+        back: tuple[dict[int, tuple[int, int]], ...] = ({}, {})
+        heaps = ([(0, sum(map(len, span(start))), start)], [(0, sum(map(len, span(goal))), goal)])
+        spent, best, meeting = [0, 0], inf, None
+        while heaps[0] and heaps[1] and heaps[0][0][0] + heaps[1][0][0] + 1 < best:
+            side = int(spent[0] + heaps[0][0][1] > spent[1] + heaps[1][0][1])
+            here, there, floor = distance[side], distance[1 - side], heaps[0][0][0] + heaps[1][0][0] + 1
+            reached, work, vertex = heappop(heaps[side])
+            spent[side] += work
+            for k in chain(*span(vertex)) if reached == here[vertex] else ():
+                j, weight, onward, at = self.exits[k]
+                if low <= at < high:
+                    onward = _BELOW
+                if j != barred and reached + weight < here.get(onward, inf):
+                    here[onward], back[side][onward] = reached + weight, (vertex, j)
+                    if onward in there and reached + weight + there[onward] < best:
+                        best, meeting = reached + weight + there[onward], onward
+                        if best <= floor:
+                            break
+                    size = first[high] - first[low] if onward == _BELOW else first[end[onward]] - first[place[onward]]
+                    heappush(heaps[side], (reached + weight, size, onward))
+        if meeting is None:
+            return None
+        path = []
+        for steps in back:
+            vertex = meeting
+            while vertex in steps:
+                vertex, j = steps[vertex]
+                path.append(j)
+        return sorted(path)

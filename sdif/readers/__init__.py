@@ -1,0 +1,1 @@
+"""Files and Pyomo models to `Model` and `Readings`."""

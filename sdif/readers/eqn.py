@@ -1,0 +1,244 @@
+"""The .eqn reader: statements to a Model."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from sdif.model import limits
+from sdif.model.errors import InputError, Problem, did_you_mean
+from sdif.model.expression import variables_in
+from sdif.model.plant import Attributes, Candidate, Equation, Model, Requirement, Sensor, Stream, node_balances
+from sdif.model.runtime import collector_paused, progress
+from sdif.readers.attributes import ALLOWED, TEXTS, check_attribute
+from sdif.readers.scope import Scope, indexed, word
+from sdif.readers.syntax import Fault, Node, Source, Statement
+from sdif.readers.text import clean
+from sdif.readers.typos import dead_ends, likely_typos
+
+_DEGREES = {"observable": 0, "detectable": 1, "isolable": 2, "degree": 0}
+
+
+@collector_paused()
+def parse(text: str, file: str = "<text>") -> Model:
+    """The model that this .eqn text describes. Raises `InputError`, which names `file`, with each fault found.
+
+    >>> parse("F = V + L\\nmeasured F, V")
+    <Model '<text>': 1 equation, 3 variables, 2 sensors>
+    """
+    progress("reading the model")
+    if len(text) > limits.FILE_BYTES:
+        raise InputError(Problem(f"this text is past the limit of {limits.FILE_BYTES // 10**6} MB", file, 1))
+    return _Reader(clean(text), file).model()
+
+
+def _unquote(token: str) -> str:
+    return token[1:-1].replace('""', '"')
+
+
+class _Reader:
+    def __init__(self, text: str, file: str) -> None:
+        self.text, self.source, self.scope = text, Source(text, file), Scope()
+        self.title = ""
+        self.equations: dict[str, Equation] = {}
+        self.streams: dict[str, Stream] = {}
+        self.variables: dict[str, Any] = {}
+        self.requirements: dict[Requirement, None] = {}
+        # kind -> variable -> attribute -> (value, whether the statement named a whole family)
+        self.declared: dict[str, dict[str, dict[str, tuple[Any, bool]]]] = {kind: {} for kind in ALLOWED}
+
+    def model(self) -> Model:
+        statements = []
+        for statement in self.source.statements():
+            statements.append(statement)
+            if len(statements) > 3 * limits.EQUATIONS:
+                self.source.report(Fault(f"this is past the limit of {3 * limits.EQUATIONS:,} statements"), statement)
+                break
+        whole = not self.source.errors
+
+        def of(*kinds: str) -> list[Statement]:
+            return [statement for statement in statements if statement.tree[0] in kinds]
+
+        definitions, declarations, flows = of("set", "param", "function"), of("declaration"), of("equation", "stream")
+        if len(flows) > limits.EQUATIONS:
+            message = f"this is past the limit of {limits.EQUATIONS:,} equations and streams"
+            self.source.report(Fault(message), flows[limits.EQUATIONS])
+            self._stop_on_errors()
+        for st in declarations + of("stream"):
+            references = st.tree[2] if st.tree[0] == "declaration" else [st.tree[1]]
+            self.scope.declared_variables.update(word(st.tokens[node[1]]) for node in references)
+        # A statement that did not parse may have declared a name; errors that follow from that would mislead.
+        if any(problem.text.split()[0] in ("set", "param", "function") for problem in self.source.errors):
+            self._stop_on_errors()
+        self._each(definitions, self.scope.define)
+        self._each(definitions, self.scope.settle)
+        self._each(of("title"), self._title)
+        self._each(flows, lambda st: self._equation(st) if st.tree[0] == "equation" else self._stream(st))
+        whole = whole and not self.source.errors
+        self.variables = self._variables(definitions)
+        self._each(declarations, lambda st: self._declaration(st, whole))
+        self._each(of("require"), lambda st: self._require(st, whole))
+        if whole and not self.variables and not self.source.errors:
+            self.source.errors.append(Problem("there is no equation or stream with a variable", self.source.file, 1))
+        self._stop_on_errors()
+        self._warn_of_typos()
+        return self._assemble()
+
+    def _stop_on_errors(self) -> None:
+        if self.source.errors:
+            raise InputError(*sorted(self.source.errors, key=lambda problem: (problem.line, problem.column)))
+
+    def _each(self, statements: Iterable[Statement], read: Callable[[Statement], None]) -> None:
+        for statement in statements:
+            try:
+                read(statement)
+            except Fault as fault:
+                self.source.report(fault, statement)
+                if self.source.full or "the model is past the limit" in fault.message:
+                    self._stop_on_errors()
+
+    def _variables(self, definitions: list[Statement]) -> dict[str, Any]:
+        """A name that only an unused formula or an unused argument mentions is no variable of the model."""
+        if not any(st.tree[0] == "function" and st.tree[3] for st in definitions):
+            return self.scope.first_use
+        present = set(variables_in(*(side for eq in self.equations.values() for side in (eq.left, eq.right))))
+        return {
+            name: use
+            for name, use in self.scope.first_use.items()
+            if name in present or name in self.streams or use[0].tree[0] == "equation"
+        }
+
+    def _title(self, st: Statement) -> None:
+        if self.title:
+            raise Fault("the model already has a title")
+        self.title = _unquote(st.tokens[1])
+
+    def _equation(self, st: Statement) -> None:
+        _, label, left, right, loops = st.tree
+        scope = self.scope
+        for indices in scope.loop(loops, st, {}, limits.EQUATIONS - len(self.equations)) if loops else ({},):
+            if label and label[2]:
+                name = scope.name(label, st, indices)
+            else:
+                name = indexed(word(st.tokens[0]) if label else f"line {st.line}", list(indices.values()))
+            if name in self.equations:
+                raise Fault(f"the label '{name}' is already used on line {self.equations[name].line}")
+            sides = scope.expression(left, st, indices), scope.expression(right, st, indices)
+            self.equations[name] = Equation(name, *sides, st.line)
+        scope.charge(0, 0)
+
+    def _stream(self, st: Statement) -> None:
+        _, flow, source, target, loops = st.tree
+        scope = self.scope
+        for indices in scope.loop(loops, st, {}, limits.EQUATIONS - len(self.streams)) if loops else ({},):
+            if (base := word(st.tokens[1])) in scope.kinds or base in indices:
+                raise Fault(f"'{base}' is already a {scope.kinds.get(base, 'loop index')}", 1)
+            name = str(scope.expression(flow, st, indices))
+            if name in self.streams:
+                raise Fault(f"the stream '{name}' is already declared on line {self.streams[name].line}", 1)
+            ends = [scope.name(node, st, indices) if node else None for node in (source, target)]
+            self.streams[name] = Stream(name, ends[0], ends[1], st.line)
+
+    def _known(self, references: list[Node], loops: list[Node], st: Statement, whole: bool) -> list[Any]:
+        """The variables that a statement names. Unknown names are reported only if every equation was read."""
+        named = self.scope.declared(references, loops, st)
+        known = [entry for entry in named if entry[0] in self.variables]
+        for name, _, at in named:
+            if name in self.variables:
+                self.scope.uses[name] += 1
+            elif whole and not self.source.full:
+                base = word(st.tokens[at])
+                if base in self.scope.arguments and st.tokens[0] in ("variable", "candidate", "unmeasurable") and known:
+                    message = f"'{name}' is only an argument of a function and stands in no equation, so it is ignored"
+                    self.source.report(Fault(message, at), st, "warning")
+                    continue
+                if base in self.scope.kinds:
+                    message = f"'{base}' is a {self.scope.kinds[base]}, not a variable"
+                elif member := next((v for v in self.variables if v.startswith(name + "[")), None):
+                    message = f"'{name}' needs an index or a set, as in {member}"
+                else:
+                    message = f"'{name}' stands in no equation{did_you_mean(name, self.variables)}"
+                self.source.report(Fault(message, at), st)
+        return known
+
+    def _declaration(self, st: Statement, whole: bool) -> None:
+        _, _, references, loops, attributes, later_loops = st.tree
+        kind = st.tokens[0]
+        for name, indices, at in self._known(references, loops + (later_loops or []), st, whole):
+            given = self.declared[kind].setdefault(name, {})
+            family = any(indices)
+            for key_at, node, percent in attributes or ():
+                key = st.tokens[key_at]
+                value = self._attribute(kind, key_at, node, percent, st, indices)
+                old, old_family = given.get(key, (value, True))
+                if key == "count":
+                    given[key] = (max(old, value), False)
+                elif old != value and old_family == family:
+                    raise Fault(f"'{name}' already has another {key}", key_at)
+                elif old_family or not family:
+                    given[key] = (value, family)
+            if "min" in given and "max" in given and given["min"][0] > given["max"][0]:
+                raise Fault(f"the min of '{name}' is above its max", at)
+            if name in self.declared["unmeasurable"] and name in self.declared["measured"]:
+                raise Fault(f"'{name}' is both measured and unmeasurable", at)
+
+    def _attribute(self, kind: str, at: int, node: Node, percent: bool, st: Statement, indices: dict[str, Any]) -> Any:
+        key = st.tokens[at]
+        if key not in ALLOWED[kind]:
+            owner = next((other for other, keys in ALLOWED.items() if key in keys), None)
+            hint = f"; it belongs in a '{owner}' statement" if owner else did_you_mean(key, ALLOWED[kind])
+            raise Fault(f"'{kind}' has no attribute '{key}'{hint or '; it has ' + ', '.join(ALLOWED[kind])}", at)
+        if (key in TEXTS) != (node[0] == "string"):
+            raise Fault(f"{key} must be {'text in double quotes' if key in TEXTS else 'a number'}", node[1])
+        if key in TEXTS:
+            return _unquote(st.tokens[node[1]])
+        value = self.scope.expression(node, st, indices)
+        if isinstance(value, str | tuple):
+            raise Fault(f"{key} must be a number, or arithmetic on parameters that have values", node[1])
+        try:
+            return check_attribute(key, float(value), percent)
+        except ValueError as error:
+            raise Fault(str(error), node[1]) from None
+
+    def _require(self, st: Statement, whole: bool) -> None:
+        _, _, number, references, loops = st.tree
+        kind = st.tokens[1]
+        if kind not in _DEGREES:
+            hint = did_you_mean(kind, _DEGREES) or "; there are observable, degree, detectable and isolable"
+            raise Fault(f"'{kind}' is not a kind of requirement{hint}", 1)
+        if (kind == "degree") != (number is not None):
+            raise Fault("'degree', and only 'degree', takes a number, as in: require degree 1 V", 2)
+        degree = _DEGREES[kind] if number is None else self.scope.whole(("number", number), st, {})
+        if degree > limits.SENSORS_ON_A_VARIABLE:
+            raise Fault(f"this degree is past the limit of {limits.SENSORS_ON_A_VARIABLE}", 2)
+        for name, _, _ in self._known(references, loops, st, whole):
+            self.requirements[Requirement(kind, name, degree)] = None
+
+    def _warn_of_typos(self) -> None:
+        uses = {name: self.scope.uses[name] for name in self.variables}
+        once = [name for name, times in uses.items() if times == 1 and name not in self.streams]
+        for name, other in likely_typos(once, [*(n for n, times in uses.items() if times > 1), *self.scope.kinds]):
+            st, at = self.variables[name]
+            self.source.report(Fault(f"'{name}' is used only once; did you mean '{other}'?", at), st, "warning")
+
+    def _assemble(self) -> Model:
+        def values(kind: str) -> Iterable[tuple[str, dict[str, Any]]]:
+            for name, given in self.declared[kind].items():
+                fields = {"number" if key == "count" else key: value for key, (value, _) in given.items()}
+                if "sigma" in fields:
+                    fields["sigma"], fields["relative"] = fields["sigma"]
+                yield name, fields
+
+        streams = tuple(self.streams.values())
+        return Model(
+            variables=tuple(self.variables),
+            equations=(*self.equations.values(), *node_balances(streams, self.equations)),
+            streams=streams,
+            sensors={name: Sensor(**fields) for name, fields in values("measured")},
+            attributes={name: Attributes(**fields) for name, fields in values("variable")},
+            candidates={name: Candidate(**fields) for name, fields in values("candidate")},
+            unmeasurable=frozenset(self.declared["unmeasurable"]),
+            requirements=tuple(self.requirements),
+            title=self.title,
+            file=self.source.file,
+            source=self.text,
+            warnings=(*self.source.warnings, *dead_ends(streams, self.source.file)),
+        )

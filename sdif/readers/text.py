@@ -1,0 +1,63 @@
+"""Bytes to text, for every kind of input file."""
+
+import codecs
+import os
+import re
+import unicodedata
+
+from sdif.model import limits
+from sdif.model.errors import InputError, Problem, did_you_mean
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad\u202a-\u202e]")
+
+
+def read_bytes(file: str) -> bytes:
+    try:
+        with open(file, "rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > limits.FILE_BYTES
+            data = b"" if too_large else stream.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        folder, name = os.path.split(file)
+        hint = did_you_mean(name, os.listdir(folder or ".")) if os.access(folder or ".", os.R_OK) else ""
+        raise InputError(Problem(f"there is no such file{hint}", file)) from None
+    except OSError as error:
+        raise InputError(Problem(f"cannot read this file: {error.strerror}", file)) from None
+    if too_large or len(data) > limits.FILE_BYTES:
+        raise InputError(Problem(f"this file is past the limit of {limits.FILE_BYTES // 10**6} MB", file, 1))
+    return data
+
+
+def decode(data: bytes, file: str, encoding: str | None = None) -> str:
+    """The text: by its byte-order mark, else as UTF-16, UTF-8 or Windows-1252, whichever fits first."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"'{encoding}' is not a known encoding") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = data[: error.start].count(b"\n") + 1
+            raise InputError(Problem(f"this file is damaged, or is not {encoding} text", file, line)) from None
+        text = data.decode("cp1252", errors="replace")
+    text = clean(text)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(Problem("this is not a text file: it holds zero bytes", file, line))
+    return text
+
+
+def clean(text: str) -> str:
+    """One kind of line end, one spelling of each accented letter, and no invisible marks."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", re.sub("[\x85\u2028\u2029]", "\n", _INVISIBLE.sub("", text)))

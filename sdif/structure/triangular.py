@@ -1,0 +1,34 @@
+"""Block triangular order."""
+
+from graphlib import TopologicalSorter
+
+from scipy.sparse.csgraph import connected_components
+
+from sdif.algebra.motions import Block
+from sdif.structure.matching import Pattern, maximum_matching, pattern_matrix
+
+
+def triangular_blocks(pattern: Pattern, matching: dict[int, int] | None = None) -> list[Block]:
+    """The smallest square blocks of the matched rows, each after those whose variables it uses.
+
+    They are the strongly connected components of "this equation needs that one's variable". Within a block,
+    `rows[k]` is matched with `columns[k]`. Linear time, given the matching.
+
+    >>> triangular_blocks({0: [0, 1], 1: [1]})
+    [Block(rows=[1], columns=[1]), Block(rows=[0], columns=[0])]
+    """
+    matching = maximum_matching(pattern) if matching is None else matching
+    if not matching:
+        return []
+    place = {j: k for k, j in enumerate(matching.values())}
+    needs = [[place[j] for j in pattern[i] if j in place] for i in matching]
+    labels = connected_components(pattern_matrix(needs, len(needs)), connection="strong")[1].tolist()
+    blocks: dict[int, Block] = {}
+    order: TopologicalSorter[int] = TopologicalSorter()
+    for label, (i, j), needed in zip(labels, matching.items(), needs, strict=True):
+        if label not in blocks:
+            blocks[label] = Block([], [])
+        blocks[label].rows.append(i)
+        blocks[label].columns.append(j)
+        order.add(label, *[labels[k] for k in needed if labels[k] != label])
+    return [blocks[label] for label in order.static_order()]
