@@ -1,0 +1,1 @@
+"""Benchmarks, and the seeded generators and the independent reference that the tests share with them."""

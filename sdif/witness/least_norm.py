@@ -1,0 +1,70 @@
+"""Damped minimum-norm solutions of sparse linear systems whose rows may be dependent."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, eye_array
+from scipy.sparse.linalg import splu
+
+from sdif.witness.system import Array
+
+LEAST_DAMPING = 1e-14
+_DENSE_COLUMN, _PIECE = 150, 12
+
+
+class LeastNorm:
+    """Factorises A Aᵀ + damping·I once, for rows of about unit length."""
+
+    def __init__(self, matrix: Any, damping: float) -> None:
+        self.width = matrix.shape[1]
+        self.matrix, self.origin, self.weight = _stretched(matrix)
+        self.transposed = self.matrix.T.tocsr()
+        normal = self.matrix @ self.transposed + max(damping, LEAST_DAMPING) * eye_array(self.matrix.shape[0])
+        # Minimum degree gives the least fill, but takes quadratic time on a row that meets most others.
+        ordering = "COLAMD" if np.diff(normal.indptr).max() > 3000 else "MMD_AT_PLUS_A"
+        options = {"SymmetricMode": True, "Equil": False}
+        self.factors = splu(normal.tocsc(), ordering, diag_pivot_thresh=0.0, relax=1, panel_size=2, options=options)
+
+    def solve(self, residual: Array, refinements: int = 0) -> Array:
+        """The short u with A u near the residual. Each refinement takes away more of the damping's effect."""
+        wanted = np.zeros(self.matrix.shape[0])
+        wanted[: len(residual)] = residual
+        u = self.transposed @ self.factors.solve(wanted)
+        for _ in range(refinements):
+            left = wanted - self.matrix @ u
+            if abs(left).max() < 1e-14 * abs(wanted).max():
+                break
+            u += self.transposed @ self.factors.solve(left)
+        return np.bincount(self.origin, u * self.weight, self.width)
+
+
+def _stretched(matrix: Any) -> tuple[Any, Array, Array]:
+    """Cut each dense column into copies that extra rows hold equal, since it would fill A Aᵀ.
+
+    Returns the matrix, and for each of its columns the original one and the factor to carry its value back.
+    """
+    height, width = matrix.shape
+    lengths = np.bincount(matrix.indices[matrix.data != 0], minlength=width)
+    dense = np.flatnonzero(lengths > _DENSE_COLUMN)
+    if not len(dense) or lengths[dense].sum() / _PIECE > 2 * height:
+        return matrix, np.arange(width), np.ones(width)
+    columns = matrix.tocsc()
+    columns.eliminate_zeros()
+    entries = columns.tocoo()
+    rows, cols, data = [entries.row], [entries.col.astype(int)], [entries.data]
+    origin, weight = [np.arange(width)], [np.where(lengths > _DENSE_COLUMN, 0.0, 1.0)]
+    for j in dense:
+        span = slice(columns.indptr[j], columns.indptr[j + 1])
+        pieces = -(-lengths[j] // _PIECE)
+        cols[0][span] = width + np.arange(lengths[j]) // _PIECE
+        data[0][span] *= np.sqrt(pieces)
+        # A tree of links, not a chain, keeps the conditioning mild.
+        child = np.arange(1, pieces)
+        rows += [height + child - 1] * 2
+        cols += [width + child, width + (child - 1) // 4]
+        data += [np.full(pieces - 1, np.sqrt(pieces)), np.full(pieces - 1, -np.sqrt(pieces))]
+        origin.append(np.full(pieces, j))
+        weight.append(np.full(pieces, 1 / np.sqrt(pieces)))
+        height, width = height + pieces - 1, width + pieces
+    stretched = coo_array((np.concatenate(data), (np.concatenate(rows), np.concatenate(cols))), shape=(height, width))
+    return stretched.tocsr(), np.concatenate(origin), np.concatenate(weight)

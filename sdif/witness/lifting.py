@@ -1,0 +1,100 @@
+"""The model's equations, rewritten so that a search cannot leave their domain.
+
+Each argument of exp, log or sqrt and each compound denominator becomes an auxiliary unknown with an equation of
+its own. `k*exp(-E/T)` is then never 0 or infinity at a start: the auxiliary starts small, and pulls T along.
+"""
+
+from typing import Any, NamedTuple
+
+from sdif.model import expression as ex
+from sdif.model.expression import Expr, Number
+from sdif.model.plant import Model
+
+
+class Auxiliary(NamedTuple):
+    """`kind` is exponent, positive, denominator or switch. `owner` is the first equation that needs it."""
+
+    kind: str
+    value: Expr
+    owner: int
+
+
+class Lifted:
+    """`rows` holds the terms of each equation of the model, then those of `auxiliary k - its value`.
+
+    The unknowns are the model's variables, then the auxiliaries, then the `constants`: parameters with no value,
+    and a scale and an offset for each dependency-only function.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.auxiliaries: list[Auxiliary] = []
+        self.positive: set[str] = set()
+        self.angles: set[str] = set()
+        self.constants: dict[str, None] = {}
+        self._known: dict[tuple[str, Expr], str] = {}
+        self._definitions: list[list[tuple[Number, Any]]] = []
+        self.rows = []
+        for self._owner, equation in enumerate(model.equations):
+            terms = ex.signed_terms(equation.left, equation.right)
+            self.rows.append([(c, self._lift(term) if type(term) is tuple else term) for c, term in terms])
+        self.rows += self._definitions
+        self.names = [*model.variables, *self._known.values(), *self.constants]
+        self.index = {name: j for j, name in enumerate(self.names)}
+
+    def _constant(self, name: str) -> str:
+        self.constants[name] = None
+        return name
+
+    def _auxiliary(self, kind: str, original: Expr, lifted: Any) -> Expr:
+        if type(lifted) in ex.NUMBER_TYPES or (kind == "denominator" and not _changes_sign(lifted)):
+            return lifted  # type: ignore[no-any-return]
+        if kind == "positive" and isinstance(lifted, str):
+            self.positive.add(lifted)
+            return lifted
+        if (kind, lifted) not in self._known:
+            name = self._known[kind, lifted] = f"#aux {len(self._known)}"
+            self.auxiliaries.append(Auxiliary(kind, original, self._owner))
+            self._definitions.append(ex.signed_terms(name, lifted))
+        return self._known[kind, lifted]
+
+    def _lift(self, node: tuple[Any, ...]) -> Any:
+        operator = node[0]
+        parts = [self._lift(a) if type(a) is tuple else a for a in node[1:]]
+        if operator in "*+-":
+            return (operator, *parts)
+        if operator[0] == "@":
+            scaled = ("*", self._constant("#scale " + operator), (operator, *parts))
+            return ("offset", scaled, self._constant("#offset " + operator))
+        if operator[0] == "$":
+            return self._constant("#" + operator)
+        if operator == "/":
+            return ("/", parts[0], self._auxiliary("denominator", node[2], parts[1]))
+        if operator == "^" and isinstance(parts[1], int):
+            return (f"^{parts[1]}", parts[0] if parts[1] >= 0 else self._auxiliary("denominator", node[1], parts[0]))
+        if operator == "^":
+            base = self._auxiliary("positive", node[1], parts[0])
+            if type(parts[1]) in ex.NUMBER_TYPES:
+                return ("^", base, parts[1])
+            return ("exp", self._auxiliary("exponent", node, ("*", parts[1], ("log", base))))
+        if operator in ("exp", "tanh"):
+            return (operator, self._auxiliary("exponent", node[1], parts[0]))
+        if operator in ("log", "log10", "sqrt"):
+            return (operator, self._auxiliary("positive", node[1], parts[0]))
+        if operator in ("sin", "cos", "tan"):
+            self.angles.update(ex.variables_in(parts[0]))
+        elif operator == "abs":
+            self._auxiliary("switch", node, parts[0])
+        elif operator in ("min", "max"):
+            chosen = parts[0]
+            for other in parts[1:]:
+                self._auxiliary("switch", node, ex.add([chosen, ex.negate(other)]))
+                chosen = (operator, chosen, other)
+            return chosen
+        return (operator, *parts)
+
+
+def _changes_sign(node: Any) -> bool:
+    if type(node) is not tuple or node[0] in ("exp", "sqrt", "^", "offset", "pi"):
+        return False
+    return any(map(_changes_sign, node[1:])) if node[0][0] in "*/^-" else True

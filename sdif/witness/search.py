@@ -1,0 +1,251 @@
+"""The search for a witness: starts, repairs where it stalls, and the choice among the solutions found."""
+
+import random
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import gmpy2
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from sdif.algebra.arithmetic import Undecided
+from sdif.algebra.jacobian import JacobianMotions
+from sdif.model.plant import Model
+from sdif.model.runtime import progress
+from sdif.witness.descent import CLOSED, Point, descend
+from sdif.witness.lifting import Lifted
+from sdif.witness.polish import polish, precise_jacobian
+from sdif.witness.start import STYLES, Starts, Style
+from sdif.witness.system import Array, System
+from sdif.witness.zeros import Forced, Zeros
+
+FIRST_BITS, MOST_BITS = 384, 6144
+_STEPS = 60
+_REPAIRS = ("release fractions", "release all", "redraw", "release all", "redraw")
+
+
+@dataclass
+class Witness:
+    """A solution `x` of `bits` bits.
+
+    `zero` holds the unknowns that came out as zero without a proof that they must, and `vanished` the inner sums
+    that did. It is `tuned` if the equations close only for special values of the constants that have none given.
+    """
+
+    point: Point
+    x: Array
+    bits: int
+    forced: Forced
+    zero: frozenset[int]
+    vanished: frozenset[int]
+    tuned: bool
+
+    @property
+    def special(self) -> set[tuple[str, int]]:
+        """Everything that makes this point less than generic."""
+        return {("zero", j) for j in self.zero | self.forced.columns} | {("sum", k) for k in self.vanished}
+
+
+class Failure(NamedTuple):
+    """The equations that would not close, or else the flows that fell to zero."""
+
+    rows: list[int]
+    collapsed: list[int]
+
+
+class Search:
+    """`examine` is called once, at the first setback. It gives terms known to vanish, or raises a contradiction."""
+
+    def __init__(self, model: Model, seed: int, examine: Callable[[], Iterable[Any]] = tuple) -> None:
+        self.model, self.seed, self.examine = model, seed, examine
+        self.rng = np.random.default_rng(seed)
+        self.lifted = Lifted(model)
+        self.system = System(self.lifted.rows, self.lifted.index)
+        self.starts = Starts(self.lifted, self.system)
+        may_be_zero = (self.starts.low <= 0) & (self.starts.high >= 0) & ~self.starts.constant
+        self.zeros = Zeros(self.lifted, (may_be_zero & (self.starts.kind != "denominator")).tolist())
+        self.failure = Failure([], [])
+        self._steps_left = 0
+        self._vanishing: list[Any] | None = None
+
+    def find(self, sides: dict[int, int] | None = None, first_style: int = 0, attempts: int = 30) -> list[Witness]:
+        """The most generic solutions found: one, unless the plant has several branches. Empty if there is none."""
+        found: list[Witness] = []
+        height = self.system.shape[0]
+        self._steps_left = max(250, 6_000_000 // (height + 2000))
+        with np.errstate(all="ignore"):
+            for attempt in range(attempts):
+                if self._steps_left <= 0 or len(found) >= (6 if height < 500 else 2 if height < 5000 else 1):
+                    break
+                progress(f"searching for a solution of the equations, start {attempt + 1}")
+                # After one success, the next start is of the same style: it is the one known to work.
+                style = STYLES[(first_style + attempt - len(found)) % len(STYLES)]
+                if witness := self._attempt(style, sides):
+                    if not (witness.zero or witness.vanished or witness.tuned or witness.forced.toss_up or self._backwards(witness)):
+                        return [witness]
+                    found.append(witness)
+        found = [witness for witness in found if not witness.tuned] or found
+        found = [witness for witness in found if not self._backwards(witness)] or found
+        best = {frozenset(w.special): w for w in found if not any(other.special < w.special for other in found)}
+        return list(best.values())
+
+    def _backwards(self, witness: Witness) -> bool:
+        """Whether a flow had to be released, and ended below zero. That may be a branch on which no plant runs."""
+        point = witness.point
+        negative = (point.x < 0) & ~self.starts.duties & ~self.starts.angle & ~(self.starts.guess <= 0) & (point.high > 0)
+        negative &= self.starts.kind == "variable"
+        return bool(negative.any() and (negative & (self.starts.totals | np.array(self.zeros.flows))).any())
+
+    def _attempt(self, style: Style, sides: dict[int, int] | None) -> Witness | None:
+        point = self.starts.draw(style, self.rng, sides)
+        forced = self._hold_zeros(point)
+        for repair in _REPAIRS:
+            outcome = self._solve(point, forced)
+            if not isinstance(outcome, Witness) and repair == _REPAIRS[0] and forced.columns:
+                outcome = self._without_absent(style, sides) or outcome
+            if self._vanishing is None and (not isinstance(outcome, Witness) or outcome.zero):
+                self._vanishing = list(self.examine())
+                if self._vanishing:
+                    return self._attempt(style, sides)
+            if isinstance(outcome, Witness):
+                witness = self._escape(outcome) if outcome.zero else outcome
+                collapsed = [j for j in sorted(witness.zero) if self.zeros.flows[j]]
+                if not collapsed:
+                    return witness
+                self.failure = Failure([], collapsed)
+                return None
+            if not self.failure.collapsed and (not self.failure.rows or outcome.sum() < len(self.failure.rows)):
+                self.failure = Failure(sorted(set(map(self._owner, np.flatnonzero(outcome).tolist()))), [])
+            stuck = self.system.columns_in(outcome) & (self.starts.kind != "scale")
+            if self._steps_left <= 0:
+                break
+            if repair == "release fractions":
+                point.release(stuck & ~self.starts.constant & ~self.starts.totals & ~np.array(self.zeros.flows))
+            elif repair == "release all":
+                point.release(stuck)
+            else:
+                self._redraw(point, outcome, style)
+        return None
+
+    def _without_absent(self, style: Style, sides: dict[int, int] | None) -> Witness | None:
+        point = self.starts.draw(style, self.rng, sides)
+        forced = self._hold_zeros(point)
+        absent, reach = self.zeros.absent(forced), point.reach.copy()
+        if not absent:
+            return None
+        point.x[absent] = point.reach[absent] = 0
+        if descend(self.system, point, _STEPS)[0].max() > 100 * CLOSED:
+            return None
+        point.reach, point.floor[absent] = reach, point.typical[absent]
+        outcome = self._finish(point, forced)
+        return outcome if isinstance(outcome, Witness) else None
+
+    def _solve(self, point: Point, forced: Forced) -> Witness | Array:
+        """The witness that the point leads to, or else a mask of the rows at fault."""
+        misfit, steps = descend(self.system, point, _STEPS)
+        self._steps_left -= steps + 1
+        if misfit.max() < 100 * CLOSED:
+            return self._finish(point, forced)
+        stuck: Array = misfit >= 0.2 * misfit.max()
+        return stuck
+
+    def _hold_zeros(self, point: Point) -> Forced:
+        forced = self.zeros.forced(random.Random(int(self.rng.integers(2**62))), self._vanishing or ())
+        for values in (point.x, point.floor, point.reach, point.linear):
+            values[list(forced.columns)] = 0
+        return forced
+
+    def _escape(self, witness: Witness) -> Witness:
+        """Hold variables that came out as zero away from zero; where the equations still close, they were not forced."""
+        system = self.system
+        for sign in (1, -1):
+            point = witness.point.copy()
+            zero = np.isin(np.arange(len(point.x)), list(witness.zero))
+            away = sign * 0.02 * point.size * self.rng.uniform(0.5, 1, len(zero))
+            held = zero & (away > point.low) & (away < point.high)
+            links = system.matrix(1.0 * zero[system.cell_column])[:, np.flatnonzero(held)]
+            links.eliminate_zeros()
+            groups = connected_components(links.T @ links, directed=False)[1]
+            held[np.delete(np.flatnonzero(held), np.unique(groups, return_index=True)[1])] = False
+            # A parameter with no value may have either sign, so one beside a zero is tried with the other.
+            parameters = system.columns_in(system.rows_with(held)) & (self.starts.kind == "parameter")
+            point.x = np.where(held, away, np.where(parameters & (sign > 0), -point.x, point.x))
+            point.release(parameters)
+            while held.any():
+                point.reach = np.where(held, 0, witness.point.reach)
+                misfit, _ = descend(system, point, _STEPS // 2)
+                if misfit.max() < 100 * CLOSED:
+                    point.reach = witness.point.reach
+                    better = self._finish(point, witness.forced)
+                    if isinstance(better, Witness) and better.zero < witness.zero and better.tuned <= witness.tuned:
+                        witness = better
+                    break
+                near = system.columns_in(system.rows_with(system.columns_in(misfit >= 0.1 * misfit.max())))
+                held &= ~near if (held & near).any() else False
+                point.x = np.where(near, witness.point.x, point.x)
+        return witness
+
+    def _redraw(self, point: Point, rows: Array, style: Style) -> None:
+        """Start afresh around the rows that are stuck, and keep what has been achieved elsewhere."""
+        movable = (point.reach > 0) & (self.starts.kind != "offset")
+        near = self.system.columns_in(rows) & ~self.starts.constant
+        near = self.system.columns_in(rows | self.system.rows_with(near)) & movable
+        fresh = self.starts.draw(style, self.rng)
+        near &= (fresh.x > point.low) & (fresh.x < point.high)
+        point.x, point.floor = np.where(near, fresh.x, point.x), np.where(near, fresh.floor, point.floor)
+
+    def _owner(self, row: int) -> int:
+        height = len(self.model.equations)
+        return row if row < height else self.lifted.auxiliaries[row - height].owner
+
+    def _finish(self, point: Point, forced: Forced) -> Witness | Array:
+        """Polish a solution and check it. Returns the rows at fault if that fails."""
+        progress("polishing the solution")
+        system, starts = self.system, self.starts
+        here = system.linearise(point.x, point.functions)
+        broken = np.bincount(system.entry_row, ~np.isfinite(here.partials), system.shape[0]) > 0
+        if broken.any():
+            return broken
+        # A term that is a tiny share of its sum must still stand clear of the rounding noise.
+        total = system.by_row(abs(here.terms))[system.term_row]
+        share = np.where(here.terms == 0, 1.0, abs(here.terms) / total)
+        spread = max(-np.log2(max(share.min(), 1e-320)), np.log2(system.sums(point.x, point.functions)[1].max(initial=1)))
+        bits = FIRST_BITS
+        while bits < min(3.5 * spread, MOST_BITS):
+            bits *= 2
+        x, stuck = polish(system, point, starts.constant, bits)
+        tuned = bool(stuck.any() and point.reach[starts.constant].any())
+        if tuned:
+            x, stuck = polish(system, point, np.zeros(len(x), bool), bits)
+        if stuck.any():
+            fading = np.bincount(system.term_row, share < 1e-7, system.shape[0]) > 0
+            return stuck | (fading & system.rows_with(system.columns_in(stuck)))
+        with gmpy2.context(precision=bits):
+            slack = point.size * gmpy2.exp2(-int(0.6 * bits))
+            outside = ((x < point.low - slack) | (x > point.high + slack)).astype(bool)
+            zero = (abs(x) < slack).astype(bool) & (point.reach > 0)
+        singular = outside | (zero & ~np.isin(starts.kind, ("variable", "exponent", "offset")))
+        if singular.any():
+            return system.rows_with(singular)
+        vanished = np.flatnonzero(system.sums(x.astype(float), point.functions)[0] < 1e-13)
+        unproved = frozenset(np.flatnonzero(zero & (starts.kind == "variable")).tolist())
+        return Witness(point, x, bits, forced, unproved, frozenset(vanished.tolist()), tuned)
+
+    def motions(self, witness: Witness) -> Iterator[JacobianMotions]:
+        """The motions at the witness, each time with twice the bits, for as long as the caller needs more."""
+        x, bits = witness.x, witness.bits
+        while bits <= MOST_BITS:
+            progress(f"differentiating at {bits} bits")
+            try:
+                with np.errstate(all="ignore"):
+                    if bits > witness.bits:
+                        x, stuck = polish(self.system, witness.point, self.starts.constant & (not witness.tuned), bits, x)
+                        if stuck.any():
+                            return
+                    motions = precise_jacobian(self.lifted, self.system, witness.point, x, bits, self.rng, self.seed)
+            except Undecided:
+                pass
+            else:
+                yield motions
+            bits *= 2
