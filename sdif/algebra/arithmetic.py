@@ -39,6 +39,10 @@ class Arithmetic(ABC):
         key: Hashable = value
         return key
 
+    def approximate(self, value: Any) -> float | None:
+        """The number as a double, if it has a size at all."""
+        return float(gmpy2.mpfr(value))
+
     def random(self, rng: random.Random) -> Any:
         return self.number(rng.getrandbits(62) | 1 << 62)
 
@@ -78,6 +82,9 @@ class Modular(Arithmetic):
 
     def cancelling(self, entry: Any, pivot: Any) -> Any:
         return gmpy2.divm(-entry, pivot, self.prime)
+
+    def approximate(self, value: Any) -> float | None:
+        return None
 
     def accumulate(self, row: Row, factor: Any, source: Row) -> None:
         prime = self.prime
@@ -130,7 +137,8 @@ class Floating(Arithmetic):
                     raise Undecided
 
     def fingerprint(self, value: Any) -> Hashable:
-        return float(value)
+        key: Hashable = gmpy2.mpfr(value, self.bits // 3)
+        return key
 
     def agree(self, a: Row, b: Row) -> bool:
         """Whether two computations of a row, at different precisions, have a quarter of the bits in common."""

@@ -22,6 +22,11 @@ class Relations:
         """How the variable moves with the held ones; if it is unobservable, the row has other columns too."""
         return self.elimination.express({variable: self.arithmetic.number(1)})
 
+    def minimal_motion(self, variable: int) -> Row:
+        """A motion of an unknown or unchecked variable that leaves the other held ones, and all that it can, still."""
+        drivers = [j for j in self.express(variable) if j not in self.held or j == variable]
+        return min((self.elimination.motion({j: self.arithmetic.number(1)}) for j in drivers[:20]), key=len)
+
     @cached_property
     def columns(self) -> dict[int, Row]:
         """The column of the redundancy matrix for each held variable that is checked."""

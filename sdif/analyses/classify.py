@@ -1,0 +1,288 @@
+"""`sdif analyse`: the class of each variable."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+
+from sdif.algebra.motions import Verdicts
+from sdif.analyses.engine import Engine
+from sdif.analyses.result import NoWitnessError, Result, plain
+from sdif.model.errors import InputError, did_you_mean
+from sdif.model.notation import sum_text
+from sdif.model.plant import Model
+from sdif.model.runtime import collector_paused
+from sdif.network.graph import Balance, GraphMotions
+from sdif.network.recognise import Obstacle, recognise
+
+if TYPE_CHECKING:
+    from sdif.symbolic.implicit import Sdif
+
+Method = Literal["auto", "symbolic", "cycles", "structural"]
+CLASSES = ("redundant", "nonredundant", "observable", "unobservable", "unknown")
+MAX_DEPTH, MAX_SIZE = 3, 2000
+
+# The tree's share of the default method, in formula nodes: a little beside a witness, more in place of one.
+_TREE_WORK, _TREE_WORK_ALONE, _WORK_PER_EQUATION = 40_000, 1_000_000, 100
+
+
+class Verdict(NamedTuple):
+    """`kind` is the class. docs/methods.md says what each `evidence` proves."""
+
+    kind: str
+    evidence: str
+    verified: bool = True
+    note: str = ""
+
+
+class Step(NamedTuple):
+    """A block: equations that are solved together, and the variables that they give."""
+
+    equations: tuple[str, ...]
+    variables: tuple[str, ...]
+
+
+class Relation(NamedTuple):
+    """A formula that follows from the named equations."""
+
+    formula: str
+    equations: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Result):
+    """`equations` gives each one's role. `redundancy` counts the independent redundancy equations, and `freedom`
+    the degrees of freedom that the sensors leave. `witness` describes the search, for a nonlinear model."""
+
+    method: str
+    variables: Mapping[str, Verdict]
+    equations: Mapping[str, str]
+    redundancy: int
+    freedom: int
+    witness: Mapping[str, Any] | None
+    _verdicts: Verdicts = field(compare=False)
+    _graph: GraphMotions | None = None
+
+    def __getitem__(self, variable: object) -> Verdict:
+        return self._lookup(self.variables, variable)
+
+    def of_class(self, kind: str) -> list[str]:
+        """The names of the variables of one class."""
+        if kind not in CLASSES:
+            raise InputError(f"'{kind}' is not a class{did_you_mean(kind, CLASSES)}")
+        return [name for name, verdict in self.variables.items() if verdict.kind == kind]
+
+    @cached_property
+    def blocks(self) -> tuple[Step, ...]:
+        """The observable variables and their equations, in calculation order."""
+        return tuple(Step(self.model.labels(rows), self.model.names(columns)) for rows, columns in self._verdicts.blocks)
+
+    @cached_property
+    def redundancy_equations(self) -> tuple[Relation, ...]:
+        """For a carriage network, independent balances that hold measured flows only."""
+        checks = self._graph.checks(self.model.counts) if self._graph else {}
+        roles = self._verdicts.roles
+        return tuple(self._relation(checks[i]) for i in sorted(checks) if i < len(roles) and roles[i] == "redundant")
+
+    @cached_property
+    def deductions(self) -> Mapping[str, Relation]:
+        """For a carriage network, the balance that gives each observable flow, in calculation order."""
+        deductions = self._graph.deductions(self.model.counts) if self._graph else {}
+        return {self.model.variables[j]: self._relation(balance, j) for j, balance in deductions.items()}
+
+    def _relation(self, balance: Balance, target: int | None = None) -> Relation:
+        names, flows = self.model.variables, balance.flows
+        if target is None:
+            sides = [sum_text((1, names[j]) for j in flows if flows[j] == sign) for sign in (1, -1)]
+        else:
+            terms = [(-sign * flows[target], names[j]) for j, sign in flows.items() if j != target]
+            sides = [names[target], sum_text(sorted(terms, key=lambda term: term[0] < 0))]
+        return Relation(" = ".join(sides), self.model.labels(balance.nodes))
+
+    @property
+    def ok(self) -> bool:
+        return all(verdict.verified for verdict in self.variables.values())
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """The number of variables in each class."""
+        found = Counter(verdict.kind for verdict in self.variables.values())
+        return {kind: found[kind] for kind in CLASSES}
+
+    @property
+    def summary(self) -> str:
+        text = ", ".join(f"{number:,} {kind}" for kind, number in self.counts.items() if number)
+        return text if self.ok else text + " (not all verified)"
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {
+            "method": self.method,
+            "verified": self.ok,
+            "counts": self.counts,
+            "redundancy": self.redundancy,
+            "freedom": self.freedom,
+            "variables": {
+                name: {"class": kind, "evidence": evidence, "verified": verified} | ({"note": note} if note else {})
+                for name, (kind, evidence, verified, note) in self.variables.items()
+            },
+            "equations": {label: {"role": role} for label, role in self.equations.items()},
+            "blocks": [{"equations": list(step.equations), "variables": list(step.variables)} for step in self.blocks],
+            "witness": self.witness,
+        }
+        if self._graph:
+            fields |= {"redundancy_equations": plain(self.redundancy_equations), "deductions": plain(self.deductions)}
+        return fields
+
+    def to_records(self) -> list[dict[str, Any]]:
+        sensors, attributes = self.model.sensors, self.model.attributes
+        return [
+            {
+                "variable": name,
+                "class": verdict.kind,
+                "sensors": sensors[name].number if name in sensors else 0,
+                "tag": sensors[name].tag if name in sensors else "",
+                "unit": attributes[name].unit if name in attributes else "",
+                "evidence": verdict.evidence,
+                "verified": verdict.verified,
+                "note": verdict.note,
+            }
+            for name, verdict in self.variables.items()
+        ]
+
+
+@collector_paused()
+def analyse(
+    model: Model,
+    method: Method = "auto",
+    *,
+    seed: int = 0,
+    thorough: bool = False,
+    max_depth: int = MAX_DEPTH,
+    max_size: int = MAX_SIZE,
+) -> Analysis:
+    """Which sensors the others can check (redundant), and which unmeasured variables can be computed (observable).
+
+    `auto` takes linear time on a carriage network, uses exact arithmetic on other linear models, and otherwise
+    finds a witness. `max_depth` and `max_size` limit the zero-check tree.
+
+    >>> import sdif
+    >>> sdif.analyse(sdif.parse("F*z = V*y\\nF = V\\nmeasured F, z, y"))
+    <Analysis of '<text>': 2 redundant, 1 nonredundant, 1 observable>
+    """
+    if method not in get_args(Method):
+        raise InputError(f"'{method}' is not a method{did_you_mean(method, get_args(Method))}")
+    if method == "structural":
+        return _structural(model)
+    if method == "symbolic":
+        return _symbolic(model, seed, max_depth, max_size)
+    if method == "cycles" and isinstance(obstacle := recognise(model), Obstacle):
+        message = f"the cycle method needs a carriage network, but '{obstacle.equation.label}' is not a node balance"
+        raise InputError(model.problem(f"{message}: {obstacle.cause}", obstacle.equation.line))
+    return classify(model, Engine(model, seed, thorough), max_depth, max_size)
+
+
+def classify(model: Model, engine: Engine, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE) -> Analysis:
+    """The default method, for the model's sensors on the engine's equations."""
+    try:
+        found = engine.classify(model.counts)
+    except NoWitnessError:
+        verdicts, unknown = run_tree(model, engine.seed, max_depth, max_size, _TREE_WORK_ALONE).verdicts()
+        variables = _unverified(model, verdicts, unknown, "tree")
+        witness = {"found": 0, "unclosed": list(engine.unclosed)}
+        return _analysis(model, engine.warnings, "sdif", variables, verdicts, witness)
+    kinds = classes(model, found[0])
+    shared = {kind: Verdict(kind, engine.kind) for kind in CLASSES}
+    variables = [shared[kind] for kind in kinds]
+    if engine.kind != "witness":
+        graph = engine.regimes[0] if isinstance(engine.regimes[0], GraphMotions) else None
+        return _analysis(model, engine.warnings, "cycles" if graph else "sdif", variables, found[0], None, graph)
+    if len(model.equations) * _WORK_PER_EQUATION <= _TREE_WORK:
+        verdicts, unknown = run_tree(model, engine.seed, max_depth, max_size, _TREE_WORK).verdicts()
+        for j, (kind, by_tree) in enumerate(zip(kinds, classes(model, verdicts, unknown), strict=True)):
+            if by_tree == kind:
+                variables[j] = Verdict(kind, "tree+witness")
+            elif by_tree != "unknown":
+                variables[j] = Verdict(kind, "witness", note=f"overrules the tree, which says {by_tree}")
+    for other in found[1:]:
+        for j, (kind, elsewhere) in enumerate(zip(kinds, classes(model, other), strict=True)):
+            if kind != elsewhere:
+                first, second = sorted((kind, elsewhere), key=CLASSES.index)
+                variables[j] = Verdict("unknown", "regimes", False, f"{first} in one regime, {second} in another")
+    return _analysis(model, engine.warnings, "sdif", variables, found[0], _witness_facts(engine))
+
+
+def classes(model: Model, verdicts: Verdicts, unknown: Collection[int] = ()) -> list[str]:
+    kinds = ["observable"] * len(model.variables)
+    for j in verdicts.moving:
+        kinds[j] = "unobservable"
+    for j in unknown:
+        kinds[j] = "unknown"
+    for j, number in model.counts.items():
+        if number > 1 or j in verdicts.checked:
+            kinds[j] = "redundant"
+        elif j not in unknown:
+            kinds[j] = "nonredundant"
+    return kinds
+
+
+def run_tree(model: Model, seed: int, depth: int, size: int, work: int | None = None) -> "Sdif":
+    from sdif.symbolic.implicit import Sdif
+    from sdif.symbolic.zero_check import Limits
+
+    limits = Limits(depth, size)
+    return Sdif(model, limits._replace(work=work or limits.work), seed)
+
+
+def _witness_facts(engine: Engine) -> dict[str, Any]:
+    numbers: list[Any] = [motions.jacobian.arithmetic for motions in engine.regimes]
+    return {
+        "found": len(numbers),
+        "bits": max(arithmetic.bits for arithmetic in numbers),
+        "largest_zero": format(max(arithmetic.largest_zero for arithmetic in numbers), ".0e"),
+        "smallest_nonzero": format(min(arithmetic.smallest_nonzero for arithmetic in numbers), ".0e"),
+    }
+
+
+def _unverified(model: Model, verdicts: Verdicts, unknown: Collection[int], evidence: str) -> list[Verdict]:
+    """Two sensors on one variable check each other whatever the equations are; nothing else is certain."""
+    return [
+        Verdict(kind, "sensors") if model.counts.get(j, 0) > 1 else Verdict(kind, evidence, False)
+        for j, kind in enumerate(classes(model, verdicts, unknown))
+    ]
+
+
+def _structural(model: Model) -> Analysis:
+    from sdif.structure.partition import structural_verdicts
+
+    verdicts = structural_verdicts(model.occurrence, len(model.variables), model.counts)
+    variables = _unverified(model, verdicts, (), "structure")
+    return _analysis(model, tuple(map(str, model.warnings)), "structural", variables, verdicts)
+
+
+def _symbolic(model: Model, seed: int, depth: int, size: int) -> Analysis:
+    from sdif.analyses.consistency import examine
+    from sdif.model.expression import linear_form
+
+    examine(model)
+    verdicts, unknown = run_tree(model, seed, depth, size).verdicts()
+    variables = _unverified(model, verdicts, unknown, "tree")
+    # On a linear model the tree is exact elimination, and assumes nothing.
+    if all(linear_form(equation.left, equation.right) is not None for equation in model.equations):
+        variables = [verdict._replace(verified=verdict.kind != "unknown") for verdict in variables]
+    return _analysis(model, tuple(map(str, model.warnings)), "symbolic", variables, verdicts)
+
+
+def _analysis(
+    model: Model,
+    warnings: tuple[str, ...],
+    method: str,
+    variables: list[Verdict],
+    verdicts: Verdicts,
+    witness: Mapping[str, Any] | None = None,
+    graph: GraphMotions | None = None,
+) -> Analysis:
+    by_name = dict(zip(model.variables, variables, strict=True))
+    roles = {equation.label: role for equation, role in zip(model.equations, verdicts.roles, strict=True)}
+    redundancy = verdicts.roles.count("redundant") + sum(model.counts.values()) - len(model.counts)
+    return Analysis(model, warnings, method, by_name, roles, redundancy, verdicts.freedom, witness, verdicts, graph)

@@ -1,0 +1,122 @@
+"""`sdif compare`: the methods side by side, and why they differ."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sdif.analyses.classify import MAX_DEPTH, MAX_SIZE, Analysis, analyse, classes
+from sdif.analyses.result import Result
+from sdif.model.errors import counted
+from sdif.model.plant import Model
+
+
+class Disagreement(NamedTuple):
+    """`cause` is cancellation, singular block, dependent equation, regime, undecided or unverified."""
+
+    cause: str
+    reason: str
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Result):
+    """`analyses` has structural, symbolic, cycles (for a carriage network) and default."""
+
+    analyses: Mapping[str, Analysis]
+    disagreements: Mapping[str, Disagreement]
+
+    def __getitem__(self, variable: object) -> dict[str, str]:
+        return {method: analysis[variable].kind for method, analysis in self.analyses.items()}
+
+    @property
+    def ok(self) -> bool:
+        return self.analyses["default"].ok
+
+    @property
+    def summary(self) -> str:
+        if not self.disagreements:
+            return "all methods agree"
+        return f"the methods differ on {len(self.disagreements):,} of {counted(len(self.model.variables), 'variable')}"
+
+    def to_records(self) -> list[dict[str, Any]]:
+        return [
+            {"variable": name, **self[name], "agree": name not in self.disagreements}
+            | self.disagreements.get(name, Disagreement("", ""))._asdict()
+            for name in self.model.variables
+        ]
+
+    def _fields(self) -> dict[str, Any]:
+        variables = {record.pop("variable"): record for record in self.to_records()}
+        return {"methods": list(self.analyses), "disagreements": list(self.disagreements), "variables": variables}
+
+
+def compare(
+    model: Model, *, seed: int = 0, thorough: bool = False, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE
+) -> Comparison:
+    """Classify by every method that applies, and give the reason for each disagreement with the default.
+
+    >>> import sdif
+    >>> sdif.compare(sdif.parse("a = m1 + m2\\na - m2 = m3\\nmeasured m1, m2, m3")).disagreements["m2"].cause
+    'cancellation'
+    """
+    default = analyse(model, seed=seed, thorough=thorough, max_depth=max_depth, max_size=max_size)
+    analyses = {
+        "structural": analyse(model, "structural"),
+        "symbolic": analyse(model, "symbolic", seed=seed, max_depth=max_depth, max_size=max_size),
+        **({"cycles": default} if default.method == "cycles" else {}),
+        "default": default,
+    }
+    reasons = _Reasons(default)
+    disagreements = {}
+    for j, name in enumerate(model.variables):
+        kinds = {method: analysis.variables[name].kind for method, analysis in analyses.items()}
+        if len(set(kinds.values())) > 1:
+            disagreements[name] = reasons.of(j, kinds)
+    return Comparison(model, default.warnings, analyses, disagreements)
+
+
+class _Reasons:
+    def __init__(self, default: Analysis) -> None:
+        from sdif.structure.partition import structural_verdicts
+
+        self.default, self.model = default, default.model
+        self.roles = list(default.equations.values())
+        self.where = defaultdict(list)
+        for i, row in enumerate(self.model.occurrence):
+            for j in row:
+                self.where[j].append(i)
+        kept = [row for row, role in zip(self.model.occurrence, self.roles, strict=True) if role != "dependent"]
+        self.without_dependent = classes(self.model, structural_verdicts(kept, len(self.model.variables), self.model.counts))
+
+    def _nearest(self, start: int, *roles: str) -> str:
+        """The closest equation with one of these roles, through unmeasured variables."""
+        columns, seen = [start], {start}
+        for j in columns:
+            for i in self.where[j]:
+                if self.roles[i] in roles:
+                    return f"'{self.model.equations[i].label}'"
+                onward = [k for k in self.model.occurrence[i] if k not in seen and k not in self.model.counts]
+                seen.update(onward)
+                columns += onward if len(columns) < 2000 else ()
+        return "an equation"
+
+    def of(self, j: int, kinds: dict[str, str]) -> Disagreement:
+        verdict = self.default.variables[self.model.variables[j]]
+        if verdict.evidence == "regimes":
+            return Disagreement("regime", verdict.note)
+        if not verdict.verified:
+            return Disagreement("unverified", "no witness was found to settle it")
+        if set(kinds.values()) == {verdict.kind, "unknown"}:
+            return Disagreement("undecided", "the zero-check tree reached its limits")
+        if kinds["structural"] != verdict.kind == self.without_dependent[j]:
+            reason = f"{self._nearest(j, 'dependent')} follows from the others, and adds nothing"
+            return Disagreement("dependent equation", reason)
+        if verdict.kind == "nonredundant":
+            return Disagreement("cancellation", f"its effects on {self._nearest(j, 'redundant', 'dependent')} cancel")
+        if verdict.kind == "observable":
+            return Disagreement("cancellation", f"the unobservable variables around {self._nearest(j, 'assigned')} cancel")
+        if verdict.kind == "unobservable":
+            reason = f"the equations around {self._nearest(j, 'unassigned')} are enough in number, but not independent"
+            return Disagreement("singular block", reason)
+        reason = f"the unknowns around {self._nearest(j, 'redundant')} drop out together, which leaves a check"
+        return Disagreement("singular block", reason)

@@ -1,0 +1,110 @@
+"""Proofs that equations contradict each other, and that terms vanish, by exact elimination.
+
+Each nonlinear term counts as an unknown of its own. Variables that the equations fix are put in, and the
+elimination is repeated.
+"""
+
+import random
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from sdif.algebra.arithmetic import Arithmetic, Modular, Rational, Row, Undecided
+from sdif.algebra.derivation import Deriver
+from sdif.algebra.elimination import Elimination
+from sdif.model.errors import InputError, listing
+from sdif.model.expression import BadConstant, Expr, checked, signed_terms, substitute
+from sdif.model.plant import Model
+
+_ONE = 0
+_ROUNDS = 8
+_PRUNING_WORK = 200_000
+
+
+class _Outcome(NamedTuple):
+    contradiction: bool
+    rows: dict[int, Row]
+    arithmetic: Arithmetic
+    fixed: dict[Any, Expr]
+
+
+def examine(model: Model) -> list[Any]:
+    """The variables, and products of variables, that must be zero. Raises `InputError` on a contradiction."""
+    rows = list(range(len(model.equations)))
+    first = _eliminate(model, rows, {})
+    if first.contradiction:
+        raise _error(model, Deriver(first.rows, first.arithmetic).shortest(_ONE, ()) or rows)
+    last = _propagate(model, rows, first)
+    if last.contradiction:
+        raise _error(model, _pruned(model, rows))
+    return [
+        term
+        for term, value in last.fixed.items()
+        if value == 0 and (type(term) is str or (term[0] == "*" and all(type(factor) is str for factor in term[1:])))
+    ]
+
+
+def _propagate(model: Model, rows: list[int], outcome: _Outcome) -> _Outcome:
+    fixed: dict[Any, Expr] = {}
+    for _ in range(_ROUNDS):
+        if outcome.contradiction or not any(type(term) is str for term in outcome.fixed):
+            break
+        fixed |= outcome.fixed
+        try:
+            outcome = _eliminate(model, rows, fixed)
+        except BadConstant:
+            break
+    return outcome._replace(fixed=fixed | outcome.fixed)
+
+
+def _eliminate(model: Model, rows: list[int], values: dict[Any, Expr]) -> _Outcome:
+    columns: dict[Any, int] = {1: _ONE}
+    forms: dict[int, dict[int, Any]] = {}
+    for i in rows:
+        sides: list[Expr] = [model.equations[i].left, model.equations[i].right]
+        form = forms[i] = {}
+        for coefficient, term in signed_terms(*(substitute(side, values) for side in sides) if values else sides):
+            if type(term) is tuple and term[0] == "*":
+                term = ("*", *sorted(term[1:], key=repr))
+            j = columns.setdefault(term, len(columns))
+            form[j] = form.get(j, 0) + coefficient
+    rng = random.Random(0)
+    for arithmetic in (Rational(), Modular(rng)):
+        matrix = {i: {j: arithmetic.number(v) for j, v in form.items() if v} for i, form in forms.items()}
+        try:
+            elimination = Elimination(matrix, arithmetic).eliminate(range(1, len(columns)))
+            if any(elimination.rest.values()):
+                return _Outcome(True, matrix, arithmetic, {})
+            if isinstance(arithmetic, Modular):
+                break
+            free = {j: arithmetic.random(rng) for j in range(1, len(columns)) if j not in elimination.pivots}
+            moving, solution = elimination.motion(free), elimination.motion({_ONE: arithmetic.number(1)})
+            fixed = {term: solution.get(j, 0) for term, j in columns.items() if j != _ONE and j not in moving}
+            exact = {term: checked(Fraction(int(v.numerator), int(v.denominator))) for term, v in fixed.items()}
+            return _Outcome(False, matrix, arithmetic, dict(exact))
+        except (Undecided, BadConstant):
+            continue
+    return _Outcome(False, matrix, arithmetic, {})
+
+
+def _pruned(model: Model, rows: list[int]) -> list[int]:
+    """Leave out ever smaller runs of equations for as long as the rest still contradict each other."""
+    run, work = len(rows), 0
+    while run > 1 and work < _PRUNING_WORK:
+        run, start = (run + 1) // 2, 0
+        while start < len(rows) and work < _PRUNING_WORK:
+            rest = rows[:start] + rows[start + run :]
+            work += len(rest)
+            if _propagate(model, rest, _eliminate(model, rest, {})).contradiction:
+                rows = rest
+            else:
+                start += run
+    return rows
+
+
+def _error(model: Model, rows: Iterable[int]) -> InputError:
+    equations = [model.equations[i] for i in sorted(rows)]
+    if len(equations) == 1:
+        return InputError(model.problem(f"the equation '{equations[0].label}' can never hold", equations[0].line))
+    names = [f"'{eq.label}'" + (f" (line {eq.line})" if eq.line and eq.label[:5] != "line " else "") for eq in equations]
+    return InputError(model.problem(f"these equations contradict each other: {listing(names, 30)}", equations[-1].line))

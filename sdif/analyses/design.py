@@ -1,0 +1,243 @@
+"""`sdif design`: which sensors to buy."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from sdif.algebra.motions import Motions
+from sdif.analyses.diagnose import diagnose_with
+from sdif.analyses.engine import Engine
+from sdif.analyses.reliability import failure_rates, finite, reliability_with, required_columns
+from sdif.analyses.result import Result, plain
+from sdif.design_search.cheapest import Cheapest
+from sdif.design_search.durable import Durable, Goal
+from sdif.design_search.problem import Clock, Problem, Purchase, less
+from sdif.model import errors
+from sdif.model.errors import InputError, counted, listing
+from sdif.model.plant import Model, Requirement
+from sdif.model.runtime import progress
+
+
+class NewSensor(NamedTuple):
+    """`needed_for` lists the requirements, or the aim, that would be missed without it."""
+
+    variable: str
+    cost: float
+    needed_for: tuple[str, ...]
+
+
+class Option(NamedTuple):
+    cost: float
+    add: tuple[str, ...]
+    mttf: float | None = None
+
+
+class Blocker(NamedTuple):
+    """Why a requirement cannot be met: the variables of `motion` can change together, past too few sensors."""
+
+    requirement: str
+    motion: tuple[str, ...]
+    reason: str
+    remedy: str
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Design(Result):
+    """`status` is optimal only when proved; a feasible design may cost up to `cost - bound` too much.
+
+    `add` has a name once for each new sensor. `pareto` is the trade-off between cost and MTTF, and `programme` the
+    0/1 programme in LP format.
+    """
+
+    status: str
+    cost: float | None = None
+    bound: float | None = None
+    add: tuple[str, ...] = ()
+    sensors: tuple[NewSensor, ...] = ()
+    alternatives: tuple[Option, ...] = ()
+    blockers: tuple[Blocker, ...] = ()
+    mttf: float | None = None
+    pareto: tuple[Option, ...] = ()
+    proved: bool = True
+    programme: str = ""
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - bound)/cost."""
+        return None if self.cost is None or self.bound is None else (self.cost - self.bound) / (self.cost or 1)
+
+    @property
+    def upgraded(self) -> Model:
+        """The model with the new sensors."""
+        return self.model.with_sensors(self.add)
+
+    @property
+    def ok(self) -> bool:
+        return self.status != "infeasible"
+
+    @property
+    def summary(self) -> str:
+        if not self.ok:
+            return "no design exists" if self.proved else "no design was found, but one may exist"
+        text = f"buy {counted(len(self.add), 'sensor')} for {self.cost:,.10g}" if self.add else "nothing to buy"
+        if self.mttf is not None:
+            text += f", MTTF {self.mttf:.4g}" if self.mttf < math.inf else ", no failure can lose it"
+        if self.proved:
+            return text + " (proved optimal)"
+        if self.mttf is not None:
+            return text + " (heuristic, not proved)"
+        return text + f" (not proved optimal: lower bound {self.bound:,.10g}, gap {self.gap:.1%})"
+
+    def to_records(self) -> list[dict[str, Any]]:
+        return [plain(sensor) for sensor in self.sensors]
+
+    def _fields(self) -> dict[str, Any]:
+        keys = ("status", "cost", "add", "bound", "gap", "proved", "sensors", "blockers")
+        return {key: plain(getattr(self, key)) for key in keys} | {
+            "mttf": finite(self.mttf),
+            "alternatives": [{"cost": option.cost, "add": list(option.add)} for option in self.alternatives],
+            "pareto": [plain(option) | {"mttf": finite(option.mttf)} for option in self.pareto],
+        }
+
+
+def design(
+    model: Model,
+    *,
+    alternatives: int = 0,
+    time_limit: float | None = None,
+    min_mttf: float | None = None,
+    budget: float | None = None,
+    pareto: bool = False,
+    failure_rate: float | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+) -> Design:
+    """The cheapest new sensors that meet the model's `require` statements.
+
+    With `min_mttf`, the cheapest that also reach that mean time to failure; with `budget` alone, the most reliable
+    within that cost; with `pareto`, the whole trade-off. At `time_limit` seconds, or on Ctrl-C, the best so far.
+
+    >>> import sdif
+    >>> sdif.design(sdif.parse("a = b + c\\nmeasured a\\ncandidate b with cost = 3\\ncandidate c\\nrequire observable b")).add
+    ('c',)
+    """
+    numbers = {"alternatives": alternatives, "time limit": time_limit, "MTTF": min_mttf, "budget": budget}
+    for name, value in numbers.items():
+        if value is not None and not value >= 0:
+            raise InputError(f"the {name} must be a number, and not negative")
+    goal = Goal(min_mttf, budget, pareto) if pareto or (min_mttf, budget) != (None, None) else None
+    if goal and alternatives:
+        raise InputError("alternatives are listed by cost alone; with a goal of reliability, use --pareto")
+    return design_with(model, Engine(model, seed, thorough), alternatives, time_limit, goal, failure_rate)
+
+
+def design_with(
+    model: Model,
+    engine: Engine,
+    alternatives: int = 0,
+    time_limit: float | None = None,
+    goal: Goal | None = None,
+    failure_rate: float | None = None,
+) -> Design:
+    moving = set().union(*(verdicts.moving for verdicts in engine.classify(model.counts)))
+    required = required_columns(model, moving) if goal else []
+    if goal and not model.requirements and not model.sensors:
+        raise InputError(errors.Problem("say what must stay known, as in 'require observable F'", model.file))
+    warnings = engine.warnings
+    if not goal and not model.requirements:
+        warnings += (f"{model.file}: warning: there is no 'require' statement, such as 'require observable F'",)
+    clock = Clock(time_limit)
+
+    def solve(regimes: list[Motions]) -> Design:
+        problem = Problem(model, regimes, required)
+        search = Cheapest(problem, clock)
+        if unmet := problem.unmet(problem.everything):
+            search.programme.add(problem.cuts(Counter(problem.everything)))
+            blockers = tuple(_blocker(problem, regimes, need) for need in unmet)
+            return Design(model, warnings, "infeasible", blockers=blockers, programme=search.programme.lp_text())
+        with clock.listening():
+            purchase, bound, proved = search.next()
+            assert purchase is not None
+            found = Design(model, warnings, "", bound=bound, proved=proved)
+            if goal:
+                found, purchase = _durable(found, problem, purchase, required, goal, clock, failure_rate, engine.seed)
+            while found.proved and len(found.alternatives) < alternatives:
+                other, _, proved = search.next()
+                if other is None or not proved:
+                    cut_short = () if proved else (f"{model.file}: warning: stopped before all alternatives were found",)
+                    found = replace(found, warnings=found.warnings + cut_short)
+                    break
+                found = replace(found, alternatives=(*found.alternatives, Option(problem.cost(other), model.names(other))))
+        found = replace(found, programme=search.programme.lp_text())
+        if purchase is None:
+            return found
+        progress("checking the design")
+        sensors = tuple(
+            NewSensor(model.variables[j], problem.costs[j], tuple(map(str, problem.unmet(less(purchase, j)))) or ("reliability",) * bool(goal))
+            for j in purchase
+        )
+        status = "optimal" if found.proved else "feasible"
+        return replace(found, status=status, cost=problem.cost(purchase), add=model.names(purchase), sensors=sensors)
+
+    result = engine.decide(solve)
+    for add in {result.add, *(option.add for option in result.alternatives + result.pareto)} if result.ok else ():
+        if not diagnose_with(model.with_sensors(add), engine, requirements_only=True).ok:
+            raise RuntimeError(f"the design {listing(add)} failed its second check")
+    if goal and result.ok and not result.proved and model.requirements:
+        result = replace(result, mttf=reliability_with(result.upgraded, engine, None, failure_rate).mttf)
+    return result
+
+
+def _durable(
+    found: Design,
+    problem: Problem,
+    cheapest: Purchase,
+    required: list[int],
+    goal: Goal,
+    clock: Clock,
+    failure_rate: float | None,
+    seed: int,
+) -> tuple[Design, Purchase | None]:
+    model, least = problem.model, found.bound or 0
+    if goal.budget is not None and least > goal.budget:
+        blocker = Blocker(f"budget {goal.budget:g}", (), f"the requirements alone cost at least {least:g}", "raise the budget")
+        return replace(found, status="infeasible", bound=None, proved=True, blockers=(blocker,)), None
+    everything = model.with_sensors(model.names(problem.everything))
+    given = {model.index[name]: sensor.failure_rate for name, sensor in everything.sensors.items()}
+    search = Durable(problem, required, failure_rates(model, given, given, failure_rate)[0], goal, clock, seed)
+    proved = search.search(cheapest)
+    if search.simulated:
+        found = replace(found, warnings=(*found.warnings, f"{model.file}: warning: some of the MTTFs are simulated"))
+    if (best := search.choice()) is None:
+        reach = max((point.mttf for point in search.front if point.cost <= search.budget), default=0.0)
+        most = search.front[-1].mttf
+        reason = f"with every candidate bought, the MTTF is {most:.4g}"
+        remedy = "add candidates, allow duplicates with max_count, or use sensors that fail less often"
+        if most >= (goal.min_mttf or 0):
+            reason, remedy = f"the best MTTF found within the budget is {reach:.4g}", "raise the budget"
+        blocker = Blocker(f"MTTF {goal.min_mttf or 0:g}", (), reason, remedy)
+        return replace(found, status="infeasible", bound=None, proved=proved, blockers=(blocker,)), None
+    front = tuple(Option(p.cost, model.names(p.purchase), p.mttf) for p in search.answers()) if goal.pareto else ()
+    return replace(found, bound=best.cost if proved else least, proved=proved, mttf=best.mttf, pareto=front), best.purchase
+
+
+def _blocker(problem: Problem, regimes: list[Motions], need: Requirement) -> Blocker:
+    model, j = problem.model, problem.model.index[need.variable]
+    counts = problem.counts(problem.everything)
+    if need.needs_sensor and j not in counts:
+        cause = "is unmeasurable" if need.variable in model.unmeasurable else "is not a candidate"
+        reason = f"this needs a sensor on {need.variable}, which {cause}"
+        return Blocker(str(need), (), reason, f"allow one: 'candidate {need.variable}'")
+    places = min((cut.places for cut in problem.cuts(Counter(problem.everything), {j: need.degree + 1})), key=len)
+    held = counts.keys() - places
+    motions = next(motions for motions in regimes if j in motions.moving(held))
+    motion = model.names(motions.jacobian.relations(held).minimal_motion(j))
+    room = sum(counts[k] for k in places)
+    reason = (
+        f"{listing(motion)} can change {'together ' * (len(motion) > 1)}with nothing else measurable moving; that takes "
+        f"{counted(need.degree + 1, 'sensor')} among them, but there is room for {room or 'none'}"
+    )
+    bare = [name for name in motion if model.index[name] not in counts]
+    remedies = [f"allow a sensor on {listing(bare)}"] * bool(bare) + [f"raise max_count for {listing(model.names(places))}"] * bool(places)
+    return Blocker(str(need), motion, reason, f"{', or '.join(remedies)} ({need.degree + 1 - room} more in all)")

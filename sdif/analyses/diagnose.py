@@ -1,0 +1,190 @@
+"""`sdif diagnose`: what survives sensor failures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Any, Literal, NamedTuple
+
+from sdif.algebra.motions import Motions
+from sdif.analyses.engine import Engine
+from sdif.analyses.result import Result, plain
+from sdif.model.errors import InputError, counted
+from sdif.model.plant import Model, Requirement
+from sdif.model.runtime import collector_paused
+from sdif.network.graph import GraphMotions
+
+DEFAULT_MAX_DEGREE = 2
+
+
+class Degree(NamedTuple):
+    """The variable is still known after any `degree` sensors fail; None if it is unobservable.
+
+    If not `exact`, the figure is a lower bound. `lost_with` is a smallest set of sensors whose failure loses it,
+    a name once for each sensor. `detectable` and `isolable` are None for an unmeasured variable.
+    """
+
+    degree: int | Literal["unbounded"] | None
+    exact: bool
+    lost_with: tuple[str, ...]
+    detectable: bool | None
+    isolable: bool | None
+
+
+class Check(NamedTuple):
+    """A `require` statement on one variable."""
+
+    requirement: str
+    variable: str
+    met: bool
+    reason: str
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis(Result):
+    variables: Mapping[str, Degree]
+    requirements: tuple[Check, ...]
+    max_degree: int | None
+    _engine: Engine
+
+    def __getitem__(self, variable: object) -> Degree:
+        return self._lookup(self.variables, variable)
+
+    @cached_property
+    def _faults(self) -> tuple[list[list[int]], list[list[int]]]:
+        return self._engine.decide(lambda regimes: _groups_and_signature(self.model, regimes))
+
+    @cached_property
+    def indistinguishable(self) -> tuple[tuple[str, ...], ...]:
+        """Groups of sensors whose failures are detected, but cannot be told apart."""
+        return tuple(self.model.names(group) for group in self._faults[0])
+
+    @cached_property
+    def signature(self) -> tuple[tuple[str, ...], ...]:
+        """The failure signature matrix: the sensors in each of a sparse set of redundancy equations."""
+        return tuple(self.model.names(row) for row in self._faults[1])
+
+    @property
+    def ok(self) -> bool:
+        return all(check.met for check in self.requirements)
+
+    @property
+    def summary(self) -> str:
+        sensors = [self.variables[name] for name in self.model.sensors]
+        text = (
+            f"{sum(bool(s.detectable) for s in sensors):,} of {counted(len(sensors), 'measured variable')} detectable, "
+            f"{sum(bool(s.isolable) for s in sensors):,} isolable"
+        )
+        met = sum(check.met for check in self.requirements)
+        return f"{text}; {met:,} of {counted(len(self.requirements), 'requirement')} met" if self.requirements else text
+
+    def to_records(self) -> list[dict[str, Any]]:
+        return [{"variable": name, **plain(degree)} for name, degree in self.variables.items()]
+
+    def _fields(self) -> dict[str, Any]:
+        variables = {
+            name: {"degree": d.degree, "exact": d.exact, "lost_with": list(d.lost_with)}
+            | ({} if d.detectable is None else {"detectable": d.detectable, "isolable": d.isolable})
+            for name, d in self.variables.items()
+        }
+        return {
+            "max_degree": self.max_degree,
+            "variables": variables,
+            "indistinguishable": plain(self.indistinguishable),
+            "signature": plain(self.signature),
+            "requirements": plain(self.requirements),
+        }
+
+
+@collector_paused()
+def diagnose(model: Model, *, max_degree: int | None = None, seed: int = 0, thorough: bool = False) -> Diagnosis:
+    """The degree of redundancy of each variable, which failures can be detected and isolated, and each requirement.
+
+    Degrees are exact for a carriage network, at one shortest path each. For other models they are exact below
+    `max_degree` (default 2); each step above 2 multiplies the work by the length of a redundancy equation.
+
+    >>> import sdif
+    >>> sdif.diagnose(sdif.parse("a = b\\nb = c\\nmeasured a, b"))["c"]
+    Degree(degree=1, exact=True, lost_with=('a', 'b'), detectable=None, isolable=None)
+    """
+    if max_degree is not None and max_degree < 0:
+        raise InputError("max_degree cannot be negative")
+    return diagnose_with(model, Engine(model, seed, thorough), max_degree)
+
+
+class _Weakness(NamedTuple):
+    """At least `size` sensors must fail to lose the variable. If `sensors` is given, they do lose it."""
+
+    size: float
+    sensors: list[int] | None
+
+
+def diagnose_with(model: Model, engine: Engine, cap: int | None = None, requirements_only: bool = False) -> Diagnosis:
+    if engine.kind == "witness":
+        engine.classify(model.counts)  # Confirms that the precision is enough.
+    if cap is None and engine.kind != "cycles":
+        cap = DEFAULT_MAX_DEGREE
+    wanted = {model.index[need.variable] for need in model.requirements} if requirements_only else None
+
+    def weakest(regimes: list[Motions]) -> list[_Weakness]:
+        found = [_weaknesses(model, motions, max(cap or 0, 2), wanted) for motions in regimes]
+        return [min(each, key=lambda w: (w.size, w.sensors is None)) for each in zip(*found, strict=True)]
+
+    weaknesses, counts, names = engine.decide(weakest), model.counts, model.variables
+    variables = {}
+    for j in range(len(names)) if wanted is None else sorted(wanted):
+        size, sensors = weaknesses[j]
+        flags = (size > 1, size > 2) if j in counts else (None, None)
+        if size in (0, inf):
+            variables[names[j]] = Degree("unbounded" if size else None, True, (), *flags)
+        elif sensors is None or (cap is not None and size - 1 > cap):
+            variables[names[j]] = Degree(cap, False, (), *flags)
+        else:
+            lost_with = tuple([names[k] for k in sensors for _ in range(counts[k])])
+            variables[names[j]] = Degree(int(size) - 1, True, lost_with, *flags)
+    checks = tuple(_check(model, need, weaknesses[model.index[need.variable]]) for need in model.requirements)
+    notes = engine.warnings
+    if len(engine.regimes) > 1:
+        notes += (f"{model.file}: note: each degree is the lowest over {len(engine.regimes)} witnesses",)
+    return Diagnosis(model, notes, variables, checks, cap, engine)
+
+
+def _weaknesses(model: Model, motions: Motions, most: int, wanted: set[int] | None) -> list[_Weakness]:
+    counts, size = model.counts, len(model.variables)
+    lost, movable = motions.moving(counts), motions.moving(())
+    known = (movable if wanted is None else movable & wanted) - lost
+    complete = isinstance(motions, GraphMotions)
+    found = [_Weakness(0, []) if j in lost else _Weakness(inf, []) for j in range(size)]
+    deeper = {model.index[need.variable] for need in model.requirements if need.degree > most} & known
+    highest = max((need.degree for need in model.requirements), default=0)
+    for targets, searched in ((known, most), (() if complete else deeper, highest)):
+        spots = motions.weak_spots(counts, targets, searched, wanted is None) if targets else {}
+        for j in targets:
+            weight = sum([counts[k] for k in spots[j]]) if j in spots else inf
+            found[j] = _Weakness(weight, spots[j]) if complete or weight <= searched + 1 else _Weakness(searched + 1, None)
+    return found
+
+
+def _check(model: Model, need: Requirement, weakness: _Weakness) -> Check:
+    reason = ""
+    if need.needs_sensor and need.variable not in model.sensors:
+        reason = "it has no sensor"
+    elif weakness.size == 0:
+        reason = "it is unobservable"
+    elif weakness.size <= need.degree:
+        sensors = model.names(weakness.sensors or ())
+        reason = f"its degree is {int(weakness.size) - 1}: it is lost without {' and '.join(sensors)}"
+    return Check(str(need), need.variable, not reason, reason)
+
+
+def _groups_and_signature(model: Model, regimes: list[Motions]) -> tuple[list[list[int]], list[list[int]]]:
+    counts = model.counts
+    groups: dict[tuple[int, ...], None] = {}
+    for motions in regimes:
+        relations = motions.jacobian.relations(counts)
+        singles = ([j for j in group if counts[j] == 1] for group in relations.alike)
+        twins = ([j, j] for j, number in counts.items() if number == 2 and j not in relations.columns)
+        groups |= {tuple(group): None for group in (*singles, *twins) if len(group) > 1}
+    signature = [sorted(row) for row in regimes[0].jacobian.relations(counts).signature]
+    signature += [[j, j] for j, number in counts.items() for _ in range(number - 1)]
+    return sorted(map(list, groups)), sorted(signature)

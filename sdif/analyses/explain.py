@@ -1,0 +1,193 @@
+"""`sdif explain`: why one variable has its class."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sdif.algebra.motions import Motions
+from sdif.analyses.classify import MAX_DEPTH, MAX_SIZE, Analysis, Step, Verdict, classify, run_tree
+from sdif.analyses.engine import Engine
+from sdif.analyses.result import Result, plain
+from sdif.model.errors import counted, listing
+from sdif.model.plant import Model
+
+if TYPE_CHECKING:
+    from sdif.symbolic.zero_check import Node
+
+_TREE_WORK = 3_000_000
+
+
+class Effect(NamedTuple):
+    """The change in an equation through one variable, for a unit change in the variable explained."""
+
+    equation: str
+    through: str
+    amount: float
+
+
+class Branch(NamedTuple):
+    """A node of the zero-check tree. `edge` is `factor`, a derivative, or at a root the entry that is checked."""
+
+    edge: str
+    level: int
+    formula: str
+    verdict: str
+    reason: str
+    children: tuple["Branch", ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explanation(Result):
+    """`steps`, `sensors` and `formula` compute or check the variable. If nothing does, `moves_with` can change along
+    with it unnoticed, and a new sensor on any one of `fixed_by` would stop that. `cancellation` adds up to zero."""
+
+    variable: str
+    verdict: Verdict
+    reason: str
+    steps: tuple[Step, ...] = ()
+    sensors: tuple[str, ...] = ()
+    formula: str = ""
+    cancellation: tuple[Effect, ...] = ()
+    moves_with: tuple[str, ...] = ()
+    fixed_by: tuple[str, ...] = ()
+    tree: tuple[Branch, ...] | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict.verified
+
+    @property
+    def summary(self) -> str:
+        return f"{self.variable} is {self.verdict.kind}: {self.reason}"
+
+    def to_records(self) -> list[dict[str, Any]]:
+        texts = {equation.label: equation for equation in self.model.equations}
+        return [
+            {"step": k, "gives": list(step.variables), "equation": label, "text": str(texts[label])}
+            for k, step in enumerate(self.steps, 1)
+            for label in step.equations
+        ]
+
+    def _fields(self) -> dict[str, Any]:
+        keys = ("reason", "steps", "sensors", "formula", "cancellation", "moves_with", "fixed_by", "tree")
+        return {
+            "variable": self.variable,
+            "class": self.verdict.kind,
+            "evidence": self.verdict.evidence,
+            "verified": self.verdict.verified,
+            "equations": [label for step in self.steps for label in step.equations],
+            **{key: plain(getattr(self, key)) for key in keys},
+        }
+
+
+def explain(
+    model: Model,
+    variable: object,
+    *,
+    tree: bool = False,
+    seed: int = 0,
+    thorough: bool = False,
+    max_depth: int = MAX_DEPTH,
+    max_size: int = MAX_SIZE,
+) -> Explanation:
+    """Why the variable has its class. With `tree`, the result also holds its zero-check trees.
+
+    >>> import sdif
+    >>> sdif.explain(sdif.parse("F = V + L\\nQ = L*h\\nmeasured F, V, h"), "Q").formula
+    'Q = h*(F - V)'
+    """
+    name = model.resolve(variable)
+    engine = Engine(model, seed, thorough)
+    found = Explainer(classify(model, engine, max_depth, max_size), engine).explain(name)
+    return replace(found, tree=_trees(model, name, seed, max_depth, max_size)) if tree else found
+
+
+class Explainer:
+    def __init__(self, analysis: Analysis, engine: Engine) -> None:
+        from sdif.analyses.chains import Chains
+
+        self.analysis, self.engine, self.model = analysis, engine, analysis.model
+        self.chains = Chains(self.model, engine)
+
+    def explain(self, name: str, with_formula: bool = True) -> Explanation:
+        model, verdict = self.model, self.analysis.variables[name]
+        j = model.index[name]
+        base = Explanation(model, self.analysis.warnings, name, verdict, "")
+        if verdict.evidence == "regimes":
+            return replace(base, reason=f"it depends on where the plant runs ({verdict.note})")
+        if not self.engine.regimes:
+            return replace(base, reason="no solution of the equations was found, so nothing confirms this")
+        if verdict.kind in ("nonredundant", "unobservable"):
+            return self.engine.decide(lambda regimes: self._unknown(base, j, regimes[0]))
+        twins = f"its {model.counts[j]} sensors check each other" if model.counts.get(j, 0) > 1 else ""
+        chain = self.chains.of(j, with_formula)
+        if chain is None:
+            return replace(base, reason=twins)
+        steps = tuple(Step(model.labels(rows), model.names(columns)) for rows, columns in chain.blocks)
+        equations = counted(sum(len(step.equations) for step in steps), "equation")
+        other = "other sensor" if j in model.counts else "sensor"
+        reason = f"it follows from {equations} and {counted(len(chain.sensors), other) if chain.sensors else 'no ' + other}"
+        reason = f"{twins}, and {reason}" if twins else reason
+        return replace(base, reason=reason, steps=steps, sensors=model.names(chain.sensors), formula=chain.formula)
+
+    def _unknown(self, base: Explanation, j: int, motions: Motions) -> Explanation:
+        """Let go of the variable, with every other sensor held: one minimal motion of it, and what would stop all."""
+        model, matrix = self.model, motions.jacobian
+        arithmetic, relations = matrix.arithmetic, matrix.relations(model.counts)
+        motion = relations.minimal_motion(j)
+        free = [k for k in range(matrix.size) if (k == j or k not in model.counts) and k not in relations.elimination.pivots]
+        # A sensor fixes the variable if what it measures moves in step with it in every motion, or only with it.
+        first, second = (relations.elimination.motion(matrix.random_row(free, draw)) for draw in ("a", "b"))
+        apart = dict(second)
+        arithmetic.accumulate(apart, arithmetic.cancelling(second[j], first[j]), first)
+        fixes = [k for k in first if k not in apart and model.variables[k] not in model.unmeasurable]
+        moves_with = model.names(motion.keys() - {j})
+        base = replace(base, moves_with=moves_with, fixed_by=model.names(fixes))
+        if j not in model.counts:
+            company = f"together with {listing(moves_with, 5)}" if moves_with else "by itself"
+            return replace(base, reason=f"it can change {company}, and no sensor would notice")
+        if (row := self._cancelling_row(j, motion)) is None:
+            return replace(base, reason="it reaches no redundant equation, so a wrong reading would contradict nothing")
+        label, scale = model.equations[row].label, motion[j]
+        effects = tuple(
+            Effect(label, model.variables[k], arithmetic.approximate(matrix.rows[row][k] * motion[k] / scale) or 0.0)
+            for k in sorted(matrix.rows[row].keys() & motion.keys(), key=lambda k: k != j)
+        )
+        if self.analysis.equations[label] == "dependent":
+            reason = f"it reaches '{label}', but that equation follows from the others and checks nothing"
+        else:
+            reason = f"it reaches the redundant equation '{label}', but its effects there cancel"
+        return replace(base, reason=reason, cancellation=effects if all(e.amount for e in effects) else ())
+
+    def _cancelling_row(self, j: int, motion: Collection[int]) -> int | None:
+        """The nearest redundant or dependent equation that the moving variables reach."""
+        roles, occurrence = list(self.analysis.equations.values()), self.model.occurrence
+        where = defaultdict(list)
+        for i, row in enumerate(occurrence):
+            for k in row:
+                where[k].append(i)
+        reached, seen = [j], {j}
+        for k in reached:
+            for i in where[k]:
+                if roles[i] in ("redundant", "dependent"):
+                    return i
+                onward = [other for other in occurrence[i] if other in motion and other not in seen]
+                seen.update(onward)
+                reached += onward
+        return None
+
+
+def _trees(model: Model, name: str, seed: int, depth: int, size: int) -> tuple[Branch, ...]:
+    from sdif.symbolic.symbols import text
+
+    def branch(node: "Node", edge: str) -> Branch:
+        children = tuple(branch(child, child.edge) for child in node.children)
+        return Branch(edge, node.level, text(node.formula), node.verdict or "not needed", node.reason, children)
+
+    sdif = run_tree(model, seed, depth, size, _TREE_WORK)
+    variable = sdif.variables[model.index[name]]
+    if name in model.sensors:
+        return tuple(branch(root, f"R[{model.equations[i].label}, {name}]") for i, root in sdif.trees(variable))
+    slopes = list(sdif.slopes.get(variable, {}).items())[:10]
+    return tuple(branch(sdif.zero.check(slope), f"d{name}/d{other}") for other, slope in slopes)

@@ -1,0 +1,328 @@
+"""`sdif reconcile`: tests of plant readings, the suspects, and the best estimates."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdif.analyses.engine import Engine
+from sdif.analyses.result import Result, plain
+from sdif.estimation.fit import Array, Fit
+from sdif.estimation.linear import LinearEstimator
+from sdif.model import limits
+from sdif.model.errors import InputError, Problem, counted, listing
+from sdif.model.expression import find
+from sdif.model.plant import Equation, Model
+from sdif.model.readings import Readings
+
+
+class Estimate(NamedTuple):
+    """`value` and `sigma` are None if the variable is unobservable. `adjustment` is reading minus value, in
+    standard deviations of that difference; None if nothing checks the reading."""
+
+    value: float | None
+    sigma: float | None
+    reading: float | None
+    adjustment: float | None
+
+
+class Residual(NamedTuple):
+    """The normalised residual of the redundancy equation among these sensors."""
+
+    sensors: tuple[str, ...]
+    value: float
+    failed: bool
+
+
+class Bias(NamedTuple):
+    """A sensor that was dropped. The fault may just as well be in one of `or_else`, which were dropped with it."""
+
+    sensor: str
+    bias: float
+    sigma: float
+    or_else: tuple[str, ...]
+
+
+class Sample(NamedTuple):
+    """One row of readings. `passed` is None, and `error` says why, if it could not be reconciled.
+
+    `chi_square` is tested against `critical`, and each residual against `threshold`; `signature` has a 1 for each
+    that fails. After elimination, `variables` and `passed_after` are for the sensors that were kept.
+    """
+
+    time: Any
+    chi_square: float | None
+    redundancy: int
+    critical: float | None
+    passed: bool | None
+    suspects: tuple[str, ...]
+    residuals: tuple[Residual, ...]
+    threshold: float | None
+    signature: tuple[int, ...]
+    variables: Mapping[str, Estimate]
+    at_bound: tuple[str, ...]
+    eliminated: tuple[Bias, ...]
+    passed_after: bool | None
+    error: str
+
+
+@cache
+def critical_value(redundancy: int, alpha: float) -> float:
+    """The chi-square that chance exceeds with probability alpha: by bisection, which spares the import of SciPy."""
+    if not redundancy:
+        return math.inf
+    if redundancy > 200:
+        from scipy.special import chdtri
+
+        return float(chdtri(redundancy, alpha))
+
+    def tail(x: float) -> float:
+        powers = np.arange(redundancy % 2 / 2, redundancy / 2 - 0.25)
+        terms = (math.exp(k * math.log(x / 2) - x / 2 - math.lgamma(k + 1)) for k in powers)
+        return math.fsum(terms) + redundancy % 2 * math.erfc(math.sqrt(x / 2))
+
+    low, high = 0.0, 2000.0
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if tail(middle) > alpha else (low, middle)
+    return high
+
+
+def _failing(fit: Fit, alpha: float) -> Array:
+    critical = np.array([critical_value(number, alpha) for number in fit.redundancy.tolist()])
+    failing: Array = fit.chi_square > critical
+    return failing
+
+
+def _number(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Reconciliation(Result):
+    """`samples` has one entry for each row of readings. `left_out` are the equations that cannot be evaluated."""
+
+    alpha: float
+    left_out: tuple[str, ...]
+    times: tuple[Any, ...]
+    _names: tuple[str, ...]
+    _readings: Array
+    _tested: Fit
+    _final: Fit
+    _biases: Mapping[int, tuple[Bias, ...]]
+
+    def __getitem__(self, variable: object) -> list[Estimate]:
+        """The variable's estimate in each row."""
+        name = self._lookup({name: name for name in self.model.variables}, variable)
+        return [sample.variables[name] for sample in self.samples]
+
+    @cached_property
+    def failed(self) -> list[int]:
+        """The rows, counted from 0, that fail the chi-square test."""
+        return [int(row) for row in np.flatnonzero(_failing(self._tested, self.alpha))]
+
+    @property
+    def unsolved(self) -> list[int]:
+        """The rows that did not converge."""
+        return sorted(self._tested.errors)
+
+    @property
+    def ok(self) -> bool:
+        return not self.failed and not self.unsolved
+
+    @property
+    def summary(self) -> str:
+        untested = int((self._tested.redundancy == 0).sum()) - sum(not self._tested.redundancy[r] for r in self.unsolved)
+        parts = {
+            "passed": len(self.times) - len(self.failed) - len(self.unsolved) - untested,
+            "failed": len(self.failed),
+            "could not be tested (no redundancy)": untested,
+            "did not converge": len(self.unsolved),
+        }
+        return f"{counted(len(self.times), 'row')}: " + ", ".join(f"{n:,} {what}" for what, n in parts.items() if n)
+
+    def suspects(self, row: int) -> tuple[str, ...]:
+        """The sensors that share the largest normalised adjustment in a row."""
+        return tuple(self._names[j] for j in self._tested.suspects(row))
+
+    @cached_property
+    def samples(self) -> tuple[Sample, ...]:
+        return tuple(map(self.sample, range(len(self.times))))
+
+    def sample(self, row: int) -> Sample:
+        """One of `samples`, without building the others."""
+        tested, final, names = self._tested, self._final, self._names
+        residuals, threshold = tested.residuals[row].tolist(), None
+        if residuals:
+            threshold = -NormalDist().inv_cdf(-math.expm1(math.log1p(-self.alpha) / len(residuals)) / 2)
+        signature = tuple(int(abs(value) > (threshold or 0)) for value in residuals)
+        checks = (tuple([names[j] for j in check]) for check in tested.patterns[row].checks)
+        columns = (array[row].tolist() for array in (final.value, final.sigma, self._readings, tested.adjustment))
+        critical = critical_value(int(tested.redundancy[row]), self.alpha)
+        passed = None if row in tested.errors else bool(tested.chi_square[row] <= critical)
+        after = bool(final.chi_square[row] <= critical_value(int(final.redundancy[row]), self.alpha))
+        return Sample(
+            time=self.times[row],
+            chi_square=_number(float(tested.chi_square[row])),
+            redundancy=int(tested.redundancy[row]),
+            critical=_number(critical),
+            passed=passed,
+            suspects=self.suspects(row) if passed is False else (),
+            residuals=tuple(map(Residual, checks, residuals, map(bool, signature))),
+            threshold=threshold,
+            signature=signature,
+            variables={name: Estimate(*map(_number, numbers)) for name, *numbers in zip(names, *columns, strict=True)},
+            at_bound=tuple(names[j] for j in final.at_bound.get(row, ())),
+            eliminated=self._biases.get(row, ()),
+            passed_after=after if row in self._biases else None,
+            error=tested.errors.get(row) or final.errors.get(row, ""),
+        )
+
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        """The header and rows of `to_records`, which for long files are much quicker to write."""
+        tested, final, failed = self._tested, self._final, set(self.failed)
+        known = np.flatnonzero(~np.isnan(final.value).all(axis=0))
+        numbers = np.stack([final.value[:, known], final.sigma[:, known]], axis=2).reshape(len(self.times), -1)
+        cells = numbers.tolist() if np.isfinite(numbers).all() else np.where(np.isfinite(numbers), numbers, None).tolist()
+        header = ["time", "chi_square", "redundancy", "passed", "suspects", "note"]
+        taken = set(header)
+        for name in (self._names[j] for j in known):
+            header += [f"{name} value" if name in taken else name, f"{name} sigma"]
+        rows = []
+        for row, (time, chi_square, redundancy) in enumerate(zip(self.times, tested.chi_square.tolist(), tested.redundancy.tolist(), strict=True)):
+            biases = (f"dropped {b.sensor}, bias {b.bias:.6g}" for b in self._biases.get(row, ()))
+            note = tested.errors.get(row) or "; ".join(biases) or ("" if redundancy else "no redundancy: nothing was tested")
+            passed = None if row in tested.errors else row not in failed
+            suspects = ", ".join(self.suspects(row)) if row in failed else ""
+            rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row]])
+        return header, rows
+
+    def to_records(self) -> list[dict[str, Any]]:
+        header, rows = self._table()
+        return [dict(zip(header, row, strict=True)) for row in rows]
+
+    def _fields(self) -> dict[str, Any]:
+        samples = [plain(sample) | {"time": None if sample.time is None else str(sample.time)} for sample in self.samples]
+        return {"alpha": self.alpha, "left_out": list(self.left_out), "samples": samples}
+
+
+def reconcile_readings(model: Model, readings: Readings, alpha: float, eliminate: bool, seed: int) -> Reconciliation:
+    if not 1e-12 <= alpha < 1:
+        raise InputError("alpha must be above 0 and below 1, such as 0.05")
+    if len(readings.sensors) > limits.RECONCILED_SENSORS:
+        raise InputError(Problem(f"this is past the limit of {limits.RECONCILED_SENSORS:,} sensors", readings.file, 1))
+    usable, left_out = _evaluable(model, readings.sensors)
+    engine = Engine(usable, seed)
+    warnings = [*engine.warnings, *readings.warnings]
+    if left_out:
+        cause = "they rest on a dependency-only function or a parameter with no value"
+        warnings.append(f"{model.file}: warning: left out {counted(len(left_out), 'equation')}, as {cause}: {listing(left_out)}")
+    y, sigmas = _arrays(usable, readings)
+    if engine.kind == "witness":
+        engine.classify(usable.counts)  # Confirms that the precision is enough.
+    estimate = _estimator(usable, engine)
+    with np.errstate(all="ignore"):
+        tested = estimate(y, sigmas)
+        final, biases = _eliminated(usable, estimate, tested, y, sigmas, alpha) if eliminate else (tested, {})
+    times = tuple(readings.times)
+    return Reconciliation(model, tuple(warnings), alpha, left_out, times, usable.variables, y, tested, final, biases)
+
+
+def _evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
+    """The equations that can be evaluated, with a variable of its own for each further sensor, such as `T#2`."""
+    open_ = {eq.label for eq in model.equations if find(eq[1:3], lambda operator: operator[0] in "@$")}
+    extra = {name: name.rpartition("#")[0] for name in sensors if name not in model.index}
+    equations = [eq for eq in model.equations if eq.label not in open_] + [Equation(*(name,) * 2, of) for name, of in extra.items()]
+    usable = replace(
+        model,
+        variables=(*model.variables, *extra),
+        equations=tuple(equations),
+        streams=() if open_ or extra else model.streams,
+        sensors={name: model.sensors[extra.get(name, name)]._replace(number=1) for name in sensors},
+    )
+    return usable, tuple(eq.label for eq in model.equations if eq.label in open_)
+
+
+def _arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
+    y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
+    missing = []
+    for k, name in enumerate(readings.sensors):
+        sensor, column = model.sensors[name], readings.values[:, k]
+        sigma = np.full(len(column), sensor.sigma or np.nan)
+        if sensor.relative:
+            # A percentage of a reading of zero would be no uncertainty at all.
+            sigma *= np.maximum(abs(column), 1e-6 * (np.nan_to_num(abs(column)).max() or 1.0))
+        if readings.sigmas is not None:
+            sigma = np.where(np.isnan(readings.sigmas[:, k]), sigma, readings.sigmas[:, k])
+        missing += [name] * bool((np.isnan(sigma) & ~np.isnan(column)).any())
+        y[:, model.index[name]], sigmas[:, model.index[name]] = column, sigma
+    if missing:
+        message = f"no sigma is given for {listing(missing)}; add it, as in 'measured {missing[0]} with sigma = 2%'"
+        raise InputError(Problem(message, model.file))
+    return y, sigmas
+
+
+def _estimator(model: Model, engine: Engine) -> Callable[[Array, Array], Fit]:
+    linear = LinearEstimator(model) if engine.kind != "witness" else None
+    low, high = (
+        np.array([limit if (a := model.attributes.get(name)) is None or a[k] is None else a[k] for name in model.variables])
+        for k, limit in enumerate((-np.inf, np.inf))
+    )
+
+    def estimate(y: Array, sigmas: Array) -> Fit:
+        fit, rows = None, None
+        if linear:
+            fit = linear.fit(y, sigmas)
+            # Bounds on unobservable variables can bind too, and only the full problem shows that.
+            hidden = np.isnan(fit.value) & (np.isfinite(low) | np.isfinite(high))
+            rows = np.flatnonzero(((fit.value < low) | (fit.value > high) | hidden).any(axis=1))
+            for row in np.flatnonzero(~np.isfinite(fit.chi_square)).tolist():
+                fit.errors[row] = "the readings are too large to compute with"
+            if not len(rows):
+                return fit
+        from sdif.estimation.nonlinear import NonlinearEstimator
+
+        return engine.decide(
+            lambda regimes: NonlinearEstimator(model, [m.jacobian for m in regimes], engine.seed).fit(y, sigmas, fit, rows)
+        )
+
+    return estimate
+
+
+def _eliminated(
+    model: Model, estimate: Callable[[Array, Array], Fit], tested: Fit, y: Array, sigmas: Array, alpha: float
+) -> tuple[Fit, dict[int, tuple[Bias, ...]]]:
+    """Drop the suspects of each failing row until it passes. Sensors that cannot be told apart go together."""
+    names, kept, final = model.variables, y.copy(), Fit(*y.shape)
+    dropped: dict[int, list[Bias]] = {}
+    fit, rows = tested, np.arange(len(y))
+    while True:
+        for field in ("value", "sigma", "chi_square", "redundancy"):
+            getattr(final, field)[rows] = getattr(fit, field)
+        final.errors |= {int(rows[k]): error for k, error in fit.errors.items()}
+        final.at_bound |= {int(row): fit.at_bound.get(k, []) for k, row in enumerate(rows)}
+        failing = [k for k in np.flatnonzero(_failing(fit, alpha)).tolist() if fit.suspects(k)]
+        if not failing:
+            break
+        for k in failing:
+            row, group = int(rows[k]), fit.suspects(k)
+            for j in group:
+                # To first order, the bias that would explain the adjustment if this sensor alone were at fault.
+                spread = sigmas[row, j] ** 2 * fit.adjustment[k, j] / (y[row, j] - fit.value[k, j])
+                bias = Bias(names[j], float(spread * fit.adjustment[k, j]), float(spread), model.names(set(group) - {j}))
+                dropped.setdefault(row, []).append(bias)
+            kept[row, group] = np.nan
+        rows = rows[failing]
+        fit = estimate(kept[rows], sigmas[rows])
+
+    def refined(row: int, bias: Bias) -> Bias:
+        j = model.index[bias.sensor]
+        if np.isnan(final.value[row, j]):
+            return bias._replace(bias=_number(bias.bias) or 0.0, sigma=_number(bias.sigma) or 0.0)
+        return bias._replace(bias=float(y[row, j] - final.value[row, j]), sigma=math.hypot(sigmas[row, j], final.sigma[row, j]))
+
+    return final, {row: tuple(refined(row, bias) for bias in biases) for row, biases in dropped.items()}

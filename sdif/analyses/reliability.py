@@ -1,0 +1,150 @@
+"""`sdif reliability`: how long the required variables stay known."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdif.algebra.motions import Motions
+from sdif.analyses.engine import Engine
+from sdif.analyses.result import Result, plain
+from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
+from sdif.lifetime.parts import split
+from sdif.model.errors import InputError, Problem, listing
+from sdif.model.plant import Model
+from sdif.model.runtime import collector_paused
+
+_CURVE_POINTS = 41
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Reliability(Result):
+    """Times are in the unit that the failure rates are per, or if `per_rate`, in units of 1/rate.
+
+    `survivors[i]` counts the tolerated sets of i failed sensors. `importance` is the chance, highest first, that
+    each sensor's failure is the one that loses a required variable. `lost` are required, but unobservable from the
+    start. `runs` is 0 if the figures are exact; otherwise they are simulated, and have 95 % intervals.
+    """
+
+    required: tuple[str, ...]
+    lost: tuple[str, ...]
+    mttf: float
+    mttf_without_redundancy: float
+    time: float | None
+    reliability: float | None
+    survivors: tuple[int, ...] | None
+    importance: Mapping[str, float]
+    curve: tuple[tuple[float, float], ...]
+    per_rate: bool
+    runs: int = 0
+    mttf_interval: tuple[float, float] | None = None
+    reliability_interval: tuple[float, float] | None = None
+
+    def __getitem__(self, sensor: object) -> float:
+        return self._lookup(self.importance, sensor)
+
+    @property
+    def ok(self) -> bool:
+        return not self.lost
+
+    @property
+    def summary(self) -> str:
+        if self.lost:
+            return f"MTTF 0: {listing(self.lost)} cannot be known even while every sensor works"
+        if math.isinf(self.mttf):
+            return "no failure that can happen loses a required variable"
+        return f"MTTF {self.mttf:.4g}{'/rate' * self.per_rate} ({'simulated' if self.runs else 'exact'})"
+
+    def to_records(self) -> list[dict[str, Any]]:
+        return [{"sensor": name, "importance": share} for name, share in self.importance.items()]
+
+    def _fields(self) -> dict[str, Any]:
+        keys = ("time", "reliability", "survivors", "required", "lost", "importance", "curve", "per_rate", "runs")
+        return {
+            "method": "simulation" if self.runs else "exact",
+            "mttf": finite(self.mttf),
+            "mttf_without_redundancy": finite(self.mttf_without_redundancy),
+            **{key: plain(getattr(self, key)) for key in (*keys, "mttf_interval", "reliability_interval")},
+        }
+
+
+def finite(value: float | None) -> float | str | None:
+    return "unbounded" if value == math.inf else value
+
+
+@collector_paused()
+def reliability(
+    model: Model, *, time: float | None = None, failure_rate: float | None = None, seed: int = 0, thorough: bool = False
+) -> Reliability:
+    """R(t) and the mean time to failure of keeping the required variables known, with no repairs.
+
+    The required variables are those that any `require` names, or with none, all that are known while every sensor
+    works. `failure_rate` serves the sensors that have none of their own.
+
+    >>> import sdif
+    >>> sdif.reliability(sdif.parse("a = b\\nmeasured a, b")).mttf
+    1.5
+    """
+    if time is not None and not 0 <= time < math.inf:
+        raise InputError("the time must be a number, and not negative")
+    return reliability_with(model, Engine(model, seed, thorough), time, failure_rate)
+
+
+def failure_rates(model: Model, given: Mapping[int, float | None], needed: Collection[int], default: float | None) -> tuple[dict[int, float], bool]:
+    """The rate of each needed sensor, and whether they are all 1 because the model gives none."""
+    if default is not None and not (default == 0 or 1e-15 <= default <= 1e15):
+        raise InputError("the failure rate must be 0, or within the limit of 1e-15 to 1e15")
+    per_rate = default is None and all(rate is None for rate in given.values())
+    default = 1.0 if per_rate else default
+    rates = {j: rate for j in needed if (rate := default if given[j] is None else given[j]) is not None}
+    if missing := model.names(set(needed) - rates.keys()):
+        message = f"some sensors have a failure_rate, but not {listing(missing)}; add theirs, or give --failure-rate"
+        raise InputError(Problem(message, model.file))
+    return rates, per_rate
+
+
+def required_columns(model: Model, lost: Collection[int]) -> list[int]:
+    named = sorted({model.index[need.variable] for need in model.requirements})
+    return named or [j for j in range(len(model.variables)) if j not in lost]
+
+
+def reliability_with(model: Model, engine: Engine, time: float | None, failure_rate: float | None) -> Reliability:
+    counts = model.counts
+    moving = set().union(*(verdicts.moving for verdicts in engine.classify(counts)))
+    required = required_columns(model, moving)
+    names, given = model.names(required), {j: model.sensors[model.variables[j]].failure_rate for j in counts}
+    if lost := model.names(moving.intersection(required)):
+        survivors, at_time = (0,) * (sum(counts.values()) + 1), None if time is None else 0.0
+        return Reliability(model, engine.warnings, names, lost, 0.0, 0.0, time, at_time, survivors, {}, (), False)
+
+    def solve(regimes: list[Motions]) -> tuple[ExactLife | SimulatedLife, dict[int, float], bool]:
+        parts = split([motions.jacobian.relations(counts) for motions in regimes], required)
+        rates, per_rate = failure_rates(model, given, [j for part in parts for j in part.sensors], failure_rate)
+        return life_of(parts, counts, rates, engine.seed), rates, per_rate
+
+    life, rates, per_rate = engine.decide(solve)
+    blame = dict.fromkeys(counts, 0.0) | life.blame()
+    total_rate = sum(rate * counts[j] for j, rate in rates.items())
+    times = np.linspace(0, 3 * life.mttf, _CURVE_POINTS) if life.mttf < math.inf else np.zeros(0)
+    at_time = None if time is None else float(life.curve(np.array([float(time)]))[0])
+    tolerated = life.survivors()
+    simulated = life if isinstance(life, SimulatedLife) else None
+    return Reliability(
+        model,
+        engine.warnings,
+        required=names,
+        lost=(),
+        mttf=life.mttf,
+        mttf_without_redundancy=1 / total_rate if total_rate else math.inf,
+        time=time,
+        reliability=at_time,
+        survivors=None if tolerated is None else tuple(tolerated),
+        importance={model.variables[j]: blame[j] for j in sorted(blame, key=lambda j: -blame[j])},
+        curve=tuple(zip(times.tolist(), life.curve(times).tolist(), strict=True)),
+        per_rate=per_rate,
+        runs=simulated.runs if simulated else 0,
+        mttf_interval=simulated.mttf_interval() if simulated else None,
+        reliability_interval=simulated.interval(at_time) if simulated and at_time is not None else None,
+    )

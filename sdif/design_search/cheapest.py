@@ -1,0 +1,112 @@
+"""The cheapest design: solve the programme, add the motions that its answer leaves short, and solve again."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sdif.design_search.problem import Clock, Problem, Purchase, less
+from sdif.design_search.programme import Programme
+from sdif.model.runtime import progress
+
+_STALLED_ROUNDS = 8
+
+
+class Outcome(NamedTuple):
+    """`purchase` is None if no further design exists, or none was found in time."""
+
+    purchase: Purchase | None
+    bound: float
+    proved: bool
+
+
+class Cheapest:
+    """Each call of `next` gives the cheapest design that is not one already given, or that with more sensors."""
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self.problem, self.clock = problem, clock
+        self.programme = Programme(problem, clock)
+        self.whole_costs = all(cost == int(cost) for cost in problem.costs.values())
+        self.best: Purchase | None = None
+        self.bound = 0.0
+        self._repaired: set[Purchase] = set()
+
+    @property
+    def proved(self) -> bool:
+        cost = math.inf if self.best is None else self.problem.cost(self.best)
+        return self.bound >= cost - 1e-6 * self.programme.unit
+
+    def next(self) -> Outcome:
+        programme = self.programme
+        if self.best is not None:
+            programme.exclude(self.best)
+            self.best = None
+        if () in programme.excluded:
+            return Outcome(None, math.inf, True)
+        if not programme.excluded:
+            self._repair(tuple(self.problem.compulsory))
+        self._relax()
+        while not self.proved and self.clock.left:
+            solution = programme.solve(True, self.best)
+            self._raise_bound(solution.bound)
+            answer = [] if solution.bought is None else [tuple(sorted(Counter({j: int(n) for j, n in solution.bought.items()}).elements()))]
+            for purchase in answer + solution.others[:-4:-1]:
+                if not self.proved:
+                    self._repair(purchase)
+            if not solution.finished:
+                break
+            self._relax()
+        return Outcome(self.best, self.problem.cost(self.best) if self.proved and self.best is not None else self.bound, self.proved)
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, math.ceil(bound - 1e-6) if self.whole_costs and bound < math.inf else bound)
+        best = "none yet" if self.best is None else f"{self.problem.cost(self.best):g}"
+        progress(f"designing: best cost {best}, lower bound {self.bound:g}, {len(self.programme.rows):,} motions")
+
+    def _relax(self) -> None:
+        """Motions found at fractional answers are cheap, and spare most of the rounds in whole numbers."""
+        history = []
+        while not self.proved and self.clock.left:
+            solution = self.programme.solve(False)
+            self._raise_bound(solution.bound)
+            history.append(solution.bound)
+            if solution.bought is None:
+                return
+            stalled = len(history) > _STALLED_ROUNDS and history[-1] <= history[-_STALLED_ROUNDS] * (1 + 1e-3)
+            if stalled or not self.programme.add(self.problem.cuts(solution.bought)):
+                rounded = Counter({j: int(n + 0.5) for j, n in solution.bought.items()})
+                self._repair(tuple(sorted(rounded.elements())), solution.bought)
+                return
+
+    def _repair(self, purchase: Purchase, favoured: Mapping[int, float] | None = None) -> None:
+        """Add sensors greedily until nothing is short, take away what is not needed, and keep the result if best."""
+        problem, programme = self.problem, self.programme
+        if purchase in self._repaired and self.best is not None:
+            return
+        self._repaired.add(purchase)
+        bought = Counter(purchase)
+        while cuts := problem.cuts(bought):
+            programme.add(cuts)
+            if not self.clock.left and (self.best is not None or programme.excluded):
+                return
+            short = [programme.shortfall(cut) for cut in cuts]
+            while short := [(places, n) for places, n in short if sum([bought[j] for j in places & bought.keys()]) < n]:
+                covers = Counter(j for places, _ in short for j in places if bought[j] < problem.room[j])
+                price = {j: problem.costs[j] * (1.01 - min(1, (favoured or {}).get(j, 0))) / n for j, n in covers.items()}
+                bought[min(price, key=lambda j: (price[j], j))] += 1
+        design = self._pruned(tuple(sorted(bought.elements())))
+        if programme.allows(design) and (self.best is None or problem.cost(design) < problem.cost(self.best)):
+            self.best = design
+            self._raise_bound(0)
+
+    def _pruned(self, purchase: Purchase) -> Purchase:
+        problem, programme = self.problem, self.programme
+        for j in sorted(purchase, key=lambda j: -problem.costs[j]):
+            fewer = Counter(less(purchase, j))
+            if not self.clock.left:
+                break
+            if all(sum([fewer[k] for k in places & fewer.keys()]) >= programme.rows[places] for places in programme.rows_of[j]):
+                cuts = problem.cuts(fewer)
+                programme.add(cuts)
+                purchase = purchase if cuts else less(purchase, j)
+        return purchase

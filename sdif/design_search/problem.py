@@ -1,0 +1,102 @@
+"""A design problem: where sensors can go, and what the requirements ask of each motion."""
+
+import math
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TypeAlias
+
+from sdif.algebra.motions import Cut, Motions
+from sdif.model.plant import Model, Requirement
+from sdif.network.graph import GraphMotions
+
+Purchase: TypeAlias = tuple[int, ...]  # The column of each new sensor, sorted.
+
+
+class Problem:
+    """Every motion of a target must disturb at least `needs[target]` sensors. `room` is for new ones."""
+
+    def __init__(self, model: Model, regimes: Sequence[Motions], watched: Iterable[int] = ()) -> None:
+        index = model.index
+        self.model, self.installed = model, model.counts
+        room = {index[name]: place.max_count - self.installed.get(index[name], 0) for name, place in model.places.items()}
+        self.room = {j: spare for j, spare in sorted(room.items()) if spare > 0}
+        self.costs = {j: model.places[model.variables[j]].cost for j in self.room}
+        self.needs: dict[int, int] = {}
+        for need in model.requirements:
+            self.needs[index[need.variable]] = max(need.degree + 1, self.needs.get(index[need.variable], 0))
+        self.compulsory = sorted({index[n.variable] for n in model.requirements if n.needs_sensor} - self.installed.keys())
+        kept = [*self.installed, *self.room, *self.needs, *watched]
+        self.regimes = [m if isinstance(m, GraphMotions) else m.jacobian.projected(kept) for m in regimes]
+
+    @property
+    def everything(self) -> Purchase:
+        return tuple(Counter(self.room).elements())
+
+    def cost(self, purchase: Purchase) -> float:
+        return float(f"{math.fsum(self.costs[j] for j in purchase):.14g}")
+
+    def counts(self, purchase: Iterable[int]) -> dict[int, int]:
+        counts = Counter(self.installed)
+        counts.update(purchase)
+        return dict(sorted(counts.items()))
+
+    def cuts(self, bought: Mapping[int, float], needs: Mapping[int, int] | None = None) -> list[Cut]:
+        """Motions that have too few sensors, given how many, perhaps in fractions, are bought for each place."""
+        weights = {j: self.installed.get(j, 0) + bought.get(j, 0) for j in (*self.installed, *self.room)}
+        needs = needs or self.needs
+        return [cut for motions in self.regimes for cut in motions.cuts(weights, needs)] if needs else []
+
+    def unmet(self, purchase: Iterable[int]) -> list[Requirement]:
+        counts, index = self.counts(purchase), self.model.index
+        fewest = dict.fromkeys(self.needs, math.inf)
+        for motions in self.regimes if self.needs else ():
+            lost = motions.moving(counts)
+            deep = [j for j, need in self.needs.items() if need > 1 and j not in lost]
+            spots = motions.weak_spots(counts, deep, max(self.needs.values()) - 1, False) if deep else {}
+            for j in fewest:
+                fewest[j] = min(fewest[j], 0 if j in lost else sum(counts[k] for k in spots[j]) if j in spots else math.inf)
+        return [
+            need
+            for need in self.model.requirements
+            if fewest[index[need.variable]] <= need.degree or (need.needs_sensor and index[need.variable] not in counts)
+        ]
+
+
+def less(purchase: Purchase, j: int) -> Purchase:
+    """The purchase with one sensor fewer on j."""
+    at = purchase.index(j)
+    return purchase[:at] + purchase[at + 1 :]
+
+
+class Clock:
+    """Says when to stop and hand over the best so far: at the time limit, or on Ctrl-C."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self.deadline = math.inf if seconds is None else time.monotonic() + seconds
+        self.interrupted = False
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self.deadline - time.monotonic())
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """The first Ctrl-C stops the clock; a second one interrupts as usual."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        previous = signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous or signal.SIG_DFL)

@@ -1,0 +1,1 @@
+"""Weighted least-squares estimates from readings, with the statistics that test them."""

@@ -1,0 +1,50 @@
+"""The estimates for many rows of readings, held as arrays."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+class Pattern(NamedTuple):
+    """What follows from which sensors have a reading: the sensors of each redundancy equation, and the groups
+    of sensors that cannot be told apart."""
+
+    checks: list[list[int]]
+    alike: list[list[int]]
+
+
+class Fit:
+    """A row for each time and a column for each variable; NaN wherever there is no number.
+
+    `adjustment` is reading minus estimate, over the standard deviation of that difference. `residuals[t]` holds
+    the normalised residual of each of `patterns[t].checks`.
+    """
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.value, self.sigma, self.adjustment = (np.full((rows, columns), np.nan) for _ in range(3))
+        self.chi_square = np.full(rows, np.nan)
+        self.redundancy = np.zeros(rows, int)
+        self.patterns = [Pattern([], [])] * rows
+        self.residuals: list[Array] = [np.zeros(0)] * rows
+        self.at_bound: dict[int, list[int]] = {}
+        self.errors: dict[int, str] = {}
+
+    def suspects(self, row: int) -> list[int]:
+        """The sensors that share the largest normalised adjustment, with those that cannot be told from them."""
+        sizes = np.nan_to_num(abs(self.adjustment[row]))
+        top = set(np.flatnonzero((sizes >= sizes.max() * (1 - 1e-7)) & (sizes > 0)).tolist())
+        return sorted(top.union(*(group for group in self.patterns[row].alike if not top.isdisjoint(group))))
+
+
+def by_pattern(readings: Array) -> Iterator[tuple[list[int], Array]]:
+    """Each set of columns that have a reading, with the rows that have just those."""
+    present = ~np.isnan(readings)
+    groups: dict[bytes, list[int]] = {}
+    for row, packed in enumerate(np.packbits(present, axis=1)):
+        groups.setdefault(packed.tobytes(), []).append(row)
+    for rows in groups.values():
+        yield np.flatnonzero(present[rows[0]]).tolist(), np.array(rows)

@@ -1,0 +1,196 @@
+"""Nonlinear models, and bounds: Gauss-Newton steps on the equations, one row of readings at a time.
+
+The witness says which equations are independent and which variables are free, so the linear system of each step
+is regular although the model has dependent equations and unobservable variables.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from sdif.algebra.jacobian import JacobianMotions
+from sdif.estimation.fit import Array, Fit, Pattern, by_pattern
+from sdif.model.plant import Model
+from sdif.model.runtime import progress
+from sdif.witness.descent import descend
+from sdif.witness.lifting import Lifted
+from sdif.witness.start import STYLES, Starts
+from sdif.witness.system import System
+
+_STEPS, _STIFF, _DENSE = 150, 1e12, 120
+
+
+class _Layout(NamedTuple):
+    """For one pattern of readings in one regime: the equations used, and the variables by their part in them."""
+
+    rows: Array
+    sensors: Array
+    free: Array
+    known: Array
+    checked: Array
+    redundancy: int
+    pattern: Pattern
+
+
+class _Solution(NamedTuple):
+    x: Array
+    chi_square: float
+    response: Array  # The change in each unknown for one sigma of each reading.
+    at_bound: Array
+    size: Array
+
+
+class NonlinearEstimator:
+    def __init__(self, model: Model, regimes: Sequence[JacobianMotions], seed: int) -> None:
+        self.model, self.regimes, self.seed = model, regimes, seed
+        lifted = Lifted(model)
+        self.system = System(lifted.rows, lifted.index)
+        self.starts = Starts(lifted, self.system)
+        self.guess = self.starts.guess.copy()
+        own = self.starts.kind == "variable"
+        self.low, self.high = np.where(own, self.starts.low, -np.inf), np.where(own, self.starts.high, np.inf)
+
+    def fit(self, readings: Array, sigmas: Array, into: Fit | None = None, only: Array | None = None) -> Fit:
+        fit = into or Fit(*readings.shape)
+        wanted = np.arange(len(readings)) if only is None else only
+        anchor = None
+        for sensors, rows in by_pattern(readings[wanted]):
+            layouts = {(layout.rows.tobytes(), layout.known.tobytes(), layout.checked.tobytes()): layout for layout in (self._layout(m, sensors) for m in self.regimes)}
+            # Where regimes differ, only what holds in all of them can be trusted: take the least informative.
+            layout = min(layouts.values(), key=lambda layout: (len(layout.known), layout.checked.sum()))
+            for row in wanted[rows].tolist():
+                progress(f"reconciling row {row + 1:,} of {len(readings):,}")
+                y, sigma = readings[row, sensors], sigmas[row, sensors]
+                solution = None if anchor is None else self._iterate(anchor, y, sigma, layout)
+                solution = solution or self._from_scratch(y, sigma, layout)
+                self._record(fit, row, y, sigma, layout, solution)
+                if anchor is None and solution and sensors:
+                    anchor = solution.x
+        return fit
+
+    def _layout(self, motions: JacobianMotions, sensors: list[int]) -> _Layout:
+        relations, lost = motions.relations(sensors), motions.moving(set(sensors))
+        return _Layout(
+            rows=np.array([*motions.independent, *range(len(self.model.equations), self.system.shape[0])], int),
+            sensors=np.array(sensors, int),
+            free=np.array(sorted(lost - relations.elimination.pivots.keys()), int),
+            known=np.array([j for j in range(motions.size) if j not in lost], int),
+            checked=np.isin(sensors, list(relations.columns)),
+            redundancy=len(relations.checks),
+            pattern=Pattern([sorted(row) for row in relations.signature], relations.alike),
+        )
+
+    def _from_scratch(self, y: Array, sigma: Array, layout: _Layout) -> _Solution | None:
+        """The best of several starts, each first brought onto the equations while the readings hardly move."""
+        rng, found = np.random.default_rng(self.seed), []
+        self.starts.guess = self.guess.copy()
+        self.starts.guess[layout.sensors] = y
+        for style in (STYLES[0]._replace(jitter=1e-4), STYLES[0]._replace(scale=float(abs(y).max(initial=1))), *STYLES[2:]):
+            point = self.starts.draw(style._replace(jitter=min(style.jitter, 0.05)), rng)
+            point.reach[layout.sensors] = np.maximum(sigma, 0.02 * abs(y))
+            descend(self.system, point, 60)
+            if solution := self._iterate(point.x, y, sigma, layout):
+                found.append(solution)
+                if len(found) == 3:
+                    break
+        least = min((solution.chi_square for solution in found), default=0.0)
+        return next((solution for solution in found if solution.chi_square <= least * (1 + 1e-6) + 1e-9), None)
+
+    def _iterate(self, x: Array, y: Array, sigma: Array, layout: _Layout) -> _Solution | None:
+        system, sensors = self.system, layout.sensors
+        bound = np.full(len(x), np.nan)
+        least_size = np.where(abs(x) > 1e-9, 1e-3 * abs(x), 1e-3)
+        for number in range(_STEPS):
+            here = system.linearise(x, {})
+            size = np.maximum(abs(x), least_size)
+            cells = system.by_cell(here.partials)
+            reach = np.bincount(system.cell_row, abs(cells) * size[system.cell_column], system.shape[0])
+            residual = system.by_row(here.terms)
+            closed = (abs(residual) <= 1e-9 * (reach + system.by_row(abs(here.terms)))).all()
+            scale = size.copy()
+            scale[sensors] = sigma
+            weight, pull = np.zeros(len(x)), np.zeros(len(x))
+            weight[sensors], weight[layout.free], pull[sensors] = 1, 1, (y - x[sensors]) / sigma
+            try:
+                system_for = partial(self._factorised, cells * scale[system.cell_column], residual, layout.rows)
+                # A stiff spring holds each variable that would pass its bound; it is let go once it pulls inward.
+                for _ in range(30):
+                    held = ~np.isnan(bound)
+                    step = system_for(weight + _STIFF * held)(pull + np.where(held, _STIFF * (bound - x) / scale, 0), True) * scale
+                    beyond = np.where(x + step < self.low, self.low, np.where(x + step > self.high, self.high, np.nan))
+                    slack = 1e-15 * np.maximum(abs(x), scale)
+                    beyond = np.where(held & (abs(x + step - bound) <= slack), bound, beyond)
+                    if (np.isnan(beyond) == ~held).all():
+                        break
+                    bound = beyond
+                if closed and (abs(step) <= 1e-8 * scale + 1e-13 * size).all():
+                    x = np.clip(x + step, self.low, self.high)
+                    unit = np.zeros((len(x), len(sensors)))
+                    unit[sensors, np.arange(len(sensors))] = 1
+                    response = system_for(weight)(unit, False) * scale[:, None]
+                    return _Solution(x, float((((y - x[sensors]) / sigma) ** 2).sum()), response, held, size)
+            except (RuntimeError, np.linalg.LinAlgError):
+                return None
+            # Steps that have not settled by now are swinging to and fro.
+            length = 1.0 if number < 40 else 0.4
+            wild = abs(step) / np.maximum(size, scale)
+            length = min(length, 2 / wild[system.nonlinear].max(initial=1.0)) if number < 40 else length
+            while not np.isfinite(system.terms(x + length * step, {})).all():
+                length /= 2
+                if not length > 1e-6:
+                    return None
+            x = x + length * step
+        return None
+
+    def _factorised(self, cells: Array, residual: Array, rows: Array, weight: Array) -> Callable[[Array, bool], Array]:
+        """A solver of the optimality conditions, for a pull on the unknowns, with or without closing the equations."""
+        system, width = self.system, len(weight)
+        place = np.full(system.shape[0], -1)
+        place[rows] = width + np.arange(len(rows))
+        length = np.sqrt(np.bincount(system.cell_row, cells * cells, len(place))) + 1e-300
+        used = place[system.cell_row] >= 0
+        i, j, values = place[system.cell_row[used]], system.cell_column[used], (cells / length[system.cell_row])[used]
+        order = width + len(rows)
+        diagonal = np.concatenate([weight + 1e-22, np.full(len(rows), -1e-22)])
+        solve: Callable[[Array], Array]
+        if order <= _DENSE:
+            matrix = np.diag(diagonal)
+            matrix[i, j] = matrix[j, i] = values
+            solve = partial(np.linalg.solve, matrix)
+        else:
+            k = np.arange(order)
+            entries = np.concatenate([values, values, diagonal]), (np.concatenate([i, j, k]), np.concatenate([j, i, k]))
+            solve = splu(coo_array(entries, shape=(order, order)).tocsc()).solve
+
+        def solver(pull: Array, closing: bool) -> Array:
+            below = -(residual / length)[rows] if closing else np.zeros((len(rows), *pull.shape[1:]))
+            return solve(np.concatenate([pull, below]))[:width]
+
+        return solver
+
+    def _record(self, fit: Fit, row: int, y: Array, sigma: Array, layout: _Layout, solution: _Solution | None) -> None:
+        fit.redundancy[row], fit.patterns[row] = layout.redundancy, layout.pattern
+        fit.value[row] = fit.sigma[row] = fit.adjustment[row] = fit.chi_square[row] = np.nan
+        if solution is None:
+            fit.errors[row] = "the estimate did not converge"
+            fit.patterns[row], fit.residuals[row] = Pattern([], []), np.zeros(0)
+            return
+        sensors, spread = layout.sensors, np.linalg.norm(solution.response, axis=1)
+        # At a special point, such as a flow of zero, the readings may say nothing of a variable that is observable.
+        known = layout.known[(spread < 1e7 * solution.size)[layout.known] | np.isin(layout.known, sensors)]
+        fit.chi_square[row], fit.value[row, known], fit.sigma[row, known] = solution.chi_square, solution.x[known], spread[known]
+        projector, adjustment = solution.response[sensors] / sigma[:, None], (y - solution.x[sensors]) / sigma
+        variance = ((np.eye(len(sensors)) - projector) ** 2).sum(axis=1)
+        fit.adjustment[row, sensors] = np.where(layout.checked & (variance > 1e-16), adjustment / np.sqrt(variance), np.nan)
+        residuals = []
+        for check in layout.pattern.checks:
+            at = np.searchsorted(sensors, check)
+            direction = np.linalg.eigh(projector[np.ix_(at, at)])[1][:, 0]
+            residuals.append(direction @ adjustment[at] * (-1 if direction[0] < 0 else 1))
+        fit.residuals[row] = np.array(residuals)
+        if solution.at_bound[known].any():
+            fit.at_bound[row] = known[solution.at_bound[known]].tolist()

@@ -1,0 +1,1 @@
+"""How long the required variables stay known while sensors fail at constant rates."""

@@ -1,0 +1,69 @@
+"""Seeded simulation, for plants whose tolerated sets are too many to count."""
+
+import random
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from sdif.algebra.arithmetic import Arithmetic, Row
+from sdif.algebra.elimination import transpose
+from sdif.lifetime.diagram import Array
+from sdif.lifetime.parts import Part
+from sdif.model.runtime import progress
+
+_REQUIRED = -1
+_LEAST_RUNS = 400
+
+
+class FailureRun:
+    """Follows one order of failures with exact elimination. One random combination stands for all rows of G."""
+
+    def __init__(self, parts: Sequence[Part], seed: int) -> None:
+        rng = random.Random(seed)
+        self.work = 0
+        self.columns: dict[int, list[tuple[int, Row, Arithmetic]]] = {j: [] for part in parts for j in part.sensors}
+        for number, rule in enumerate(rule for part in parts for rule in part.rules):
+            required: Row = {}
+            for row in rule.required:
+                rule.arithmetic.accumulate(required, rule.arithmetic.random(rng), row)
+            for j, column in transpose({_REQUIRED: required, **dict(enumerate(rule.checks))}).items():
+                self.columns[j].append((number, column, rule.arithmetic))
+
+    def fatal(self, order: Iterable[int]) -> int | None:
+        """The place in the order of the failure that loses a required variable."""
+        pivots: dict[tuple[int, int], Row] = {}
+        for place, j in enumerate(order):
+            for rule, original, arithmetic in self.columns[j]:
+                column = dict(original)
+                while column and (row := max(column)) != _REQUIRED:
+                    if (rule, row) not in pivots:
+                        pivots[rule, row] = column
+                        break
+                    source = pivots[rule, row]
+                    self.work += len(source) + 3
+                    arithmetic.accumulate(column, arithmetic.cancelling(column[row], source[row]), source)
+                else:
+                    if column:
+                        return place
+            self.work += 4
+        return None
+
+
+def simulate(
+    parts: Sequence[Part], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, runs: int, work: int
+) -> tuple[Array, Array]:
+    """The time of the loss in each run, and the sensor that caused it. It stops early when the work is spent."""
+    run, rng = FailureRun(parts, seed), np.random.default_rng(seed)
+    sensors = np.array([j for j in run.columns if rates[j]])
+    rate, inverse_count = np.array([rates[j] for j in sensors]), np.array([1 / counts[j] for j in sensors])
+    times, causes = [], []
+    while len(times) < runs and (run.work < work or len(times) < _LEAST_RUNS):
+        if len(times) % 200 == 0:
+            progress(f"simulating failures: run {len(times) + 1:,}")
+        lives = -np.log1p(-(rng.random(len(sensors)) ** inverse_count)) / rate
+        order = np.argsort(lives)
+        place = run.fatal(sensors[order])
+        run.work += len(sensors) // 15
+        times.append(np.inf if place is None else lives[order[place]])
+        causes.append(-1 if place is None else sensors[order[place]])
+    return np.array(times), np.array(causes)

@@ -1,0 +1,174 @@
+"""Implicit derivatives block by block, the redundancy matrix R, and the classes that follow."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from typing import TypeAlias
+
+import symengine as se
+
+from sdif.algebra.motions import Block, Verdicts
+from sdif.model.plant import Model
+from sdif.model.runtime import progress
+from sdif.structure.partition import Partition, partition
+from sdif.symbolic.symbols import Formula, Symbols
+from sdif.symbolic.zero_check import NONZERO, UNKNOWN, ZERO, Limits, Node, ZeroCheck
+
+Form: TypeAlias = dict[Formula, Formula]
+
+
+class Sdif:
+    """Solves Dxf·Dmx = -Dmf, and forms R = Dxr·Dmx + Dmr.
+
+    `slopes[x]` is the row of Dmx for the variable x, and `rows[i]` the row of R for equation i. The zero check is
+    the pivot test: a variable that finds no pivot in its block is left free, and its equation joins the redundant
+    ones. The free variables and the underdetermined part are eliminated last, in the same way.
+    """
+
+    def __init__(self, model: Model, limits: Limits, seed: int = 0, parts: Partition | None = None) -> None:
+        self.model, self.symbols = model, Symbols(seed)
+        self.zero = ZeroCheck(self.symbols, limits)
+        self.slopes = self.zero.slopes
+        self.variables = [se.Symbol(name) for name in model.variables]
+        self.measured = {self.variables[j] for j in model.counts}
+        self.parts = parts or partition(model.occurrence, (j for j in range(len(self.variables)) if j not in model.counts))
+        self.pivots: dict[Formula, int] = {}
+        self.rows: dict[int, Form] = {}
+        self._solve()
+
+    def _equation(self, i: int) -> Formula:
+        equation = self.model.equations[i]
+        return self.symbols.convert(equation.left) - self.symbols.convert(equation.right)
+
+    def _row(self, i: int) -> Form:
+        """The equation's gradient, with the chain rule applied for the variables solved so far."""
+        occurrence = self.model.occurrence[i]
+        if self.zero.exhausted or len(occurrence) > self.zero.limits.size:
+            gradient = {self.variables[j]: self.zero.bounded(self.variables[j], fits=False) for j in occurrence}
+        else:
+            gradient = self.symbols.gradient(self._equation(i))
+        return self._chained(gradient)
+
+    def _chained(self, form: Form) -> Form:
+        row: Form = {}
+        for variable, entry in form.items():
+            self._add(row, entry, self.slopes.get(variable, {variable: se.Integer(1)}))
+        return row
+
+    def _add(self, row: Form, factor: Formula, source: Form) -> None:
+        self.symbols.work += len(source)
+        for variable, entry in source.items():
+            total = row.pop(variable, 0) + factor * entry
+            if total != 0:
+                row[variable] = self.zero.bounded(total)
+
+    def _solve(self) -> None:
+        parts, occurrence = self.parts, self.model.occurrence
+        direct = {i for i in parts.redundant if all(j in self.model.counts for j in occurrence[i])}
+        self._impose(sorted(direct))
+        left: dict[int, Form] = {}
+        for done, block in enumerate(parts.blocks):
+            if done % 200 == 0:
+                progress(f"implicit derivatives: block {done + 1:,} of {len(parts.blocks):,}")
+            rest = self._eliminate({i: self._row(i) for i in block.rows}, [self.variables[j] for j in block.columns])
+            left |= rest
+            if len(block.rows) == 1 and not rest:
+                self.zero.learn(self._equation(block.rows[0]), self.variables[block.columns[0]])
+        self._impose(i for i in parts.redundant if i not in direct)
+        left |= {i: self._row(i) for i in (*parts.redundant, *parts.unassigned)}
+        earlier = list(self.slopes)
+        self.rows = self._eliminate(left, [v for v in self.variables if v not in self.measured and v not in self.slopes])
+        for variable in earlier:
+            if not self.slopes.keys().isdisjoint(self.slopes[variable]):
+                self.slopes[variable] = self._chained(self.slopes[variable])
+
+    def _impose(self, rows: Iterable[int]) -> None:
+        """The measurements obey the redundant equations. Where one can be solved for a measurement, use that."""
+        zero = self.zero
+        for i in rows:
+            if zero.exhausted or len(self.model.occurrence[i]) > 30:
+                continue
+            equation = zero.substituted(zero.substituted(self._equation(i)))
+            variables = self.symbols.variables(equation)
+            for variable in sorted(variables, key=str, reverse=True)[:6] if variables <= self.measured else ():
+                if variable not in zero.solutions and zero.learn(equation, variable):
+                    break
+
+    def _eliminate(self, rows: dict[int, Form], columns: Collection[Formula]) -> dict[int, Form]:
+        where = defaultdict(set)
+        for i, row in rows.items():
+            for variable in row:
+                where[variable].add(i)
+        solved: dict[Formula, Form] = {}
+        for variable in sorted(columns, key=lambda variable: len(where[variable])):
+            holders = [i for i in where[variable] if i in rows and variable in rows[i]]
+            holders.sort(key=lambda i: (not rows[i][variable].is_Number, len(rows[i]), i))
+            for i in holders:
+                verdict = self.zero.check(rows[i][variable]).verdict
+                if verdict == ZERO:
+                    del rows[i][variable]
+                elif verdict == NONZERO:
+                    row = rows.pop(i)
+                    self.pivots[variable], solved[variable] = i, {}
+                    self._add(solved[variable], -1 / row.pop(variable), row)
+                    for other in holders:
+                        if other != i and variable in rows[other]:
+                            self._add(rows[other], rows[other].pop(variable), solved[variable])
+                            for added in row:
+                                where[added].add(other)
+                    break
+        for variable in reversed(solved):
+            self.slopes[variable] = self._chained(solved[variable])
+        return {i: self._chained(row) if solved.keys() & row.keys() else row for i, row in rows.items()}
+
+    def trees(self, variable: Formula) -> list[tuple[int, Node]]:
+        """The zero check of each entry in the variable's column of R, simplest first, up to the first Nonzero."""
+        holders = [i for i in self.rows if variable in self.rows[i]]
+        return self._first_nonzero(variable, holders, ())
+
+    def _first_nonzero(self, variable: Formula, holders: list[int], shaky: Collection[int]) -> list[tuple[int, Node]]:
+        trees = []
+        for i in sorted(holders, key=lambda i: (i in shaky, not self.rows[i][variable].is_Number, len(self.rows[i]))):
+            trees.append((i, self.zero.check(self.rows[i][variable])))
+            if trees[-1][1].verdict == NONZERO:
+                break
+        return trees
+
+    def verdicts(self) -> tuple[Verdicts, set[int]]:
+        """The classes, and the variables whose class is unknown."""
+        free = set(self.variables) - self.measured - self.slopes.keys()
+        # A row that may or may not hold a free variable may be a pivot in truth, and not a redundant equation.
+        shaky = {i for i, row in self.rows.items() if not free.isdisjoint(row)}
+        doubtful = {variable for i in shaky for variable in self.rows[i]} & free
+        holders = defaultdict(list)
+        for i, row in self.rows.items():
+            for variable in row:
+                holders[variable].append(i)
+        moving, checked, unknown = set(), set(), set()
+        for j, variable in enumerate(self.variables):
+            if j % 200 == 0:
+                progress(f"zero checks: variable {j + 1:,} of {len(self.variables):,}")
+            if variable in self.measured:
+                found = [(t.verdict, i in shaky) for i, t in self._first_nonzero(variable, holders[variable], shaky)]
+            else:
+                found = []
+                for other, slope in self.slopes.get(variable, {variable: se.Integer(1)}).items():
+                    if other in free and (NONZERO, False) not in found:
+                        found.append((self.zero.check(slope).verdict, other in doubtful))
+            if (NONZERO, False) in found:
+                (checked if variable in self.measured else moving).add(j)
+            elif any(verdict in (NONZERO, UNKNOWN) for verdict, _ in found):
+                unknown.add(j)
+        return Verdicts(moving, checked, *self._roles(moving | unknown, shaky), len(free)), unknown
+
+    def _roles(self, open_: set[int], shaky: set[int]) -> tuple[list[str], list[Block]]:
+        roles = ["unassigned"] * len(self.model.equations)
+        for i, row in self.rows.items():
+            if i not in shaky:
+                vanishes = all(self.zero.check(entry).verdict == ZERO for entry in row.values())
+                roles[i] = "dependent" if vanishes else "redundant"
+        rows = {j: self.pivots[v] for j, v in enumerate(self.variables) if v in self.pivots and j not in open_}
+        groups = [block.columns for block in self.parts.blocks] + [self.parts.unobservable]
+        kept = [columns for group in groups if (columns := [j for j in group if j in rows])]
+        for i in rows.values():
+            roles[i] = "assigned"
+        return roles, [Block([rows[j] for j in columns], columns) for columns in kept]

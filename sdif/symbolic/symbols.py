@@ -1,0 +1,212 @@
+"""The model in SymEngine, which differentiates and expands; SymPy factors and cancels. No text is ever parsed."""
+
+import random
+from typing import Any, NamedTuple, TypeAlias
+
+import symengine as se
+
+from sdif.model.expression import Expr
+
+Formula: TypeAlias = Any
+
+_DEEPEST = 80
+_EXPANDED_TERMS, _FACTORED_TERMS, _SIMPLIFIED_SIZE = 3000, 60, 80
+_SIGN = "sign"
+
+
+class Call(NamedTuple):
+    """A dependency-only function, or its derivative by the arguments in `by`, held as one symbol."""
+
+    function: str
+    by: tuple[int, ...]
+    arguments: tuple[Formula, ...]
+
+
+class Symbols:
+    """`work` counts the nodes handled, so that limits on effort do not depend on the speed of the machine."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.calls: dict[Formula, Call] = {}
+        self.constants: set[Formula] = set()
+        self.work = 0
+        self._symbols: dict[Call, Formula] = {}
+        self._point: dict[Formula, Formula] = {}
+        self._seed = seed
+
+    def convert(self, expr: Expr) -> Formula:
+        if isinstance(expr, str):
+            return se.Symbol(expr)
+        if not isinstance(expr, tuple):
+            return se.Rational(expr.numerator, expr.denominator)
+        operator, parts = expr[0], [self.convert(a) for a in expr[1:]]
+        if operator[0] == "$":
+            self.constants.add(symbol := se.Symbol(operator[1:]))
+            return symbol
+        if operator[0] == "@":
+            return self.call(Call(operator[1:], (), tuple(parts)))
+        if operator in ("min", "max"):
+            chosen, sign = parts[0], 1 if operator == "max" else -1
+            for other in parts[1:]:
+                chosen = (chosen + other + sign * self._abs(chosen - other)) / 2
+            return chosen
+        special: dict[str, Any] = {
+            "+": se.Add, "*": se.Mul, "^": se.Pow, "-": lambda a: -a, "/": lambda a, b: a / b,
+            "pi": lambda: se.pi, "log10": lambda a: se.log(a) / se.log(10), "abs": self._abs,
+        }  # fmt: skip
+        return (special.get(operator) or getattr(se, operator))(*parts)
+
+    def _abs(self, a: Formula) -> Formula:
+        return a * self.call(Call(_SIGN, (-1,), (a,)))
+
+    def call(self, call: Call) -> Formula:
+        if call not in self._symbols:
+            marks = "".join(f"∂{k + 1} " for k in call.by if k >= 0)
+            self._symbols[call] = symbol = se.Symbol(f"{marks}{call.function}({', '.join(map(text, call.arguments))})")
+            self.calls[symbol] = call
+        return self._symbols[call]
+
+    def is_switch(self, symbol: Formula) -> bool:
+        return symbol in self.calls and self.calls[symbol].by == (-1,)
+
+    def variables(self, e: Formula) -> set[Formula]:
+        """The variables that the formula depends on, inside function calls too."""
+        found = set()
+        for symbol in e.free_symbols:
+            if symbol in self.calls:
+                found.update(*map(self.variables, self.calls[symbol].arguments))
+            elif symbol not in self.constants:
+                found.add(symbol)
+        return found
+
+    def gradient(self, e: Formula) -> dict[Formula, Formula]:
+        """The partial derivative by each variable."""
+        result: dict[Formula, Formula] = {}
+        for symbol in sorted(e.free_symbols - self.constants, key=str):
+            outer = e.diff(symbol)
+            if symbol not in self.calls:
+                result[symbol] = result.get(symbol, 0) + outer
+            elif not self.is_switch(symbol):
+                call = self.calls[symbol]
+                for k, argument in enumerate(call.arguments):
+                    slope = outer * self.call(call._replace(by=tuple(sorted((*call.by, k)))))
+                    for variable, inner in self.gradient(argument).items():
+                        result[variable] = result.get(variable, 0) + slope * inner
+        return {variable: value for variable, value in result.items() if value != 0}
+
+    def size(self, e: Formula, most: int) -> int:
+        """The number of nodes, or something above `most` if there are more, or if they are nested too deep."""
+        size, level = 0, [e]
+        for _ in range(_DEEPEST):
+            size += len(level)
+            if not level or size > most:
+                break
+            level = [part for node in level for part in (self.calls[node].arguments if node in self.calls else node.args)]
+        self.work += size
+        return size if not level else max(size, most + 1)
+
+    def looks_zero(self, e: Formula) -> bool:
+        """False proves that the formula is not identically zero: it has a value at a random point."""
+        for symbol in e.free_symbols - self._point.keys():
+            self._point[symbol] = se.Rational(random.Random(f"{self._seed} {symbol}").randrange(2**39, 2**41), 2**40)
+        try:
+            rough, fine = (
+                e.xreplace({symbol: self._point[symbol].n(bits) for symbol in e.free_symbols}).n(bits) for bits in (400, 800)
+            )
+            return not abs(complex(rough / fine) - 1) < 1e-12
+        except (RuntimeError, TypeError, ArithmeticError):
+            return True
+
+    def proved_zero(self, e: Formula) -> bool:
+        top = e.as_numer_denom()[0]
+        terms = _terms(top)
+        if terms > _EXPANDED_TERMS:
+            return False
+        self.work += terms
+        top = se.expand(top)
+        if top == 0 or not (top.atoms(se.Function) or any(not p.args[1].is_Integer for p in top.atoms(se.Pow))):
+            return bool(top == 0)
+        if terms > _FACTORED_TERMS or self.size(top, _SIMPLIFIED_SIZE) > _SIMPLIFIED_SIZE:
+            return False
+        import sympy
+
+        self.work += 10_000
+        return bool(sympy.simplify(sympy.expand(_real(top), force=True)) == 0)
+
+    def factors(self, e: Formula) -> list[Formula]:
+        """The factors of the numerator, without powers and numbers; [e] if there is nothing to take apart."""
+        if e.is_Add:
+            top, bottom = e.as_numer_denom()
+            if not bottom.is_Number:
+                return [top]
+            if _terms(e) <= _FACTORED_TERMS and len(e.free_symbols) <= 12 and _degree(e) <= 12:
+                import sympy
+
+                self.work += 150 * _terms(e)
+                factored = se.sympify(sympy.factor(e._sympy_()))
+                if not factored.is_Add and len(parts := self.factors(factored)) > 1:
+                    return parts
+            return [e]
+        parts = []
+        for part in e.args if e.is_Mul else [e]:
+            if part.is_Pow and part.args[1].is_Number:
+                parts += [part.args[0]] if part.args[1] > 0 else []
+            elif not part.is_Number:
+                parts.append(part)
+        return parts or [se.Integer(1)]
+
+    def tidy(self, e: Formula) -> Formula:
+        """The shorter of the formula and its expansion."""
+        if e.is_Atom or _terms(e) > _FACTORED_TERMS:
+            return e
+        expanded = se.expand(e)
+        return expanded if self.size(expanded, 10_000) <= self.size(e, 10_000) else e
+
+    def cancel(self, e: Formula) -> Formula:
+        """The formula with common factors cancelled, if it is small enough to try."""
+        if max(map(_terms, e.as_numer_denom())) > _FACTORED_TERMS or _degree(e) > 12:
+            return e
+        import sympy
+
+        return min(self.tidy(e), se.sympify(sympy.factor(e._sympy_())), key=lambda form: len(str(form)))
+
+    def solve(self, e: Formula, variable: Formula) -> tuple[Formula, Formula] | None:
+        """If `e = 0` is linear in the variable: its coefficient, and the solution."""
+        slope = self.gradient(e).get(variable)
+        if slope is None or variable in self.variables(slope) or any(map(self.is_switch, e.free_symbols)):
+            return None
+        rest = e.xreplace({variable: se.Integer(0)})
+        return None if variable in self.variables(rest) or rest.has(se.zoo, se.nan) else (slope, self.tidy(-rest / slope))
+
+
+def text(e: Formula) -> str:
+    return str(e).replace("**", "^")
+
+
+def _real(e: Formula) -> Any:
+    import sympy
+
+    converted = e._sympy_()
+    return converted.xreplace({symbol: sympy.Symbol(symbol.name, real=True) for symbol in converted.free_symbols})
+
+
+def _terms(e: Formula) -> int:
+    """A bound on the number of terms after expansion."""
+    sizes = [_terms(part) for part in e.args]
+    if e.is_Pow and e.args[1].is_Number:
+        return int(min(sizes[0] ** min(int(abs(e.args[1])) + (not e.args[1].is_Integer), 30), 10**9))
+    if not e.is_Mul:
+        return max(1, sum(sizes) if e.is_Add else max(sizes, default=1))
+    total = 1
+    for size in sizes:
+        total = min(total * size, 10**9)
+    return total
+
+
+def _degree(e: Formula) -> float:
+    """A measure of the powers in the formula. SymPy takes exp(1000*x) and x^0.001 for polynomials of high degree."""
+    inner = max(map(_degree, e.args), default=1)
+    if e.is_Pow:
+        terms = e.args[1].args if e.args[1].is_Add else [e.args[1]]
+        numbers = [n for term in terms for n in (term.args if term.is_Mul else [term]) if n.is_Rational]
+        return inner * max((max(abs(int(n.p)), int(n.q)) for n in numbers), default=1)
+    return inner
