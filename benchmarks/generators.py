@@ -43,7 +43,9 @@ class _Flowsheet:
     def heat(*streams: int) -> str:
         return " + ".join(f"F{s}*h(T{s}, x{s}A, x{s}B)" for s in streams)
 
-    def balances(self, ins: list[int], outs: list[int], duty: bool = False, extent: str = "", energy: bool = True) -> None:
+    def balances(
+        self, ins: list[int], outs: list[int], duty: bool = False, extent: str = "", energy: bool = True
+    ) -> None:
         """Half of the units also have their total balance, which follows from the others."""
         self.units += 1
         for c, made in zip("ABC", ("-", "-", "+"), strict=True):
@@ -81,7 +83,9 @@ class _Flowsheet:
 
     def splitter(self, a: int) -> list[int]:
         share = self.draw()
-        b, c = (self.fill(self.stream(), self.flows(a, f), temperature=self.values[f"T{a}"]) for f in (share, 1 - share))
+        b, c = (
+            self.fill(self.stream(), self.flows(a, f), temperature=self.values[f"T{a}"]) for f in (share, 1 - share)
+        )
         self.balances([a], [b, c])
         self.plant.equations += [f"x{b}A = x{c}A", f"x{b}B = x{c}B", f"T{b} = T{c}"]
         return [b, c]
@@ -141,7 +145,16 @@ def flowsheet(equations: int, seed: int, share: float = 0.32) -> Plant:
     """A connected plant of at least this many equations, with sensors on about this share of its variables."""
     rng = random.Random(seed)
     sheet = _Flowsheet(rng)
-    units = [sheet.mixer, sheet.heater, sheet.pipe, sheet.splitter, sheet.reactor, sheet.flash, sheet.exchanger, sheet.recycle]
+    units = [
+        sheet.mixer,
+        sheet.heater,
+        sheet.pipe,
+        sheet.splitter,
+        sheet.reactor,
+        sheet.flash,
+        sheet.exchanger,
+        sheet.recycle,
+    ]
     while len(sheet.plant.equations) < equations:
         outs = rng.choices(units, (4, 3, 1, 2, 1, 2, 1, 2))[0](sheet.take())
         sheet.open += outs

@@ -1,1 +1,59 @@
+"""Observability, redundancy and sensor design for steady-state plant models, with no operating point.
+
+The names in `__all__` are the public API; docs/python.md describes them. Each is imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sdif.analyses.classify import Analysis, analyse
+    from sdif.analyses.compare import Comparison, compare
+    from sdif.analyses.design import Design, design
+    from sdif.analyses.diagnose import Diagnosis, diagnose
+    from sdif.analyses.explain import Explanation, explain
+    from sdif.analyses.reconcile import Reconciliation
+    from sdif.analyses.reliability import Reliability, reliability
+    from sdif.analyses.result import NoWitnessError
+    from sdif.api import load, reconcile, report
+    from sdif.model.errors import InputError
+    from sdif.model.plant import Model
+    from sdif.output.eqn import to_eqn
+    from sdif.readers.eqn import parse
+    from sdif.readers.from_pyomo import from_pyomo
+
 __version__ = "1.0.0"
+
+__all__ = [
+    "Analysis", "Comparison", "Design", "Diagnosis", "Explanation", "InputError", "Model", "NoWitnessError",
+    "Reconciliation", "Reliability", "analyse", "compare", "design", "diagnose", "explain", "from_pyomo", "load",
+    "parse", "reconcile", "reliability", "report", "to_eqn",
+]  # fmt: skip
+
+_HOMES = {
+    "analyses.classify": ("Analysis", "analyse"),
+    "analyses.compare": ("Comparison", "compare"),
+    "analyses.design": ("Design", "design"),
+    "analyses.diagnose": ("Diagnosis", "diagnose"),
+    "analyses.explain": ("Explanation", "explain"),
+    "analyses.reconcile": ("Reconciliation",),
+    "analyses.reliability": ("Reliability", "reliability"),
+    "analyses.result": ("NoWitnessError",),
+    "api": ("load", "reconcile", "report"),
+    "model.errors": ("InputError",),
+    "model.plant": ("Model",),
+    "output.eqn": ("to_eqn",),
+    "readers.eqn": ("parse",),
+    "readers.from_pyomo": ("from_pyomo",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"sdif.{home}"), name)
+        raise AttributeError(f"module 'sdif' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -67,7 +67,9 @@ class JacobianMotions:
         if self.twin and isinstance(self.arithmetic, Floating):
             other = self.twin._probe(held)
             same_rank = len(self.twin.independent) == len(self.independent)
-            if not (same_rank and self.arithmetic.agree(motion, other.motion) and self.arithmetic.agree(check, other.check)):
+            if not (
+                same_rank and self.arithmetic.agree(motion, other.motion) and self.arithmetic.agree(check, other.check)
+            ):
                 raise Undecided
         moving = set(motion)
         # Where there is a choice, an observable variable should come from an equation with nothing unobservable.
@@ -129,7 +131,9 @@ class JacobianMotions:
             for free in elimination.express({target: self.arithmetic.number(1)}):
                 if weights.get(free, 0) < need:
                     if free not in motions:
-                        places = frozenset(elimination.motion({free: self.arithmetic.number(1)}).keys() & weights.keys())
+                        places = frozenset(
+                            elimination.motion({free: self.arithmetic.number(1)}).keys() & weights.keys()
+                        )
                         motions[free] = (sum([weights[j] for j in places]), places)
                     if motions[free][0] < need - 1e-4:
                         light.append(motions[free])

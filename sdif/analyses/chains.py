@@ -43,7 +43,9 @@ class Chains:
         blocks = [Block([rows[k] for k in block.rows], block.columns) for block in parts.blocks]
         if rest := sorted(parts.redundant + parts.unassigned):
             blocks.append(Block([rows[k] for k in rest], [target] if target in parts.unobservable else []))
-        formula = self._linear_formula(rows, target, held) or (self._formula(blocks, target, sensors) if with_formula else "")
+        formula = self._linear_formula(rows, target, held) or (
+            self._formula(blocks, target, sensors) if with_formula else ""
+        )
         return Chain(blocks, sensors, formula if len(formula) <= _FORMULA_LENGTH else "")
 
     def _derive(self, motions: Motions, target: int, held: Collection[int]) -> tuple[list[int], list[int]] | None:

@@ -13,8 +13,9 @@ from sdif.model.errors import InputError, did_you_mean
 from sdif.model.notation import sum_text
 from sdif.model.plant import Model
 from sdif.model.runtime import collector_paused
+from sdif.network.cycle_matrix import MOST_INDEPENDENT_CYCLES, all_cycles
 from sdif.network.graph import Balance, GraphMotions
-from sdif.network.recognise import Obstacle, recognise
+from sdif.network.recognise import Network, Obstacle, recognise
 
 if TYPE_CHECKING:
     from sdif.symbolic.implicit import Sdif
@@ -76,7 +77,9 @@ class Analysis(Result):
     @cached_property
     def blocks(self) -> tuple[Step, ...]:
         """The observable variables and their equations, in calculation order."""
-        return tuple(Step(self.model.labels(rows), self.model.names(columns)) for rows, columns in self._verdicts.blocks)
+        return tuple(
+            Step(self.model.labels(rows), self.model.names(columns)) for rows, columns in self._verdicts.blocks
+        )
 
     @cached_property
     def redundancy_equations(self) -> tuple[Relation, ...]:
@@ -176,10 +179,26 @@ def analyse(
         return _structural(model)
     if method == "symbolic":
         return _symbolic(model, seed, max_depth, max_size)
-    if method == "cycles" and isinstance(obstacle := recognise(model), Obstacle):
-        message = f"the cycle method needs a carriage network, but '{obstacle.equation.label}' is not a node balance"
-        raise InputError(model.problem(f"{message}: {obstacle.cause}", obstacle.equation.line))
+    if method == "cycles":
+        _network(model)
     return classify(model, Engine(model, seed, thorough), max_depth, max_size)
+
+
+def _network(model: Model) -> Network:
+    found = recognise(model)
+    if isinstance(found, Obstacle):
+        message = f"the cycle method needs a carriage network, but '{found.equation.label}' is not a node balance"
+        raise InputError(model.problem(f"{message}: {found.cause}", found.equation.line))
+    return found
+
+
+def list_cycles(model: Model) -> list[tuple[str, ...]]:
+    """The rows of the papers' matrix of all cycles."""
+    if (cycles := all_cycles(_network(model))) is None:
+        raise InputError(
+            model.problem(f"the matrix of all cycles has a limit of {MOST_INDEPENDENT_CYCLES} independent cycles")
+        )
+    return [model.names(cycle) for cycle in cycles]
 
 
 def classify(model: Model, engine: Engine, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE) -> Analysis:

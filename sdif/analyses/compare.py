@@ -86,7 +86,9 @@ class _Reasons:
             for j in row:
                 self.where[j].append(i)
         kept = [row for row, role in zip(self.model.occurrence, self.roles, strict=True) if role != "dependent"]
-        self.without_dependent = classes(self.model, structural_verdicts(kept, len(self.model.variables), self.model.counts))
+        self.without_dependent = classes(
+            self.model, structural_verdicts(kept, len(self.model.variables), self.model.counts)
+        )
 
     def _nearest(self, start: int, *roles: str) -> str:
         """The closest equation with one of these roles, through unmeasured variables."""
@@ -114,7 +116,9 @@ class _Reasons:
         if verdict.kind == "nonredundant":
             return Disagreement("cancellation", f"its effects on {self._nearest(j, 'redundant', 'dependent')} cancel")
         if verdict.kind == "observable":
-            return Disagreement("cancellation", f"the unobservable variables around {self._nearest(j, 'assigned')} cancel")
+            return Disagreement(
+                "cancellation", f"the unobservable variables around {self._nearest(j, 'assigned')} cancel"
+            )
         if verdict.kind == "unobservable":
             reason = f"the equations around {self._nearest(j, 'unassigned')} are enough in number, but not independent"
             return Disagreement("singular block", reason)

@@ -106,5 +106,7 @@ def _error(model: Model, rows: Iterable[int]) -> InputError:
     equations = [model.equations[i] for i in sorted(rows)]
     if len(equations) == 1:
         return InputError(model.problem(f"the equation '{equations[0].label}' can never hold", equations[0].line))
-    names = [f"'{eq.label}'" + (f" (line {eq.line})" if eq.line and eq.label[:5] != "line " else "") for eq in equations]
+    names = [
+        f"'{eq.label}'" + (f" (line {eq.line})" if eq.line and eq.label[:5] != "line " else "") for eq in equations
+    ]
     return InputError(model.problem(f"these equations contradict each other: {listing(names, 30)}", equations[-1].line))

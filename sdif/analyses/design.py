@@ -61,6 +61,7 @@ class Design(Result):
     pareto: tuple[Option, ...] = ()
     proved: bool = True
     programme: str = ""
+    _columns = NewSensor._fields
 
     @property
     def gap(self) -> float | None:
@@ -165,16 +166,24 @@ def design_with(
             while found.proved and len(found.alternatives) < alternatives:
                 other, _, proved = search.next()
                 if other is None or not proved:
-                    cut_short = () if proved else (f"{model.file}: warning: stopped before all alternatives were found",)
+                    cut_short = (
+                        () if proved else (f"{model.file}: warning: stopped before all alternatives were found",)
+                    )
                     found = replace(found, warnings=found.warnings + cut_short)
                     break
-                found = replace(found, alternatives=(*found.alternatives, Option(problem.cost(other), model.names(other))))
+                found = replace(
+                    found, alternatives=(*found.alternatives, Option(problem.cost(other), model.names(other)))
+                )
         found = replace(found, programme=search.programme.lp_text())
         if purchase is None:
             return found
         progress("checking the design")
         sensors = tuple(
-            NewSensor(model.variables[j], problem.costs[j], tuple(map(str, problem.unmet(less(purchase, j)))) or ("reliability",) * bool(goal))
+            NewSensor(
+                model.variables[j],
+                problem.costs[j],
+                tuple(map(str, problem.unmet(less(purchase, j)))) or ("reliability",) * bool(goal),
+            )
             for j in purchase
         )
         status = "optimal" if found.proved else "feasible"
@@ -201,7 +210,9 @@ def _durable(
 ) -> tuple[Design, Purchase | None]:
     model, least = problem.model, found.bound or 0
     if goal.budget is not None and least > goal.budget:
-        blocker = Blocker(f"budget {goal.budget:g}", (), f"the requirements alone cost at least {least:g}", "raise the budget")
+        blocker = Blocker(
+            f"budget {goal.budget:g}", (), f"the requirements alone cost at least {least:g}", "raise the budget"
+        )
         return replace(found, status="infeasible", bound=None, proved=True, blockers=(blocker,)), None
     everything = model.with_sensors(model.names(problem.everything))
     given = {model.index[name]: sensor.failure_rate for name, sensor in everything.sensors.items()}
@@ -219,7 +230,9 @@ def _durable(
         blocker = Blocker(f"MTTF {goal.min_mttf or 0:g}", (), reason, remedy)
         return replace(found, status="infeasible", bound=None, proved=proved, blockers=(blocker,)), None
     front = tuple(Option(p.cost, model.names(p.purchase), p.mttf) for p in search.answers()) if goal.pareto else ()
-    return replace(found, bound=best.cost if proved else least, proved=proved, mttf=best.mttf, pareto=front), best.purchase
+    return replace(
+        found, bound=best.cost if proved else least, proved=proved, mttf=best.mttf, pareto=front
+    ), best.purchase
 
 
 def _blocker(problem: Problem, regimes: list[Motions], need: Requirement) -> Blocker:
@@ -239,5 +252,7 @@ def _blocker(problem: Problem, regimes: list[Motions], need: Requirement) -> Blo
         f"{counted(need.degree + 1, 'sensor')} among them, but there is room for {room or 'none'}"
     )
     bare = [name for name in motion if model.index[name] not in counts]
-    remedies = [f"allow a sensor on {listing(bare)}"] * bool(bare) + [f"raise max_count for {listing(model.names(places))}"] * bool(places)
+    remedies = [f"allow a sensor on {listing(bare)}"] * bool(bare) + [
+        f"raise max_count for {listing(model.names(places))}"
+    ] * bool(places)
     return Blocker(str(need), motion, reason, f"{', or '.join(remedies)} ({need.degree + 1 - room} more in all)")

@@ -161,7 +161,9 @@ def _weaknesses(model: Model, motions: Motions, most: int, wanted: set[int] | No
         spots = motions.weak_spots(counts, targets, searched, wanted is None) if targets else {}
         for j in targets:
             weight = sum([counts[k] for k in spots[j]]) if j in spots else inf
-            found[j] = _Weakness(weight, spots[j]) if complete or weight <= searched + 1 else _Weakness(searched + 1, None)
+            found[j] = (
+                _Weakness(weight, spots[j]) if complete or weight <= searched + 1 else _Weakness(searched + 1, None)
+            )
     return found
 
 

@@ -68,7 +68,9 @@ class Engine:
             self.regimes = [next(source) for source in self._sources]
         except StopIteration:
             self.regimes = []
-            self.notes.append("a solution was found, but even the highest precision cannot tell zero from nonzero there")
+            self.notes.append(
+                "a solution was found, but even the highest precision cannot tell zero from nonzero there"
+            )
 
     def _exact(self, forms: list[dict[Any, Any]]) -> Iterator[Motions]:
         from sdif.algebra.arithmetic import Modular, Rational, Undecided
@@ -78,7 +80,9 @@ class Engine:
         index = self.model.index
         for arithmetic in (Rational(), Modular(random.Random(self.seed))):
             number = arithmetic.number
-            rows = {i: {index[name]: number(v) for name, v in form.items() if name != 1} for i, form in enumerate(forms)}
+            rows = {
+                i: {index[name]: number(v) for name, v in form.items() if name != 1} for i, form in enumerate(forms)
+            }
             motions = JacobianMotions(rows, len(index), arithmetic, self.seed)
             try:
                 if len(motions.independent) < len(rows) and any(1 in form for form in forms):

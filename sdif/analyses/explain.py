@@ -52,6 +52,7 @@ class Explanation(Result):
     moves_with: tuple[str, ...] = ()
     fixed_by: tuple[str, ...] = ()
     tree: tuple[Branch, ...] | None = None
+    _columns = ("step", "gives", "equation", "text")
 
     @property
     def ok(self) -> bool:
@@ -127,7 +128,9 @@ class Explainer:
         steps = tuple(Step(model.labels(rows), model.names(columns)) for rows, columns in chain.blocks)
         equations = counted(sum(len(step.equations) for step in steps), "equation")
         other = "other sensor" if j in model.counts else "sensor"
-        reason = f"it follows from {equations} and {counted(len(chain.sensors), other) if chain.sensors else 'no ' + other}"
+        reason = (
+            f"it follows from {equations} and {counted(len(chain.sensors), other) if chain.sensors else 'no ' + other}"
+        )
         reason = f"{twins}, and {reason}" if twins else reason
         return replace(base, reason=reason, steps=steps, sensors=model.names(chain.sensors), formula=chain.formula)
 
@@ -136,7 +139,9 @@ class Explainer:
         model, matrix = self.model, motions.jacobian
         arithmetic, relations = matrix.arithmetic, matrix.relations(model.counts)
         motion = relations.minimal_motion(j)
-        free = [k for k in range(matrix.size) if (k == j or k not in model.counts) and k not in relations.elimination.pivots]
+        free = [
+            k for k in range(matrix.size) if (k == j or k not in model.counts) and k not in relations.elimination.pivots
+        ]
         # A sensor fixes the variable if what it measures moves in step with it in every motion, or only with it.
         first, second = (relations.elimination.motion(matrix.random_row(free, draw)) for draw in ("a", "b"))
         apart = dict(second)

@@ -136,7 +136,9 @@ class Reconciliation(Result):
 
     @property
     def summary(self) -> str:
-        untested = int((self._tested.redundancy == 0).sum()) - sum(not self._tested.redundancy[r] for r in self.unsolved)
+        untested = int((self._tested.redundancy == 0).sum()) - sum(
+            not self._tested.redundancy[r] for r in self.unsolved
+        )
         parts = {
             "passed": len(self.times) - len(self.failed) - len(self.unsolved) - untested,
             "failed": len(self.failed),
@@ -187,15 +189,23 @@ class Reconciliation(Result):
         tested, final, failed = self._tested, self._final, set(self.failed)
         known = np.flatnonzero(~np.isnan(final.value).all(axis=0))
         numbers = np.stack([final.value[:, known], final.sigma[:, known]], axis=2).reshape(len(self.times), -1)
-        cells = numbers.tolist() if np.isfinite(numbers).all() else np.where(np.isfinite(numbers), numbers, None).tolist()
+        cells = (
+            numbers.tolist() if np.isfinite(numbers).all() else np.where(np.isfinite(numbers), numbers, None).tolist()
+        )
         header = ["time", "chi_square", "redundancy", "passed", "suspects", "note"]
         taken = set(header)
         for name in (self._names[j] for j in known):
             header += [f"{name} value" if name in taken else name, f"{name} sigma"]
         rows = []
-        for row, (time, chi_square, redundancy) in enumerate(zip(self.times, tested.chi_square.tolist(), tested.redundancy.tolist(), strict=True)):
+        for row, (time, chi_square, redundancy) in enumerate(
+            zip(self.times, tested.chi_square.tolist(), tested.redundancy.tolist(), strict=True)
+        ):
             biases = (f"dropped {b.sensor}, bias {b.bias:.6g}" for b in self._biases.get(row, ()))
-            note = tested.errors.get(row) or "; ".join(biases) or ("" if redundancy else "no redundancy: nothing was tested")
+            note = (
+                tested.errors.get(row)
+                or "; ".join(biases)
+                or ("" if redundancy else "no redundancy: nothing was tested")
+            )
             passed = None if row in tested.errors else row not in failed
             suspects = ", ".join(self.suspects(row)) if row in failed else ""
             rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row]])
@@ -206,7 +216,9 @@ class Reconciliation(Result):
         return [dict(zip(header, row, strict=True)) for row in rows]
 
     def _fields(self) -> dict[str, Any]:
-        samples = [plain(sample) | {"time": None if sample.time is None else str(sample.time)} for sample in self.samples]
+        samples = [
+            plain(sample) | {"time": None if sample.time is None else str(sample.time)} for sample in self.samples
+        ]
         return {"alpha": self.alpha, "left_out": list(self.left_out), "samples": samples}
 
 
@@ -220,7 +232,9 @@ def reconcile_readings(model: Model, readings: Readings, alpha: float, eliminate
     warnings = [*engine.warnings, *readings.warnings]
     if left_out:
         cause = "they rest on a dependency-only function or a parameter with no value"
-        warnings.append(f"{model.file}: warning: left out {counted(len(left_out), 'equation')}, as {cause}: {listing(left_out)}")
+        warnings.append(
+            f"{model.file}: warning: left out {counted(len(left_out), 'equation')}, as {cause}: {listing(left_out)}"
+        )
     y, sigmas = _arrays(usable, readings)
     if engine.kind == "witness":
         engine.classify(usable.counts)  # Confirms that the precision is enough.
@@ -236,7 +250,9 @@ def _evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]
     """The equations that can be evaluated, with a variable of its own for each further sensor, such as `T#2`."""
     open_ = {eq.label for eq in model.equations if find(eq[1:3], lambda operator: operator[0] in "@$")}
     extra = {name: name.rpartition("#")[0] for name in sensors if name not in model.index}
-    equations = [eq for eq in model.equations if eq.label not in open_] + [Equation(*(name,) * 2, of) for name, of in extra.items()]
+    equations = [eq for eq in model.equations if eq.label not in open_] + [
+        Equation(*(name,) * 2, of) for name, of in extra.items()
+    ]
     usable = replace(
         model,
         variables=(*model.variables, *extra),
@@ -269,7 +285,9 @@ def _arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
 def _estimator(model: Model, engine: Engine) -> Callable[[Array, Array], Fit]:
     linear = LinearEstimator(model) if engine.kind != "witness" else None
     low, high = (
-        np.array([limit if (a := model.attributes.get(name)) is None or a[k] is None else a[k] for name in model.variables])
+        np.array(
+            [limit if (a := model.attributes.get(name)) is None or a[k] is None else a[k] for name in model.variables]
+        )
         for k, limit in enumerate((-np.inf, np.inf))
     )
 
@@ -287,7 +305,9 @@ def _estimator(model: Model, engine: Engine) -> Callable[[Array, Array], Fit]:
         from sdif.estimation.nonlinear import NonlinearEstimator
 
         return engine.decide(
-            lambda regimes: NonlinearEstimator(model, [m.jacobian for m in regimes], engine.seed).fit(y, sigmas, fit, rows)
+            lambda regimes: NonlinearEstimator(model, [m.jacobian for m in regimes], engine.seed).fit(
+                y, sigmas, fit, rows
+            )
         )
 
     return estimate
@@ -313,7 +333,9 @@ def _eliminated(
             for j in group:
                 # To first order, the bias that would explain the adjustment if this sensor alone were at fault.
                 spread = sigmas[row, j] ** 2 * fit.adjustment[k, j] / (y[row, j] - fit.value[k, j])
-                bias = Bias(names[j], float(spread * fit.adjustment[k, j]), float(spread), model.names(set(group) - {j}))
+                bias = Bias(
+                    names[j], float(spread * fit.adjustment[k, j]), float(spread), model.names(set(group) - {j})
+                )
                 dropped.setdefault(row, []).append(bias)
             kept[row, group] = np.nan
         rows = rows[failing]
@@ -323,6 +345,8 @@ def _eliminated(
         j = model.index[bias.sensor]
         if np.isnan(final.value[row, j]):
             return bias._replace(bias=_number(bias.bias) or 0.0, sigma=_number(bias.sigma) or 0.0)
-        return bias._replace(bias=float(y[row, j] - final.value[row, j]), sigma=math.hypot(sigmas[row, j], final.sigma[row, j]))
+        return bias._replace(
+            bias=float(y[row, j] - final.value[row, j]), sigma=math.hypot(sigmas[row, j], final.sigma[row, j])
+        )
 
     return final, {row: tuple(refined(row, bias) for bias in biases) for row, biases in dropped.items()}

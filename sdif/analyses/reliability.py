@@ -41,6 +41,7 @@ class Reliability(Result):
     runs: int = 0
     mttf_interval: tuple[float, float] | None = None
     reliability_interval: tuple[float, float] | None = None
+    _columns = ("sensor", "importance")
 
     def __getitem__(self, sensor: object) -> float:
         return self._lookup(self.importance, sensor)
@@ -92,7 +93,9 @@ def reliability(
     return reliability_with(model, Engine(model, seed, thorough), time, failure_rate)
 
 
-def failure_rates(model: Model, given: Mapping[int, float | None], needed: Collection[int], default: float | None) -> tuple[dict[int, float], bool]:
+def failure_rates(
+    model: Model, given: Mapping[int, float | None], needed: Collection[int], default: float | None
+) -> tuple[dict[int, float], bool]:
     """The rate of each needed sensor, and whether they are all 1 because the model gives none."""
     if default is not None and not (default == 0 or 1e-15 <= default <= 1e15):
         raise InputError("the failure rate must be 0, or within the limit of 1e-15 to 1e15")

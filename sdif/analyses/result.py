@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from sdif.model.errors import InputError
 from sdif.model.plant import Model
@@ -23,6 +23,7 @@ class Result(ABC):
 
     model: Model
     warnings: tuple[str, ...]
+    _columns: ClassVar[tuple[str, ...]] = ()  # For a main table that can be empty.
 
     @property
     @abstractmethod
@@ -41,6 +42,10 @@ class Result(ABC):
     def to_records(self) -> list[dict[str, Any]]:
         """The main table, as one plain dictionary for each row."""
 
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        records = self.to_records()
+        return list(records[0] if records else self._columns), [list(record.values()) for record in records]
+
     def to_dict(self) -> dict[str, Any]:
         """What the command prints under `--json`."""
         return {"schema": 1, "title": self.model.name, **self._fields(), "warnings": list(self.warnings)}
@@ -51,7 +56,8 @@ class Result(ABC):
             import pandas
         except ImportError:
             raise ImportError("to_dataframe needs pandas: pip install pandas") from None
-        return pandas.DataFrame.from_records(self.to_records())
+        header, rows = self._table()
+        return pandas.DataFrame(rows, columns=header)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model.name!r}: {self.summary}>"

@@ -49,14 +49,22 @@ class Cheapest:
         while not self.proved and self.clock.left:
             solution = programme.solve(True, self.best)
             self._raise_bound(solution.bound)
-            answer = [] if solution.bought is None else [tuple(sorted(Counter({j: int(n) for j, n in solution.bought.items()}).elements()))]
+            answer = (
+                []
+                if solution.bought is None
+                else [tuple(sorted(Counter({j: int(n) for j, n in solution.bought.items()}).elements()))]
+            )
             for purchase in answer + solution.others[:-4:-1]:
                 if not self.proved:
                     self._repair(purchase)
             if not solution.finished:
                 break
             self._relax()
-        return Outcome(self.best, self.problem.cost(self.best) if self.proved and self.best is not None else self.bound, self.proved)
+        return Outcome(
+            self.best,
+            self.problem.cost(self.best) if self.proved and self.best is not None else self.bound,
+            self.proved,
+        )
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, math.ceil(bound - 1e-6) if self.whole_costs and bound < math.inf else bound)
@@ -92,7 +100,9 @@ class Cheapest:
             short = [programme.shortfall(cut) for cut in cuts]
             while short := [(places, n) for places, n in short if sum([bought[j] for j in places & bought.keys()]) < n]:
                 covers = Counter(j for places, _ in short for j in places if bought[j] < problem.room[j])
-                price = {j: problem.costs[j] * (1.01 - min(1, (favoured or {}).get(j, 0))) / n for j, n in covers.items()}
+                price = {
+                    j: problem.costs[j] * (1.01 - min(1, (favoured or {}).get(j, 0))) / n for j, n in covers.items()
+                }
                 bought[min(price, key=lambda j: (price[j], j))] += 1
         design = self._pruned(tuple(sorted(bought.elements())))
         if programme.allows(design) and (self.best is None or problem.cost(design) < problem.cost(self.best)):
@@ -105,7 +115,10 @@ class Cheapest:
             fewer = Counter(less(purchase, j))
             if not self.clock.left:
                 break
-            if all(sum([fewer[k] for k in places & fewer.keys()]) >= programme.rows[places] for places in programme.rows_of[j]):
+            if all(
+                sum([fewer[k] for k in places & fewer.keys()]) >= programme.rows[places]
+                for places in programme.rows_of[j]
+            ):
                 cuts = problem.cuts(fewer)
                 programme.add(cuts)
                 purchase = purchase if cuts else less(purchase, j)

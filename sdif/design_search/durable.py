@@ -120,7 +120,9 @@ class Durable:
     def _improve(self) -> None:
         """Try each design in question with one sensor fewer, one more, or one moved."""
         seen: set[Purchase] = set()
-        while pending := [p for p in (self.answers() if self.goal.pareto else [self.choice()]) if p and p.purchase not in seen]:
+        while pending := [
+            p for p in (self.answers() if self.goal.pareto else [self.choice()]) if p and p.purchase not in seen
+        ]:
             purchase = pending[0].purchase
             seen.add(purchase)
             bases = [less(purchase, j) for j in sorted(set(purchase))]

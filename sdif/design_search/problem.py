@@ -22,13 +22,17 @@ class Problem:
     def __init__(self, model: Model, regimes: Sequence[Motions], watched: Iterable[int] = ()) -> None:
         index = model.index
         self.model, self.installed = model, model.counts
-        room = {index[name]: place.max_count - self.installed.get(index[name], 0) for name, place in model.places.items()}
+        room = {
+            index[name]: place.max_count - self.installed.get(index[name], 0) for name, place in model.places.items()
+        }
         self.room = {j: spare for j, spare in sorted(room.items()) if spare > 0}
         self.costs = {j: model.places[model.variables[j]].cost for j in self.room}
         self.needs: dict[int, int] = {}
         for need in model.requirements:
             self.needs[index[need.variable]] = max(need.degree + 1, self.needs.get(index[need.variable], 0))
-        self.compulsory = sorted({index[n.variable] for n in model.requirements if n.needs_sensor} - self.installed.keys())
+        self.compulsory = sorted(
+            {index[n.variable] for n in model.requirements if n.needs_sensor} - self.installed.keys()
+        )
         kept = [*self.installed, *self.room, *self.needs, *watched]
         self.regimes = [m if isinstance(m, GraphMotions) else m.jacobian.projected(kept) for m in regimes]
 
@@ -58,7 +62,9 @@ class Problem:
             deep = [j for j, need in self.needs.items() if need > 1 and j not in lost]
             spots = motions.weak_spots(counts, deep, max(self.needs.values()) - 1, False) if deep else {}
             for j in fewest:
-                fewest[j] = min(fewest[j], 0 if j in lost else sum(counts[k] for k in spots[j]) if j in spots else math.inf)
+                fewest[j] = min(
+                    fewest[j], 0 if j in lost else sum(counts[k] for k in spots[j]) if j in spots else math.inf
+                )
         return [
             need
             for need in self.model.requirements

@@ -49,7 +49,9 @@ class Programme:
         for j in problem.compulsory:
             self._require(frozenset([j]), 1)
         self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
-        self.highs.cbMipImprovingSolution.subscribe(lambda event: self._found.append(np.array(event.data_out.mip_solution)))
+        self.highs.cbMipImprovingSolution.subscribe(
+            lambda event: self._found.append(np.array(event.data_out.mip_solution))
+        )
 
     def _row(self, low: float, high: float, slots: Sequence[int]) -> None:
         self.highs.addRow(low, high, len(slots), np.array(sorted(slots), np.int32), np.ones(len(slots)))
@@ -66,7 +68,9 @@ class Programme:
     def shortfall(self, cut: Cut) -> tuple[frozenset[int], int]:
         """The places with room on a motion, and how many new sensors they need."""
         problem = self.problem
-        return cut.places.intersection(problem.room), problem.needs[cut.target] - sum(problem.installed.get(j, 0) for j in cut.places)
+        return cut.places.intersection(problem.room), problem.needs[cut.target] - sum(
+            problem.installed.get(j, 0) for j in cut.places
+        )
 
     def add(self, cuts: Iterable[Cut]) -> int:
         """Add the motions as rows. Returns how many were new."""
@@ -120,7 +124,11 @@ class Programme:
         names, costs = self.problem.model.variables, self.problem.costs
         lines = ["\\ Sensor design. The rows are the motions that were needed for the bound, not all that exist."]
         lines += [f"\\ u{slot} = 1: a new sensor on {printable(names[j])}" for slot, j in enumerate(self.slots)]
-        lines += ["Minimize", " cost: " + total(f"{costs[j]!r} u{slot}" for slot, j in enumerate(self.slots)), "Subject To"]
+        lines += [
+            "Minimize",
+            " cost: " + total(f"{costs[j]!r} u{slot}" for slot, j in enumerate(self.slots)),
+            "Subject To",
+        ]
         for k, (places, number) in enumerate(self.rows.items()):
             lines.append(f" motion{k}: {total(f'u{s}' for j in sorted(places) for s in self.slots_of[j])} >= {number}")
         lines += [f" order{s}: u{s - 1} - u{s} >= 0" for slots in self.slots_of.values() for s in slots[1:]]

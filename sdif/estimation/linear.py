@@ -28,7 +28,10 @@ class LinearEstimator:
         for sensors, rows in by_pattern(readings):
             relations = self.motions.relations([*sensors, self.one])
             forms = {j: form for j in range(self.one) if (form := relations.express(j)).keys() <= relations.held}
-            matrices = [self._dense(part, sensors) for part in (list(relations.checks.values()), relations.signature, list(forms.values()))]
+            matrices = [
+                self._dense(part, sensors)
+                for part in (list(relations.checks.values()), relations.signature, list(forms.values()))
+            ]
             pattern = Pattern(
                 [sorted(row.keys() - {self.one}) for row in relations.signature],
                 [[j for j in group if j != self.one] for group in relations.alike],

@@ -59,7 +59,10 @@ class NonlinearEstimator:
         wanted = np.arange(len(readings)) if only is None else only
         anchor = None
         for sensors, rows in by_pattern(readings[wanted]):
-            layouts = {(layout.rows.tobytes(), layout.known.tobytes(), layout.checked.tobytes()): layout for layout in (self._layout(m, sensors) for m in self.regimes)}
+            layouts = {
+                (layout.rows.tobytes(), layout.known.tobytes(), layout.checked.tobytes()): layout
+                for layout in (self._layout(m, sensors) for m in self.regimes)
+            }
             # Where regimes differ, only what holds in all of them can be trusted: take the least informative.
             layout = min(layouts.values(), key=lambda layout: (len(layout.known), layout.checked.sum()))
             for row in wanted[rows].tolist():
@@ -89,7 +92,11 @@ class NonlinearEstimator:
         rng, found = np.random.default_rng(self.seed), []
         self.starts.guess = self.guess.copy()
         self.starts.guess[layout.sensors] = y
-        for style in (STYLES[0]._replace(jitter=1e-4), STYLES[0]._replace(scale=float(abs(y).max(initial=1))), *STYLES[2:]):
+        for style in (
+            STYLES[0]._replace(jitter=1e-4),
+            STYLES[0]._replace(scale=float(abs(y).max(initial=1))),
+            *STYLES[2:],
+        ):
             point = self.starts.draw(style._replace(jitter=min(style.jitter, 0.05)), rng)
             point.reach[layout.sensors] = np.maximum(sigma, 0.02 * abs(y))
             descend(self.system, point, 60)
@@ -120,7 +127,10 @@ class NonlinearEstimator:
                 # A stiff spring holds each variable that would pass its bound; it is let go once it pulls inward.
                 for _ in range(30):
                     held = ~np.isnan(bound)
-                    step = system_for(weight + _STIFF * held)(pull + np.where(held, _STIFF * (bound - x) / scale, 0), True) * scale
+                    step = (
+                        system_for(weight + _STIFF * held)(pull + np.where(held, _STIFF * (bound - x) / scale, 0), True)
+                        * scale
+                    )
                     beyond = np.where(x + step < self.low, self.low, np.where(x + step > self.high, self.high, np.nan))
                     slack = 1e-15 * np.maximum(abs(x), scale)
                     beyond = np.where(held & (abs(x + step - bound) <= slack), bound, beyond)
@@ -182,10 +192,16 @@ class NonlinearEstimator:
         sensors, spread = layout.sensors, np.linalg.norm(solution.response, axis=1)
         # At a special point, such as a flow of zero, the readings may say nothing of a variable that is observable.
         known = layout.known[(spread < 1e7 * solution.size)[layout.known] | np.isin(layout.known, sensors)]
-        fit.chi_square[row], fit.value[row, known], fit.sigma[row, known] = solution.chi_square, solution.x[known], spread[known]
+        fit.chi_square[row], fit.value[row, known], fit.sigma[row, known] = (
+            solution.chi_square,
+            solution.x[known],
+            spread[known],
+        )
         projector, adjustment = solution.response[sensors] / sigma[:, None], (y - solution.x[sensors]) / sigma
         variance = ((np.eye(len(sensors)) - projector) ** 2).sum(axis=1)
-        fit.adjustment[row, sensors] = np.where(layout.checked & (variance > 1e-16), adjustment / np.sqrt(variance), np.nan)
+        fit.adjustment[row, sensors] = np.where(
+            layout.checked & (variance > 1e-16), adjustment / np.sqrt(variance), np.nan
+        )
         residuals = []
         for check in layout.pattern.checks:
             at = np.searchsorted(sensors, check)

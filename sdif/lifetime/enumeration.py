@@ -37,7 +37,9 @@ def enumerate_part(part: Part, seed: int) -> Diagram | None:
 def _matrix(part: Part, seed: int) -> Array | None:
     """Orthonormal rows that span R, on top of one random combination of the rows of G."""
     rule = part.rules[0]
-    rows = [[rule.arithmetic.approximate(row.get(j, 0)) for j in part.sensors] for row in (*rule.checks, *rule.required)]
+    rows = [
+        [rule.arithmetic.approximate(row.get(j, 0)) for j in part.sensors] for row in (*rule.checks, *rule.required)
+    ]
     matrix = np.array(rows, float)
     if not np.isfinite(matrix).all():
         return None

@@ -96,13 +96,17 @@ def sweep(part: Part, budget: Budget) -> Diagram | None:
             if budget.left < 0:
                 return None
             steps = [(form.after(r, k), form.after(w, k)) for form, (r, w) in zip(forms, state, strict=True)]
-            lost = any(len(w[1]) < len(old[1]) and len(r[1]) == len(old[0]) for (r, w), old in zip(steps, state, strict=True))
+            lost = any(
+                len(w[1]) < len(old[1]) and len(r[1]) == len(old[0]) for (r, w), old in zip(steps, state, strict=True)
+            )
             for fails in (0, 1):
                 child = tuple([(r[fails], w[fails]) for r, w in steps])
                 if fails and lost:
                     level.append(LOST)
                 else:
-                    level.append(SAFE if all(len(r) == len(w) for r, w in child) else onward.setdefault(child, len(onward) + 2))
+                    level.append(
+                        SAFE if all(len(r) == len(w) for r, w in child) else onward.setdefault(child, len(onward) + 2)
+                    )
         levels.append(np.array(level, int).reshape(-1, 2))
         states = list(onward)
     return Diagram(order, levels)

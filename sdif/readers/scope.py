@@ -273,7 +273,9 @@ class Scope:
                 above = ex.multiply([read(a, st, indices) for a in node[2]])
                 return ex.divide(above, ex.multiply([read(a, st, indices) for a in node[3]])) if node[3] else above
             if kind == "sum":
-                return ex.add([read(a, st, indices) if plus else ex.negate(read(a, st, indices)) for plus, a in node[2]])
+                return ex.add(
+                    [read(a, st, indices) if plus else ex.negate(read(a, st, indices)) for plus, a in node[2]]
+                )
             if kind == "number":
                 token = st.tokens[node[1]]
                 if token not in self._numbers:

@@ -17,7 +17,18 @@ from sdif.resources import data_folder
 
 Node: TypeAlias = tuple[Any, ...]
 
-OPENERS = ("title", "set", "param", "function", "stream", "variable", "measured", "candidate", "unmeasurable", "require")
+OPENERS = (
+    "title",
+    "set",
+    "param",
+    "function",
+    "stream",
+    "variable",
+    "measured",
+    "candidate",
+    "unmeasurable",
+    "require",
+)
 _WORDS = (*OPENERS, "for", "in", "with")
 _SIGNS = {
     "PLUS": "+", "MINUS": "- − – — ‐ ‑", "TIMES": "* × · ⋅ ∙ ∗ •", "DIVIDE": "/ ÷ ∕ ⁄", "POWER": "^ **", "PERCENT": "%",

@@ -27,7 +27,9 @@ def explicit_formula(equations: Sequence[Equation], target: str, sensors: Collec
         else:
             return ""
     relation = symbols.cancel(pending[0])
-    relation = se.Mul(*(f for f in symbols.factors(relation) if goal in symbols.variables(f))) if relation.is_Mul else relation
+    relation = (
+        se.Mul(*(f for f in symbols.factors(relation) if goal in symbols.variables(f))) if relation.is_Mul else relation
+    )
     variables = symbols.variables(relation)
     if zero.too_large or goal not in variables or not variables <= kept:
         return ""

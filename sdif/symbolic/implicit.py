@@ -30,7 +30,9 @@ class Sdif:
         self.slopes = self.zero.slopes
         self.variables = [se.Symbol(name) for name in model.variables]
         self.measured = {self.variables[j] for j in model.counts}
-        self.parts = parts or partition(model.occurrence, (j for j in range(len(self.variables)) if j not in model.counts))
+        self.parts = parts or partition(
+            model.occurrence, (j for j in range(len(self.variables)) if j not in model.counts)
+        )
         self.pivots: dict[Formula, int] = {}
         self.rows: dict[int, Form] = {}
         self._solve()
@@ -76,7 +78,9 @@ class Sdif:
         self._impose(i for i in parts.redundant if i not in direct)
         left |= {i: self._row(i) for i in (*parts.redundant, *parts.unassigned)}
         earlier = list(self.slopes)
-        self.rows = self._eliminate(left, [v for v in self.variables if v not in self.measured and v not in self.slopes])
+        self.rows = self._eliminate(
+            left, [v for v in self.variables if v not in self.measured and v not in self.slopes]
+        )
         for variable in earlier:
             if not self.slopes.keys().isdisjoint(self.slopes[variable]):
                 self.slopes[variable] = self._chained(self.slopes[variable])

@@ -100,7 +100,9 @@ class Symbols:
             size += len(level)
             if not level or size > most:
                 break
-            level = [part for node in level for part in (self.calls[node].arguments if node in self.calls else node.args)]
+            level = [
+                part for node in level for part in (self.calls[node].arguments if node in self.calls else node.args)
+            ]
         self.work += size
         return size if not level else max(size, most + 1)
 
@@ -110,7 +112,8 @@ class Symbols:
             self._point[symbol] = se.Rational(random.Random(f"{self._seed} {symbol}").randrange(2**39, 2**41), 2**40)
         try:
             rough, fine = (
-                e.xreplace({symbol: self._point[symbol].n(bits) for symbol in e.free_symbols}).n(bits) for bits in (400, 800)
+                e.xreplace({symbol: self._point[symbol].n(bits) for symbol in e.free_symbols}).n(bits)
+                for bits in (400, 800)
             )
             return not abs(complex(rough / fine) - 1) < 1e-12
         except (RuntimeError, TypeError, ArithmeticError):
@@ -175,7 +178,9 @@ class Symbols:
         if slope is None or variable in self.variables(slope) or any(map(self.is_switch, e.free_symbols)):
             return None
         rest = e.xreplace({variable: se.Integer(0)})
-        return None if variable in self.variables(rest) or rest.has(se.zoo, se.nan) else (slope, self.tidy(-rest / slope))
+        return (
+            None if variable in self.variables(rest) or rest.has(se.zoo, se.nan) else (slope, self.tidy(-rest / slope))
+        )
 
 
 def text(e: Formula) -> str:

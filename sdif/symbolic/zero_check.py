@@ -170,7 +170,9 @@ class ZeroCheck:
         if variable not in self._varies and self._nesting < 3:
             self._varies[variable] = False
             self._nesting += 1
-            self._varies[variable] = any(self.check(s).verdict == NONZERO for s in list(self.slopes[variable].values())[:4])
+            self._varies[variable] = any(
+                self.check(s).verdict == NONZERO for s in list(self.slopes[variable].values())[:4]
+            )
             self._nesting -= 1
         return self._varies.get(variable, False)
 

@@ -79,7 +79,9 @@ def _cells(system: System, x: Array, functions: Functions) -> Array:
     return system.by_cell(system.linearise(x, functions).partials)
 
 
-def _model_rows(lifted: Lifted, rows: list[int], columns: list[int], cells: Array, arithmetic: Floating) -> dict[int, Row]:
+def _model_rows(
+    lifted: Lifted, rows: list[int], columns: list[int], cells: Array, arithmetic: Floating
+) -> dict[int, Row]:
     """The rows of the model's own equations and variables: the chain rule takes the auxiliaries out again."""
     matrix: dict[int, Row] = {i: {} for i in range(len(lifted.rows))}
     for i, j, value in zip(rows, columns, cells, strict=True):

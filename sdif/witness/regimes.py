@@ -26,7 +26,9 @@ def survey(search: Search, thorough: bool) -> Survey:
         return Survey([], [])
     for k in range(1, _THOROUGH_WITNESSES + 1 if thorough else 0):
         more = search.find(first_style=2 * k + 1, attempts=10)
-        witnesses += [w for w in more if not any(known.special < w.special or known.tuned < w.tuned for known in witnesses)]
+        witnesses += [
+            w for w in more if not any(known.special < w.special or known.tuned < w.tuned for known in witnesses)
+        ]
     switches = np.flatnonzero(search.starts.kind == "switch").tolist()
 
     def signs(witness: Witness) -> dict[int, int]:

@@ -82,7 +82,13 @@ class Search:
                 # After one success, the next start is of the same style: it is the one known to work.
                 style = STYLES[(first_style + attempt - len(found)) % len(STYLES)]
                 if witness := self._attempt(style, sides):
-                    if not (witness.zero or witness.vanished or witness.tuned or witness.forced.toss_up or self._backwards(witness)):
+                    if not (
+                        witness.zero
+                        or witness.vanished
+                        or witness.tuned
+                        or witness.forced.toss_up
+                        or self._backwards(witness)
+                    ):
                         return [witness]
                     found.append(witness)
         found = [witness for witness in found if not witness.tuned] or found
@@ -93,7 +99,9 @@ class Search:
     def _backwards(self, witness: Witness) -> bool:
         """Whether a flow had to be released, and ended below zero. That may be a branch on which no plant runs."""
         point = witness.point
-        negative = (point.x < 0) & ~self.starts.duties & ~self.starts.angle & ~(self.starts.guess <= 0) & (point.high > 0)
+        negative = (
+            (point.x < 0) & ~self.starts.duties & ~self.starts.angle & ~(self.starts.guess <= 0) & (point.high > 0)
+        )
         negative &= self.starts.kind == "variable"
         return bool(negative.any() and (negative & (self.starts.totals | np.array(self.zeros.flows))).any())
 
@@ -210,7 +218,9 @@ class Search:
         # A term that is a tiny share of its sum must still stand clear of the rounding noise.
         total = system.by_row(abs(here.terms))[system.term_row]
         share = np.where(here.terms == 0, 1.0, abs(here.terms) / total)
-        spread = max(-np.log2(max(share.min(), 1e-320)), np.log2(system.sums(point.x, point.functions)[1].max(initial=1)))
+        spread = max(
+            -np.log2(max(share.min(), 1e-320)), np.log2(system.sums(point.x, point.functions)[1].max(initial=1))
+        )
         bits = FIRST_BITS
         while bits < min(3.5 * spread, MOST_BITS):
             bits *= 2
@@ -240,7 +250,9 @@ class Search:
             try:
                 with np.errstate(all="ignore"):
                     if bits > witness.bits:
-                        x, stuck = polish(self.system, witness.point, self.starts.constant & (not witness.tuned), bits, x)
+                        x, stuck = polish(
+                            self.system, witness.point, self.starts.constant & (not witness.tuned), bits, x
+                        )
                         if stuck.any():
                             return
                     motions = precise_jacobian(self.lifted, self.system, witness.point, x, bits, self.rng, self.seed)

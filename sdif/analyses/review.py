@@ -1,0 +1,62 @@
+"""`sdif report` and `sdif plot`: every analysis of one model, from one engine."""
+
+from typing import NamedTuple
+
+from sdif.analyses.classify import Analysis, classify
+from sdif.analyses.design import Design, design_with
+from sdif.analyses.diagnose import Diagnosis, diagnose_with
+from sdif.analyses.engine import Engine
+from sdif.analyses.explain import Explainer, Explanation
+from sdif.analyses.reliability import Reliability, reliability_with
+from sdif.model.errors import InputError
+from sdif.model.plant import Model
+from sdif.model.runtime import collector_paused, progress
+from sdif.network.recognise import Network
+
+# Explanations cost a search each. Larger models get them for the variables in their requirements.
+EXPLAINED_VARIABLES = 300
+_DESIGN_SECONDS = 60
+
+
+class Review(NamedTuple):
+    """Without a witness there is only the analysis. `notes` say what is missing, and why."""
+
+    analysis: Analysis
+    network: Network | None
+    diagnosis: Diagnosis | None
+    reliability: Reliability | None
+    design: Design | None
+    explanations: dict[str, Explanation]
+    notes: list[str]
+
+    @property
+    def ok(self) -> bool:
+        return self.analysis.ok and self.diagnosis is not None and self.diagnosis.ok
+
+
+@collector_paused()
+def review(
+    model: Model, *, failure_rate: float | None = None, seed: int = 0, thorough: bool = False, brief: bool = False
+) -> Review:
+    """With `brief`, only what the pictures need."""
+    engine = Engine(model, seed, thorough)
+    analysis = classify(model, engine)
+    network = engine.network if isinstance(engine.network, Network) else None
+    if not engine.regimes:
+        return Review(analysis, network, None, None, None, {}, ["Degrees, reliability and design need a solution."])
+    diagnosis, notes = diagnose_with(model, engine), []
+    design = None if brief or not model.requirements else design_with(model, engine, time_limit=_DESIGN_SECONDS)
+    reliability = None
+    try:
+        reliability = reliability_with(model, engine, None, failure_rate)
+        if reliability.lost and design and design.ok:
+            reliability = reliability_with(design.upgraded, engine, None, failure_rate)
+    except InputError as error:
+        notes.append(f"No reliability is given: {error.problems[0].message}.")
+    named = dict.fromkeys(need.variable for need in model.requirements)
+    chosen = () if brief else model.variables if len(model.variables) <= EXPLAINED_VARIABLES else list(named)[:50]
+    explainer, explanations = Explainer(analysis, engine), {}
+    for done, name in enumerate(chosen):
+        progress(f"explaining variable {done + 1} of {len(chosen)}")
+        explanations[name] = explainer.explain(name)
+    return Review(analysis, network, diagnosis, reliability, design, explanations, notes)

@@ -1,0 +1,91 @@
+"""The public functions that join a reader or a writer to an analysis."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+from sdif.model.errors import InputError
+from sdif.model.plant import Model
+from sdif.model.runtime import collector_paused
+
+if TYPE_CHECKING:
+    from sdif.analyses.reconcile import Reconciliation
+    from sdif.readers.grid import TableOptions
+
+_TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls")
+
+
+def _table_options(sheet: str | None, decimal: str | None, encoding: str | None) -> "TableOptions":
+    from sdif.readers.grid import TableOptions
+
+    if decimal not in (None, ".", ","):
+        raise InputError("the decimal mark must be '.' or ','")
+    return TableOptions(sheet, decimal, encoding)
+
+
+@collector_paused()
+def load(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+) -> Model:
+    """The model in an .eqn file, or in a stream table (CSV, TSV or xlsx). Raises `InputError` with each fault found.
+
+    `sheet`, `decimal` and `encoding` are needed only where a file is ambiguous.
+    """
+    from sdif.readers.text import decode, read_bytes
+
+    file = os.fspath(path)
+    if not file.lower().endswith(_TABLES):
+        data = read_bytes(file)
+        text = "" if data.startswith(b"PK\x03\x04") else decode(data, file, encoding)
+        # Excel saves its tab-separated text as .txt.
+        if file.lower().endswith(".eqn") or not data or "=" in text or "->" in text:
+            from sdif.readers.eqn import parse
+
+            return parse(text, file)
+    from sdif.readers.stream_table import read_stream_table
+
+    return read_stream_table(file, _table_options(sheet, decimal, encoding))
+
+
+@collector_paused()
+def reconcile(
+    model: Model,
+    data: str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any],
+    *,
+    alpha: float = 0.05,
+    eliminate: bool = False,
+    seed: int = 0,
+    sheet: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+) -> "Reconciliation":
+    """Test each row of readings, name the suspects, and estimate every measured and observable variable.
+
+    `data` is a CSV, TSV or xlsx file, a mapping of sensors to readings, a list of those, or a pandas DataFrame.
+    `alpha` is the rate of false alarms. With `eliminate`, suspects are dropped until the row passes.
+
+    >>> import sdif
+    >>> result = sdif.reconcile(sdif.parse("a = b\\nmeasured a, b with sigma = 1"), {"a": 10, "b": 12})
+    >>> round(result.samples[0].variables["a"].value, 6)
+    11.0
+    """
+    from sdif.analyses.reconcile import reconcile_readings
+    from sdif.readers.readings import read_readings, readings_from
+
+    if isinstance(data, str | os.PathLike):
+        readings = read_readings(os.fspath(data), model, _table_options(sheet, decimal, encoding))
+    else:
+        readings = readings_from(data, model)
+    return reconcile_readings(model, readings, alpha, eliminate, seed)
+
+
+def report(model: Model, *, failure_rate: float | None = None, seed: int = 0, thorough: bool = False) -> str:
+    """The findings, pictures and tables for a design review, as the text of one self-contained HTML page."""
+    from sdif.analyses.review import review
+    from sdif.output.page import page
+
+    return page(review(model, failure_rate=failure_rate, seed=seed, thorough=thorough))

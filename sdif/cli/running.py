@@ -1,0 +1,202 @@
+"""What every command does around its work: options, progress, errors, printing and the exit code."""
+
+import os
+import re
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from sdif.analyses.result import Result
+    from sdif.model.plant import Model
+    from sdif.output.terminal import Part
+
+F = TypeVar("F", bound=Callable[..., Any])
+_QUIET_SECONDS = 1.5
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+model_options = options(
+    click.argument("model"),
+    click.option("--measure", multiple=True, metavar="NAMES", help="Try one more sensor on each of these variables."),
+    click.option("--drop", multiple=True, metavar="NAMES", help="Try without the sensors on these variables."),
+    click.option("--sheet", metavar="NAME", help="The sheet to read from a workbook."),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), metavar="MARK", help="A table's decimal mark, if in doubt."
+    ),
+    click.option("--encoding", metavar="NAME", help="If not UTF-8, UTF-16 or Windows-1252."),
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+)
+table_options = options(
+    click.option("--csv", "as_csv", is_flag=True, help="Print the main table as CSV."),
+    click.option("--all", "everything", is_flag=True, help="Do not cut long lists short."),
+)
+seed_option = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Change the random draws.")
+witness_options = options(seed_option, click.option("--thorough", is_flag=True, help="Check at several witnesses."))
+tree_options = options(
+    click.option(
+        "--max-depth", type=click.IntRange(0, 20), default=3, metavar="N", help="Levels of the zero-check tree [3]."
+    ),
+    click.option(
+        "--max-size", type=click.IntRange(1), default=2000, metavar="N", help="Nodes in one of its formulas [2000]."
+    ),
+)
+rate_option = click.option(
+    "--failure-rate", type=float, metavar="RATE", help="For sensors that have none in the model."
+)
+
+
+class Job:
+    """The shared options of one command, taken out of its arguments."""
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self.path: str = arguments.pop("model")
+        self.measure, self.drop = (_names(arguments.pop(key)) for key in ("measure", "drop"))
+        self.reading = {key: arguments.pop(key) for key in ("sheet", "decimal", "encoding")}
+        self.as_json, self.as_csv, self.everything = (
+            bool(arguments.pop(key, False)) for key in ("as_json", "as_csv", "everything")
+        )
+        if self.as_json and self.as_csv:
+            raise click.UsageError("give --json or --csv, not both")
+
+    def load(self, **reading: Any) -> "Model":
+        from sdif.api import load
+
+        model = load(self.path, **self.reading | reading)
+        if not (self.measure or self.drop):
+            return model
+        model = model.with_sensors(drop=self.drop)
+        for name in map(model.resolve, self.measure):
+            if name in model.sensors:
+                warn([f"{self.path}: warning: '{name}' is already measured; --measure adds a further sensor"])
+        return model.with_sensors(self.measure)
+
+    def finish(self, result: "Result", view: Callable[[], Iterable["Part"]], **extra: Any) -> NoReturn:
+        """Print the result in the form asked for, and exit."""
+        if self.as_json:
+            self.print_json(result.to_dict() | extra)
+        elif self.as_csv:
+            from sdif.output.files import csv_text
+
+            text = csv_text(*result._table())
+            stop_progress()
+            sys.stdout.write(text)
+        else:
+            from sdif.output.terminal import show
+
+            parts = list(view())
+            stop_progress()
+            show(parts)
+        sys.stdout.flush()
+        warn(result.warnings)
+        sys.exit(0 if result.ok else 1)
+
+    def print_json(self, fields: dict[str, Any]) -> None:
+        import json
+
+        text = json.dumps({"schema": 1} | fields, allow_nan=False, check_circular=False)
+        stop_progress()
+        sys.stdout.write(text + "\n")
+
+    def wrote(self, files: list[str], warnings: Iterable[str], ok: bool = True, **fields: Any) -> NoReturn:
+        if self.as_json:
+            self.print_json({"files": files, "warnings": list(warnings)} | fields)
+        else:
+            stop_progress()
+            click.echo("\n".join(f"Wrote {file}" for file in files))
+        warn(warnings)
+        sys.exit(0 if ok else 1)
+
+
+def _names(values: Iterable[str]) -> list[str]:
+    """Names split at the commas that are outside square brackets."""
+    return [name.strip() for value in values for name in re.findall(r"(?:\[[^\]]*\]|[^,])+", value) if name.strip()]
+
+
+def warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        click.echo("\r\033[K" * sys.stderr.isatty() + line, err=True)
+
+
+class _Ticker(threading.Thread):
+    """Shows the latest step on one line of standard error, once a run has lasted a while."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.message, self.done = "starting", threading.Event()
+
+    def tell(self, message: str) -> None:
+        self.message = message
+
+    def run(self) -> None:
+        start, shown = time.monotonic(), False
+        while not self.done.wait(0.25 if shown else _QUIET_SECONDS):
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            sys.stderr.write("\r" + f"[{time.monotonic() - start:.0f} s] {self.message}"[: width - 1] + "\033[K")
+            sys.stderr.flush()
+            shown = True
+        sys.stderr.write("\r\033[K" * shown)
+        sys.stderr.flush()
+
+
+def stop_progress() -> None:
+    for thread in threading.enumerate():
+        if isinstance(thread, _Ticker):
+            thread.done.set()
+            thread.join()
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    stop_progress()
+    click.echo(message, err=True)
+    sys.exit(code)
+
+
+@contextmanager
+def running(arguments: dict[str, Any]) -> Iterator[Job]:
+    """Run a command with progress at a terminal, and with a message in place of any traceback."""
+    job = Job(arguments)
+    try:
+        from sdif.analyses.result import NoWitnessError
+        from sdif.model.errors import InputError
+        from sdif.model.runtime import listener
+
+        if sys.stderr.isatty():
+            ticker = _Ticker()
+            listener.set(ticker.tell)
+            ticker.start()
+        yield job
+    except KeyboardInterrupt:
+        _fail("sdif: interrupted", 130)
+    except InputError as error:
+        _fail(str(error), 2)
+    except NoWitnessError as error:
+        if job.as_json:
+            job.print_json({"verified": False, "warnings": str(error).splitlines()})
+        _fail(
+            f"{error}\nThis needs a solution of the equations; `sdif analyse` gives unverified classes without one.", 1
+        )
+    except MemoryError:
+        _fail(f"{job.path}: error: there is not enough memory for this model", 2)
+    except (BrokenPipeError, click.ClickException):
+        raise
+    except Exception as error:
+        if os.environ.get("SDIF_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        _fail(f"{job.path}: error: sdif itself failed ({cause}); SDIF_DEBUG=1 shows where, for a bug report", 2)
+    finally:
+        stop_progress()

@@ -1,0 +1,1 @@
+"""Results and models as text, tables, pictures and pages. Nothing here computes a verdict."""

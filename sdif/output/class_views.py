@@ -1,0 +1,198 @@
+"""What `analyse`, `compare` and `explain` show a person."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+from sdif.analyses.classify import CLASSES, Analysis, Step
+from sdif.model.errors import counted, listing
+from sdif.model.plant import Model
+from sdif.output.terminal import Heading, Part, Table, Verbatim
+
+if TYPE_CHECKING:
+    from sdif.analyses.compare import Comparison
+    from sdif.analyses.explain import Branch, Explanation
+
+T = TypeVar("T")
+ROWS = 40
+_FULL_UP_TO = 150
+MEANINGS = {
+    "redundant": "the other sensors can check it",
+    "nonredundant": "nothing checks it",
+    "observable": "can be computed",
+    "unobservable": "cannot be computed",
+    "unknown": "not decided",
+}
+
+
+def clipped(
+    headings: Sequence[str], rows: Sequence[Sequence[object]], everything: bool, most: int = ROWS
+) -> Iterator[Part]:
+    """A table that, unless everything is asked for, is cut short if it is long."""
+    whole = everything or len(rows) <= most + 10
+    yield Table(headings, rows if whole else rows[:most])
+    if not whole:
+        yield f"  ... and {len(rows) - most:,} more; --all lists them."
+
+
+def method_text(analysis: Analysis) -> str:
+    witness = analysis.witness
+    if analysis.method != "sdif":
+        return {
+            "cycles": "cycles of the carriage network (exact)",
+            "structural": "structure alone: a baseline that misses cancellations. NOT VERIFIED",
+            "symbolic": "the zero-check tree alone" + ("" if analysis.ok else ". NOT VERIFIED at a solution"),
+        }[analysis.method]
+    if witness is None:
+        return "exact elimination (the model is linear)"
+    if not witness["found"]:
+        return "the zero-check tree alone, as no solution was found. NOT VERIFIED"
+    return f"SDIF, verified at {counted(witness['found'], 'solution')} of the equations ({witness['bits']} bits)"
+
+
+def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iterator[Part]:
+    model, roles = analysis.model, Counter(analysis.equations.values())
+    order = sorted(analysis.to_records(), key=lambda record: CLASSES.index(record["class"]))
+    groups = {"Sensors": [r for r in order if r["sensors"]], "Unmeasured": [r for r in order if not r["sensors"]]}
+
+    def tally(counter: Counter[str]) -> str:
+        return ", ".join(f"{number:,} {kind}" for kind, number in counter.items() if number) or "none"
+
+    yield Heading(f"{model.name}: {model.size}")
+    yield Table((), [
+        *((title, tally(Counter(r["class"] for r in records))) for title, records in groups.items()),
+        ("Equations", tally(Counter({role: roles[role] for role in ("assigned", "redundant", "dependent", "unassigned")}))),
+        ("Checks", counted(analysis.redundancy, "independent redundancy equation")),
+        ("Freedom", f"{counted(analysis.freedom, 'degree')} of freedom left"),
+        ("Method", method_text(analysis)),
+    ])  # fmt: skip
+    if everything or len(order) <= _FULL_UP_TO:
+        for title, records in groups.items():
+            yield from [Heading(title)] * bool(records)
+            yield Table(
+                ("variable", "tag", "unit", "class", "evidence", "note"),
+                [
+                    (r["variable"] + f" (x{r['sensors']})" * (r["sensors"] > 1), r["tag"], r["unit"], r["class"],
+                     r["evidence"] + ", unverified" * (not r["verified"]), r["note"])
+                    for r in records
+                ],
+            )  # fmt: skip
+    else:
+        for kind in ("unknown", "unobservable", "nonredundant", "redundant", "observable"):
+            if names := analysis.of_class(kind):
+                yield Heading(f"{kind.capitalize()}: {MEANINGS[kind]} ({len(names):,})")
+                yield listing(names, 60)
+        yield from ("", "--all lists every variable; --csv and --json do too.")
+    if analysis.redundancy_equations:
+        yield Heading("Redundancy equations")
+        rows = [(listing(r.equations, 4), _short(r.formula, everything)) for r in analysis.redundancy_equations]
+        yield from clipped(("balance over", "equation"), rows, everything, 15)
+    if analysis.deductions:
+        yield Heading("Observable flows, in calculation order")
+        rows = [(listing(r.equations, 4), _short(r.formula, everything)) for r in analysis.deductions.values()]
+        yield from clipped(("balance over", "equation"), rows, everything, 15)
+    dependent = [label for label, role in analysis.equations.items() if role == "dependent"]
+    if dependent and not equations:
+        yield from (Heading("Equations that follow from the others"), listing(dependent, 10**9 if everything else 20))
+    if equations:
+        yield Heading("Blocks, in calculation order")
+        rows = [(k, step.variables, step.equations) for k, step in enumerate(analysis.blocks, 1)]
+        yield from clipped(("block", "gives", "from"), rows, everything, 100)
+        yield Heading("Equations")
+        rows = [(eq.label, analysis.equations[eq.label], _short(str(eq), everything)) for eq in model.equations]
+        yield from clipped(("label", "role", "equation"), rows, everything, 150)
+
+
+def _short(text: str, everything: bool) -> str:
+    return text if everything or len(text) <= 100 else text[:96].rpartition(" ")[0] + " ..."
+
+
+def cycles_view(model: Model, cycles: Sequence[Sequence[str]]) -> Iterator[Part]:
+    yield Heading(f"Matrix of all {counted(len(cycles), 'cycle')} (* marks a measured stream)")
+    yield Table(
+        (*(name + "*" * (name in model.sensors) for name in model.variables), "sensors"),
+        [
+            (
+                *("1" if name in cycle else "." for name in model.variables),
+                sum(model.counts.get(model.index[n], 0) for n in cycle),
+            )
+            for cycle in cycles
+        ],
+    )
+
+
+def comparison_view(comparison: "Comparison", everything: bool) -> Iterator[Part]:
+    methods = list(comparison.analyses)
+    yield Heading(f"{comparison.model.name}: {comparison.summary}")
+    yield Table(
+        ("method", *CLASSES), [(method, *analysis.counts.values()) for method, analysis in comparison.analyses.items()]
+    )
+    yield Heading("Variables (! marks a disagreement)")
+    records = sorted(comparison.to_records(), key=lambda record: record["agree"])
+    rows = [
+        (
+            "" if r["agree"] else "!",
+            r["variable"],
+            *(r[method] for method in methods),
+            r["cause"] and f"{r['cause']}: {r['reason']}",
+        )
+        for r in records
+    ]
+    yield from clipped(("", "variable", *methods, "why they differ"), rows, everything, 100)
+
+
+def _step_rows(model: Model, steps: Sequence[Step]) -> list[tuple[object, ...]]:
+    texts = {equation.label: equation for equation in model.equations}
+    return [
+        ("" if later else k, "" if later else listing(step.variables, 6), label, str(texts[label]))
+        for k, step in enumerate(steps, 1)
+        for later, label in enumerate(step.equations)
+    ]
+
+
+def explanation_view(explanation: "Explanation", everything: bool) -> Iterator[Part]:
+    verdict, most = explanation.verdict, 10**9 if everything else 30
+    yield Heading(f"{explanation.variable} is {verdict.kind}")
+    yield explanation.reason[0].upper() + explanation.reason[1:] + "."
+    yield f"Evidence: {verdict.evidence}{', unverified' * (not verdict.verified)}{verdict.note and f' ({verdict.note})'}."
+    if explanation.formula:
+        yield from ("", Verbatim(f"  {explanation.formula}"))
+    if explanation.steps:
+        yield Heading("Check" if verdict.kind == "redundant" else "Calculation")
+        yield from clipped(
+            ("step", "gives", "equation", ""), _step_rows(explanation.model, explanation.steps), everything
+        )
+        yield from (Heading("Sensors used"), listing(explanation.sensors, most) or "none")
+    if explanation.cancellation:
+        label = explanation.cancellation[0].equation
+        yield Heading(f"Change in '{label}' for a unit change in {explanation.variable}")
+        yield Verbatim(f"  {next(eq for eq in explanation.model.equations if eq.label == label)}")
+        rows = [
+            ("directly" if e.through == explanation.variable else f"through {e.through}", e.amount)
+            for e in explanation.cancellation
+        ]
+        yield Table((), [*rows, ("in all", 0)])
+    if explanation.moves_with:
+        yield from (Heading("Moves with it"), listing(explanation.moves_with, most))
+    if verdict.verified and verdict.kind in ("unobservable", "nonredundant"):
+        aim = "observable" if verdict.kind == "unobservable" else "redundant"
+        yield Heading(f"One more sensor on any of these would make it {aim}")
+        yield listing(explanation.fixed_by, most) or "No single sensor would; `sdif design` finds a set that does."
+    if explanation.tree is not None:
+        yield Heading("Zero-check tree (-- derivative edge, .. factor edge)")
+        for root in explanation.tree:
+            yield from _tree_lines(root, "", "", everything)
+        if not explanation.tree:
+            yield "There is nothing to check: no entry for it is left after differentiation."
+
+
+def _tree_lines(branch: "Branch", lead: str, indent: str, everything: bool) -> Iterator[Part]:
+    formula = branch.formula if everything or len(branch.formula) <= 120 else branch.formula[:117] + "..."
+    why = f": {branch.reason}" if branch.reason else ""
+    yield Verbatim(
+        f"{lead}{branch.edge}{' =' if not lead else ':'} {formula}   [level {branch.level}, {branch.verdict}{why}]"
+    )
+    for k, child in enumerate(branch.children, 1):
+        last = k == len(branch.children)
+        joint = ("`" if last else "|") + (".. " if child.edge == "factor" else "-- ")
+        yield from _tree_lines(child, indent + joint, indent + ("    " if last else "|   "), everything)

@@ -1,0 +1,102 @@
+"""Writing files: whole or not at all, never over an input, and with text that stays text in a spreadsheet."""
+
+import csv
+import io
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from sdif.model.errors import InputError, Problem, printable
+
+_XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
+
+
+def check_target(path: str, inputs: Iterable[str]) -> None:
+    """Refuse a path that cannot or must not be written, before any work is done."""
+    if os.path.exists(path) and any(os.path.exists(source) and os.path.samefile(path, source) for source in inputs):
+        raise InputError(Problem("this is an input, and will not be overwritten; choose another name", path))
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise InputError(Problem("this is a folder; give the name of a file", path))
+    if not os.path.isdir(os.path.dirname(path) or "."):
+        raise InputError(Problem("the folder for this file does not exist", path))
+
+
+def write_whole(path: str, data: str | bytes) -> None:
+    """Write beside the target and then rename, so that a failure leaves what was there."""
+    content = data.encode("utf-8", "replace") if isinstance(data, str) else data
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".sdif-{secrets.token_hex(6)}.part")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(content)  # A device or a pipe must not be replaced.
+            return
+        try:
+            with temporary.open("xb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(Problem(f"cannot write this file: {error.strerror}", path)) from None
+
+
+def _flat(value: Any) -> Any:
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
+def _inert(value: Any) -> Any:
+    value = _flat(value)
+    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
+        try:
+            float(value)
+        except ValueError:
+            return "'" + value
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers have 12 digits."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(_inert, header))
+    writer.writerows([f"{value:.12g}" if type(value) is float else _inert(value) for value in row] for row in rows)
+    return stream.getvalue()
+
+
+def write_table(path: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """As xlsx if the name says so, else as CSV."""
+    if not path.lower().endswith(".xlsx"):
+        text = csv_text(header, rows)
+        # Without the mark, Excel reads the file in the local code page.
+        write_whole(path, text if text.isascii() else "\ufeff" + text)
+        return
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(rows) >= _XLSX_ROWS or len(header) > _XLSX_COLUMNS:
+        raise InputError(Problem("the results are past the limit of a worksheet; write them as CSV", path))
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("results")
+    sheet.freeze_panes = "B2"
+    sheet.column_dimensions["A"].width = 20
+
+    def cell(value: Any) -> Any:
+        value = str(value) if getattr(value, "tzinfo", None) else _flat(value)
+        if not isinstance(value, str) or not value:
+            return None if value == "" else value
+        text = WriteOnlyCell(sheet, printable(value))
+        text.data_type = "s"
+        return text
+
+    for row in (header, *rows):
+        sheet.append([cell(value) for value in row])
+    stream = io.BytesIO()
+    book.save(stream)
+    write_whole(path, stream.getvalue())

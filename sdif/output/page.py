@@ -1,0 +1,100 @@
+"""The report: one HTML page that needs no network."""
+
+import base64
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from sdif.analyses.review import Review
+from sdif.model.errors import counted, listing
+from sdif.output import charts
+from sdif.output.class_views import MEANINGS, method_text
+from sdif.output.flowsheet import flowsheet, neighbourhood
+from sdif.output.sensor_views import degree_text
+from sdif.output.svg import COLOURS, MARKS
+
+_EQUATION_LENGTH, _LISTED = 400, 60
+
+
+def pictures(review: Review, around: str | None = None) -> dict[str, str]:
+    """Each picture that applies, as SVG."""
+    analysis, found = review.analysis, {}
+    if review.network:
+        found["flowsheet"] = flowsheet(analysis, review.network)
+    if around or not review.network:
+        found["graph"] = neighbourhood(analysis, around or _most_urgent(review))
+    found["occurrence"] = charts.occurrence_matrix(analysis)
+    if review.diagnosis and review.diagnosis.signature:
+        found["signature"] = charts.signature_matrix(analysis, review.diagnosis)
+    if review.reliability and review.reliability.curve:
+        found["reliability"] = charts.reliability_curve(review.reliability)
+    return found
+
+
+def _most_urgent(review: Review) -> str:
+    unmet = [check.variable for check in review.diagnosis.requirements if not check.met] if review.diagnosis else []
+    return (unmet or review.analysis.of_class("unobservable") or review.analysis.model.variables)[0]
+
+
+def _data(review: Review) -> dict[str, Any]:
+    """What the page's script needs. Variables and equations are referred to by number."""
+    analysis, model = review.analysis, review.analysis.model
+    row = {equation.label: i for i, equation in enumerate(model.equations)}
+    blocks = {name: block for block in analysis.blocks for name in block.variables}
+    variables = []
+    for record in analysis.to_records():
+        name = record["variable"]
+        degree = review.diagnosis.variables[name] if review.diagnosis else None
+        found = review.explanations.get(name)
+        steps = found.steps if found else [blocks[name]] if name in blocks else []
+        deduction = analysis.deductions.get(name)
+        entry = record | {
+            "degree": degree_text(degree) if degree and degree.degree is not None else "",
+            "reason": found.reason if found else "",
+            "formula": found.formula if found else deduction.formula[:_EQUATION_LENGTH] if deduction else "",
+            "equations": [row[label] for step in steps for label in step.equations][:_LISTED],
+            "cancellation": [list(effect) for effect in found.cancellation] if found else [],
+        }
+        related = {
+            "lost_with": degree.lost_with if degree else (),
+            **({"uses": found.sensors, "moves_with": found.moves_with, "fixed_by": found.fixed_by} if found else {}),
+        }
+        entry |= {key: [model.index[other] for other in names] for key, names in related.items()}
+        variables.append({key: value for key, value in entry.items() if value})
+    equations = [
+        [
+            eq.label,
+            analysis.equations[eq.label],
+            text if len(text := str(eq)) <= _EQUATION_LENGTH else text[:_EQUATION_LENGTH] + " …",
+            columns,
+        ]
+        for eq, columns in zip(model.equations, model.occurrence, strict=True)
+    ]
+    first = model.index[_most_urgent(review)]
+    return {"variables": variables, "equations": equations, "first": first, "marks": MARKS, "meanings": MEANINGS}
+
+
+def page(review: Review) -> str:
+    template, style, script = (
+        Path(__file__).with_name(f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+    )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    model, drawn = review.analysis.model, pictures(review)
+    return environment.from_string(template).render(
+        **review._asdict(),
+        model=model,
+        method=method_text(review.analysis),
+        pictures=drawn,
+        marks=MARKS,
+        meanings=MEANINGS,
+        counted=counted,
+        listing=listing,
+        style=style + "".join(f".{kind}{{color:{colour};fill:{colour}}}" for kind, colour in COLOURS.items()),
+        script=script,
+        # The page's policy lets this script run, and no other.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=json.dumps(_data(review), separators=(",", ":")).replace("<", "\\u003c"),
+    )

@@ -1,0 +1,211 @@
+"""What `diagnose`, `reliability`, `design` and `reconcile` show a person."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from sdif.model.errors import counted, listing
+from sdif.output.class_views import clipped
+from sdif.output.terminal import Heading, Part, Table
+
+if TYPE_CHECKING:
+    from sdif.analyses.design import Design
+    from sdif.analyses.diagnose import Degree, Diagnosis
+    from sdif.analyses.reconcile import Reconciliation, Sample
+    from sdif.analyses.reliability import Reliability
+
+_MATRIX_COLUMNS = 20
+
+
+def degree_text(degree: "Degree") -> str:
+    return "unobservable" if degree.degree is None else f"{degree.degree}{'' if degree.exact else ' or more'}"
+
+
+def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Part]:
+    model = diagnosis.model
+    ranked = sorted(
+        diagnosis.variables.items(),
+        key=lambda item: (item[1].degree if isinstance(item[1].degree, int) else math.inf, not item[1].exact),
+    )
+    yield Heading(f"{model.name}: {diagnosis.summary}")
+    yield "A variable of degree k is still known after any k sensors fail."
+    yield Table(("degree", "variables"), list(Counter(degree_text(degree) for _, degree in ranked).items()))
+    if diagnosis.requirements:
+        yield Heading("Requirements")
+        rows = [
+            (c.requirement, "met" if c.met else "UNMET", c.reason)
+            for c in sorted(diagnosis.requirements, key=lambda c: c.met)
+        ]
+        yield from clipped(("require", "status", "why"), rows, everything)
+    if model.sensors:
+        yield Heading("Sensors, weakest first")
+        sensors = [
+            (name, degree_text(d), d.detectable, d.isolable, d.lost_with) for name, d in ranked if name in model.sensors
+        ]
+        yield from clipped(("variable", "degree", "detectable", "isolable", "lost if these fail"), sensors, everything)
+    if known := [
+        (name, degree_text(d), d.lost_with) for name, d in ranked if name not in model.sensors and d.degree is not None
+    ]:
+        yield Heading("Observable variables, weakest first")
+        yield from clipped(("variable", "degree", "lost if these fail"), known, everything)
+    if lost := [name for name, degree in ranked if degree.degree is None]:
+        yield from (Heading("Unobservable"), listing(lost, 10**9 if everything else 60))
+    if diagnosis.indistinguishable:
+        yield Heading("Failures that cannot be told apart")
+        yield from clipped(
+            (),
+            [(listing(group, 10**9 if everything else 12),) for group in diagnosis.indistinguishable],
+            everything,
+            20,
+        )
+    if signature := diagnosis.signature:
+        yield Heading("Failure signatures: the sensors in each redundancy equation")
+        present = {name for row in signature for name in row}
+        if len(present) <= _MATRIX_COLUMNS:
+            names = [name for name in model.variables if name in present]
+            yield Table(
+                ("", *names),
+                [(f"r{k}", *("1" if n in row else "." for n in names)) for k, row in enumerate(signature, 1)],
+            )
+        else:
+            yield from clipped(
+                (),
+                [(f"r{k}", listing(row, 10**9 if everything else 12)) for k, row in enumerate(signature, 1)],
+                everything,
+                20,
+            )
+
+
+def _within(interval: tuple[float, float] | None) -> str:
+    return f" (95 % interval {interval[0]:.4g} to {interval[1]:.4g})" if interval else ""
+
+
+def reliability_view(result: "Reliability", everything: bool) -> Iterator[Part]:
+    unit = "/rate" * result.per_rate
+    yield Heading(f"{result.model.name}: {result.summary}")
+    facts = [("Required", listing(result.required) or "nothing is known")]
+    if result.lost:
+        yield Table((), facts)
+        yield from ("", "`sdif design` finds the sensors that would make them observable.")
+        return
+    if result.mttf < math.inf:
+        facts += [("MTTF", f"{result.mttf:.6g}{unit}{_within(result.mttf_interval)}")]
+        facts += [("With no redundancy", f"{result.mttf_without_redundancy:.6g}{unit}")]
+    if result.reliability is not None:
+        facts += [(f"R({result.time:g}{unit})", f"{result.reliability:.6g}{_within(result.reliability_interval)}")]
+    facts += [("Method", f"simulation, {result.runs:,} runs" if result.runs else "exact")]
+    yield Table((), facts + [("Rates", "none is given, so all are taken as equal")] * result.per_rate)
+    if result.curve:
+        yield Heading("Chance that all required variables are still known")
+        yield Table(
+            ("time", "R", ""), [(float(f"{t:.3g}"), f"{r:.4f}", "#" * round(30 * r)) for t, r in result.curve[::5]]
+        )
+    if result.survivors:
+        yield Heading("Tolerated sets of failed sensors")
+        size = len(result.survivors) - 1
+        rows = [(i, n, math.comb(size, i)) for i, n in enumerate(result.survivors) if n or result.survivors[i - 1]]
+        yield from clipped(("failed", "tolerated", "out of"), rows, everything, 12)
+    if ranked := [(name, f"{share:6.1%}") for name, share in result.importance.items() if share]:
+        yield Heading("Chance that each sensor's failure is the one that loses a required variable")
+        yield from clipped(("sensor", "chance"), ranked, everything, 20)
+
+
+def design_view(design: "Design", everything: bool) -> Iterator[Part]:
+    yield Heading(f"{design.model.name}: {design.summary}")
+    if design.status == "feasible" and design.mttf is None:
+        yield "The search was stopped early. This design meets every requirement; a cheaper one may exist."
+    rows = [(s.variable, s.cost, listing(s.needed_for, 10**9 if everything else 4)) for s in design.sensors]
+    yield Table(("new sensor", "cost", "needed for"), rows)
+    for blocker in design.blockers[: None if everything else 10]:
+        yield Heading(f"Cannot meet: {blocker.requirement}")
+        yield from (f"Why: {blocker.reason}.", f"To make it possible: {blocker.remedy}.")
+    if len(design.blockers) > 10 and not everything:
+        yield from ("", f"... and {len(design.blockers) - 10:,} more; --all lists them.")
+    if design.alternatives:
+        yield Heading("Other designs, in order of cost")
+        yield Table(("cost", "new sensors"), [(option.cost, option.add) for option in design.alternatives])
+    if design.pareto:
+        yield Heading(f"Cost against MTTF ({'proved' if design.proved else 'heuristic'})")
+        rows = [(option.cost, option.mttf, option.add or "none") for option in design.pareto]
+        yield from clipped(("cost", "MTTF", "new sensors"), rows, everything)
+
+
+def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool) -> Iterator[Part]:
+    size = len(result.times)
+    yield Heading(f"{result.model.name}: {result.summary}")
+    yield f"A sound row fails by chance {100 * result.alpha:g} % of the time."
+    if size > 1:
+        shown = range(size) if everything or size <= 30 else sorted(result.failed + result.unsolved)
+        rows = [_sample_row(row, result.sample(row)) for row in shown[: None if everything else 30]]
+        yield Table(("row", "time", "chi-square", "limit", "test", "suspects", "dropped"), rows)
+        if len(shown) > len(rows):
+            yield f"  ... and {len(shown) - len(rows):,} more that need attention; --all lists every row."
+        if len(result.failed) > 1:
+            yield Heading("Suspects, by the number of failed rows")
+            tally = Counter(" or ".join(result.suspects(row)) for row in result.failed)
+            yield from clipped(("sensor", "rows"), tally.most_common(), everything, 10)
+    detailed = range(size) if everything else (result.failed or [size - 1])[: detail or size == 1]
+    for row in detailed:
+        yield from _sample_view(result, row, everything)
+    if detail and size > len(detailed):
+        yield from ("", "-o FILE writes the estimates for every row.")
+
+
+def _verdict(sample: "Sample") -> str:
+    return (
+        sample.error
+        if sample.passed is None
+        else "not testable"
+        if not sample.redundancy
+        else "passed"
+        if sample.passed
+        else "FAILED"
+    )
+
+
+def _sample_row(row: int, sample: "Sample") -> tuple[object, ...]:
+    numbers = (None if value is None else round(value, 2) for value in (sample.chi_square, sample.critical))
+    return (
+        row + 1,
+        sample.time,
+        *numbers,
+        _verdict(sample),
+        " or ".join(sample.suspects),
+        [b.sensor for b in sample.eliminated],
+    )
+
+
+def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterator[Part]:
+    sample = result.sample(row)
+    yield Heading(f"Row {row + 1}{'' if sample.time is None else f' ({sample.time})'}: {_verdict(sample)}")
+    if sample.passed is None:
+        return
+    if sample.critical is not None:
+        yield f"Chi-square {sample.chi_square:.2f}, against a limit of {sample.critical:.2f} for {counted(sample.redundancy, 'degree')} of freedom."
+    if sample.suspects:
+        yield f"Suspect: {' or '.join(sample.suspects)}{' (they cannot be told apart)' * (len(sample.suspects) > 1)}."
+    for bias in sample.eliminated:
+        doubt = f", if the fault is not in {' or '.join(bias.or_else)}" if bias.or_else else ""
+        yield f"Dropped {bias.sensor}: bias {bias.bias:+.4g} +/- {bias.sigma:.2g}{doubt}."
+    if sample.eliminated:
+        yield f"The other readings {'pass' if sample.passed_after else 'still fail'}; the estimates are from those."
+    if sample.residuals:
+        yield Heading(f"Normalised residuals (threshold {sample.threshold:.2f})")
+        ranked = sorted(sample.residuals, key=lambda residual: not residual.failed)
+        rows = [(f"{r.value:+7.2f}", "FAILED" * r.failed, listing(r.sensors, 14)) for r in ranked]
+        yield from clipped(("residual", "test", "sensors"), rows, everything, 15)
+    yield Heading("Estimates")
+    known = sorted(
+        ((n, e) for n, e in sample.variables.items() if e.value is not None), key=lambda item: item[1].reading is None
+    )
+    estimates = [
+        (name, e.reading, e.value, float(f"{e.sigma or 0:.3g}"), None if e.adjustment is None else round(e.adjustment, 2),
+         "suspect" if name in sample.suspects else "at its bound" if name in sample.at_bound else "not checked" if e.reading is not None and e.adjustment is None else "")
+        for name, e in known
+    ]  # fmt: skip
+    yield from clipped(
+        ("variable", "reading", "estimate", "sigma", "normalised adjustment", ""), estimates, everything, 60
+    )
+    if lost := [name for name, estimate in sample.variables.items() if estimate.value is None]:
+        yield from (Heading("Unobservable, so not estimated"), listing(lost, 10**9 if everything else 30))

@@ -1,0 +1,191 @@
+"""Stream tables as models: a row for each stream, with the nodes that it joins and its sensor."""
+
+import math
+import re
+from typing import Any
+
+from sdif.model import limits
+from sdif.model.errors import InputError, Problem, did_you_mean, listing
+from sdif.model.plant import Attributes, Candidate, Model, Requirement, Sensor, Stream, node_balances
+from sdif.readers.attributes import check_attribute
+from sdif.readers.grid import HEADER_ROWS, Grid, Rows, TableOptions, key_of, read_grid, text_of
+from sdif.readers.numbers import Numbers
+from sdif.readers.typos import dead_ends
+
+_HEADINGS = {
+    "stream": "stream streamname streamid streamno streamnumber streams name id",
+    "from": "from source origin fromnode fromunit upstream",
+    "to": "to target destination dest tonode tounit downstream",
+    "measured": "measured metered meter sensor ismeasured",
+    "sigma": "sigma σ sd std stdev stddev standarddeviation uncertainty",
+    "cost": "cost price sensorcost",
+    "count": "count sensors",
+    "max_count": "maxcount",
+    "failure_rate": "failurerate",
+    "tag": "tag",
+    "unit": "unit units",
+    "min": "min minimum",
+    "max": "max maximum",
+    "guess": "guess",
+    "unmeasurable": "unmeasurable",
+    "require": "require required requirement",
+}
+_COLUMN_OF = {spelling: column for column, spellings in _HEADINGS.items() for spelling in spellings.split()}
+_NUMERIC = ("sigma", "cost", "count", "max_count", "failure_rate", "min", "max", "guess")
+_ENVIRONMENT = ("", "-", "–", "—", "env", "environment", "outside", "n/a", "na", "none", "null", "nan", "#n/a")
+_YES = ("yes", "y", "true", "t", "x", "1", "1.0", "1,0", "✓", "✔", "measured", "ja", "oui", "wahr", "vrai", "si", "sí")
+_NO = ("", "no", "n", "false", "f", "0", "0.0", "0,0", "-", "–", "unmeasured", "nein", "non", "falsch", "faux", "n/a")
+_REQUIREMENT = re.compile(r"(observable|detectable|isolable)|degree ?(\d{1,2})")
+
+
+def _header(rows: Rows) -> tuple[int, int]:
+    """The most known headings in any row, and the first such row."""
+    found = [len({_COLUMN_OF.get(key_of(cell)) for cell in row[:200]} - {None}) for row in rows[:HEADER_ROWS]]
+    return (max(found), found.index(max(found))) if found else (0, 0)
+
+
+def read_stream_table(file: str, options: TableOptions) -> Model:
+    return _Reader(read_grid(file, lambda rows: _header(rows)[0], options), options.decimal).model()
+
+
+class _Reader:
+    def __init__(self, grid: Grid, decimal: str | None) -> None:
+        self.grid, self.header = grid, _header(grid.rows)[1]
+        heads = grid.rows[self.header] if grid.rows else []
+        self.columns: dict[str, int] = {}
+        ignored = []
+        # 'name' and 'id' mean the stream only where no column is headed 'stream'.
+        for c in sorted(range(len(heads)), key=lambda c: key_of(heads[c]) in ("name", "id")):
+            column = _COLUMN_OF.get(key_of(heads[c]))
+            if column and column not in self.columns:
+                self.columns[column] = c
+            elif column and key_of(heads[c]) not in ("name", "id"):
+                raise grid.error(f"a second column means '{column}'", self.header, c)
+            elif text_of(heads[c]):
+                ignored.append(text_of(heads[c])[:40])
+        if missing := [column for column in ("stream", "from", "to") if column not in self.columns]:
+            message = f"a stream table needs the columns stream, from and to, but there is no '{missing[0]}'"
+            raise grid.error(message, self.header)
+        notes = [grid.note] if grid.note else []
+        if ignored:
+            hint = next(
+                filter(None, (did_you_mean(name, _HEADINGS.keys() - self.columns.keys()) for name in ignored[:20])), ""
+            )
+            notes.append(f"ignored the columns {listing(list(map(repr, ignored)))}{hint}")
+        self.warnings = [Problem(note, grid.file, severity="warning") for note in notes]
+        self.rows = [r for r in range(self.header + 1, len(grid.rows)) if self._is_stream(r, heads)]
+        if len(self.rows) > limits.EQUATIONS:
+            raise grid.error(f"this is past the limit of {limits.EQUATIONS:,} streams", self.rows[limits.EQUATIONS])
+        grid.check_width(self.header, self.rows)
+        cells = (grid.cell(r, self.columns[key]) for key in _NUMERIC if key in self.columns for r in self.rows)
+        self.numbers = Numbers(grid, cells, decimal)
+        self.nodes: dict[str, str] = {}
+
+    def _text(self, row: int, column: str) -> str:
+        return text_of(self.grid.cell(row, self.columns.get(column)))
+
+    def _is_stream(self, row: int, heads: list[Any]) -> bool:
+        """False for a repeated header, and for a row of units, a total or a remark: those join no nodes."""
+        ends = [self._text(row, column) for column in ("stream", "from", "to")]
+        if ends == [text_of(heads[self.columns[column]]) for column in ("stream", "from", "to")]:
+            return False
+        if all(end.casefold().strip("()[]") in _ENVIRONMENT for end in ends[1:]):
+            if ends[0].casefold().strip("()[]") not in _ENVIRONMENT:
+                self.warnings.append(
+                    self.grid.problem(f"'{ends[0][:40]}' joins no nodes, and is ignored", row, None, "warning")
+                )
+            return False
+        return not (row == self.header + 1 and all(re.fullmatch(r"[(\[].*[)\]]|", end) for end in ends))
+
+    def _node(self, row: int, column: str) -> str | None:
+        name = self._text(row, column)
+        return None if name.casefold() in _ENVIRONMENT else self.nodes.setdefault(name.casefold(), name)
+
+    def _flag(self, row: int, column: str) -> bool:
+        text = self._text(row, column)
+        if text.casefold() not in _YES + _NO:
+            raise self.grid.error(f"'{text[:40]}' is not yes or no", row, self.columns[column])
+        return text.casefold() in _YES
+
+    def _values(self, row: int) -> dict[str, Any]:
+        values: dict[str, Any] = {key: text for key in ("tag", "unit") if (text := self._text(row, key))}
+        for key in (key for key in _NUMERIC if key in self.columns):
+            value, percent = self.numbers.number(row, self.columns[key])
+            percent |= "%" in self._text(self.header, key)
+            try:
+                if not math.isnan(value) and not (key == "count" and value == 0):
+                    values[key] = check_attribute(key, value, percent)
+            except ValueError as error:
+                raise self.grid.error(str(error), row, self.columns[key]) from None
+        if "sigma" in values:
+            values["sigma"], values["relative"] = values["sigma"]
+        if values.get("min", -math.inf) > values.get("max", math.inf):
+            raise self.grid.error("min is above max", row, self.columns["min"])
+        return values
+
+    def _requirements(self, row: int, name: str) -> list[Requirement]:
+        text = self._text(row, "require").casefold()
+        found = []
+        for part in () if text in _NO else re.split(r" ?[,;] ?", "observable" if text in _YES else text):
+            if not (match := _REQUIREMENT.fullmatch(part)):
+                message = f"'{part[:40]}' is not observable, detectable, isolable or a degree such as 'degree 1'"
+                raise self.grid.error(message, row, self.columns["require"])
+            degree = int(match[2]) if match[2] else ("observable", "detectable", "isolable").index(match[1])
+            found.append(Requirement(match[1] or "degree", name, degree))
+        return found
+
+    def model(self) -> Model:
+        grid = self.grid
+        streams: dict[str, Stream] = {}
+        tables: dict[Any, dict[str, Any]] = {Sensor: {}, Candidate: {}, Attributes: {}}
+        unmeasurable, requirements, errors = set(), [], []
+        for r in self.rows:
+            try:
+                name = self._text(r, "stream").replace("`", "'")
+                if not name or name in streams or name[0] == "#":
+                    cause = (
+                        f"'{name}' is already on line {streams[name].line}"
+                        if name in streams
+                        else "this stream needs a name that does not start with '#'"
+                    )
+                    raise grid.error(cause, r, self.columns["stream"])
+                streams[name] = Stream(name, self._node(r, "from"), self._node(r, "to"), grid.lines[r])
+                values = self._values(r)
+                values["number"] = values.get("count")
+                measured = (
+                    self._flag(r, "measured") if "measured" in self.columns else "sigma" in values or "count" in values
+                )
+                if self._flag(r, "unmeasurable"):
+                    if measured:
+                        raise grid.error(f"'{name}' is both measured and unmeasurable", r, self.columns["unmeasurable"])
+                    unmeasurable.add(name)
+                offered = "max_count" in values or ("cost" in values and name not in unmeasurable)
+                for kind, applies in (
+                    (Sensor, measured),
+                    (Candidate, offered),
+                    (Attributes, values.keys() & Attributes._fields),
+                ):
+                    if applies:
+                        tables[kind][name] = kind(
+                            **{key: values[key] for key in kind._fields if values.get(key) is not None}
+                        )
+                requirements += self._requirements(r, name)
+            except InputError as error:
+                errors += error.problems
+                if len(errors) >= limits.ERRORS_SHOWN:
+                    break
+        if errors or not streams:
+            raise InputError(*errors) if errors else grid.error("there are no streams below this row", self.header)
+        listed = tuple(streams.values())
+        return Model(
+            variables=tuple(streams),
+            equations=tuple(node_balances(listed)),
+            streams=listed,
+            sensors=tables[Sensor],
+            attributes=tables[Attributes],
+            candidates=tables[Candidate],
+            unmeasurable=frozenset(unmeasurable),
+            requirements=tuple(requirements),
+            file=grid.file,
+            warnings=(*self.warnings[: limits.ERRORS_SHOWN], *dead_ends(listed, grid.file)),
+        )
