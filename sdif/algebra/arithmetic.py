@@ -106,6 +106,7 @@ class Floating(Arithmetic):
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.context = gmpy2.context(precision=bits)
+        self._coarse = gmpy2.context(precision=bits // 3)
         self.zero_below = gmpy2.exp2(-int(0.7 * bits))
         self.nonzero_above = gmpy2.exp2(-int(0.3 * bits))
         self.largest_zero = gmpy2.mpfr(0)
@@ -137,7 +138,7 @@ class Floating(Arithmetic):
                     raise Undecided
 
     def fingerprint(self, value: Any) -> Hashable:
-        key: Hashable = gmpy2.mpfr(value, self.bits // 3)
+        key: Hashable = self._coarse.plus(value)
         return key
 
     def agree(self, a: Row, b: Row) -> bool:

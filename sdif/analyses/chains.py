@@ -39,7 +39,7 @@ class Chains:
         if self.engine.kind == "witness":
             rows, sensors = self._confirmed(rows, target, held) or found
         occurrence = [self.model.occurrence[i] for i in rows]
-        parts = partition(occurrence, {j for row in occurrence for j in row}.difference(sensors))
+        parts = partition(occurrence, {j for row in occurrence for j in row}.difference(held))
         blocks = [Block([rows[k] for k in block.rows], block.columns) for block in parts.blocks]
         if rest := sorted(parts.redundant + parts.unassigned):
             blocks.append(Block([rows[k] for k in rest], [target] if target in parts.unobservable else []))
@@ -57,7 +57,7 @@ class Chains:
         return None if multiples is None else (sorted(multiples), sorted(deriver.combine(multiples).keys() - {target}))
 
     def _confirmed(self, rows: list[int], target: int, held: Collection[int]) -> tuple[list[int], list[int]] | None:
-        """The chain, made to stand alone. A derivative may vanish at the witness only because of some other equation."""
+        """The chain, made to stand alone. A derivative may vanish at the witness only through another equation."""
         occurrence, given = self.model.occurrence, set(rows)
         while len(rows) <= _CONFIRMED_ROWS:
             if (sensors := self._sensors(rows, target, held)) is not None:

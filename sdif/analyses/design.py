@@ -120,7 +120,8 @@ def design(
     within that cost; with `pareto`, the whole trade-off. At `time_limit` seconds, or on Ctrl-C, the best so far.
 
     >>> import sdif
-    >>> sdif.design(sdif.parse("a = b + c\\nmeasured a\\ncandidate b with cost = 3\\ncandidate c\\nrequire observable b")).add
+    >>> model = sdif.parse("a = b + c\\nmeasured a\\ncandidate b with cost = 3\\ncandidate c\\nrequire observable b")
+    >>> sdif.design(model).add
     ('c',)
     """
     numbers = {"alternatives": alternatives, "time limit": time_limit, "MTTF": min_mttf, "budget": budget}
@@ -248,7 +249,7 @@ def _blocker(problem: Problem, regimes: list[Motions], need: Requirement) -> Blo
     motion = model.names(motions.jacobian.relations(held).minimal_motion(j))
     room = sum(counts[k] for k in places)
     reason = (
-        f"{listing(motion)} can change {'together ' * (len(motion) > 1)}with nothing else measurable moving; that takes "
+        f"{listing(motion)} can change {'together ' * (len(motion) > 1)}unseen by any other sensor; this takes "
         f"{counted(need.degree + 1, 'sensor')} among them, but there is room for {room or 'none'}"
     )
     bare = [name for name in motion if model.index[name] not in counts]

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable, Collection, Iterator
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from sdif.algebra.motions import Motions, Verdicts
@@ -94,11 +95,9 @@ class Engine:
     def _witnesses(self, thorough: bool) -> list[Iterator[Motions]]:
         from sdif.analyses.consistency import examine
         from sdif.witness.regimes import survey
-        from sdif.witness.search import Search
 
         model = self.model
-        search = Search(model, self.seed, lambda: examine(model))
-        witnesses, one_sided = survey(search, thorough)
+        search, witnesses, one_sided = survey(model, self.seed, cache(lambda: examine(model)), thorough)
         if not witnesses:
             self._explain_failure(search)
             return []

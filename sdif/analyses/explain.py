@@ -1,6 +1,5 @@
 """`sdif explain`: why one variable has its class."""
 
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -162,25 +161,17 @@ class Explainer:
         if self.analysis.equations[label] == "dependent":
             reason = f"it reaches '{label}', but that equation follows from the others and checks nothing"
         else:
-            reason = f"it reaches the redundant equation '{label}', but its effects there cancel"
+            reason = f"it reaches '{label}', an equation to spare, but its effects there cancel"
         return replace(base, reason=reason, cancellation=effects if all(e.amount for e in effects) else ())
 
     def _cancelling_row(self, j: int, motion: Collection[int]) -> int | None:
-        """The nearest redundant or dependent equation that the moving variables reach."""
+        """An equation too many for the variables that follow this one: it should check it, yet it still holds."""
+        from sdif.structure.partition import partition
+
         roles, occurrence = list(self.analysis.equations.values()), self.model.occurrence
-        where = defaultdict(list)
-        for i, row in enumerate(occurrence):
-            for k in row:
-                where[k].append(i)
-        reached, seen = [j], {j}
-        for k in reached:
-            for i in where[k]:
-                if roles[i] in ("redundant", "dependent"):
-                    return i
-                onward = [other for other in occurrence[i] if other in motion and other not in seen]
-                seen.update(onward)
-                reached += onward
-        return None
+        touched = [i for i, row in enumerate(occurrence) if any(k in motion for k in row)]
+        spare = [touched[k] for k in partition([occurrence[i] for i in touched], set(motion) - {j}).redundant]
+        return min(spare, key=lambda i: (j not in occurrence[i], roles[i] != "redundant"), default=None)
 
 
 def _trees(model: Model, name: str, seed: int, depth: int, size: int) -> tuple[Branch, ...]:
@@ -193,6 +184,6 @@ def _trees(model: Model, name: str, seed: int, depth: int, size: int) -> tuple[B
     sdif = run_tree(model, seed, depth, size, _TREE_WORK)
     variable = sdif.variables[model.index[name]]
     if name in model.sensors:
-        return tuple(branch(root, f"R[{model.equations[i].label}, {name}]") for i, root in sdif.trees(variable))
+        return tuple(branch(root, f"R[{model.equations[i].label}, {name}]") for i, root in sdif.trees(model.index[name]))
     slopes = list(sdif.slopes.get(variable, {}).items())[:10]
     return tuple(branch(sdif.zero.check(slope), f"d{name}/d{other}") for other, slope in slopes)

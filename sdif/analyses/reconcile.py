@@ -189,9 +189,9 @@ class Reconciliation(Result):
         tested, final, failed = self._tested, self._final, set(self.failed)
         known = np.flatnonzero(~np.isnan(final.value).all(axis=0))
         numbers = np.stack([final.value[:, known], final.sigma[:, known]], axis=2).reshape(len(self.times), -1)
-        cells = (
-            numbers.tolist() if np.isfinite(numbers).all() else np.where(np.isfinite(numbers), numbers, None).tolist()
-        )
+        cells = numbers.tolist()
+        for row, column in np.argwhere(~np.isfinite(numbers)).tolist():
+            cells[row][column] = None
         header = ["time", "chi_square", "redundancy", "passed", "suspects", "note"]
         taken = set(header)
         for name in (self._names[j] for j in known):

@@ -6,11 +6,13 @@ pass finds good designs, and branch and bound then proves them or improves on th
 
 import heapq
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sdif.design_search.problem import Clock, Problem, Purchase, less
-from sdif.lifetime.life import SimulatedLife, life_of
+from sdif.lifetime.diagram import Diagram
+from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
 from sdif.lifetime.parts import split
 from sdif.model.runtime import progress
 
@@ -46,11 +48,14 @@ class Durable:
         self.front: list[Point] = []
         self.simulated = False
         self._known: dict[Purchase, float] = {}
+        self._diagrams: Sequence[Diagram] | None = None
         self._work = 0.0
 
     def search(self, cheapest: Purchase) -> bool:
         """Returns whether the answer is proved."""
         everything = self.problem.everything
+        with_all = self._life(self.problem.counts(everything), effort=1)
+        self._diagrams = with_all.diagrams if isinstance(with_all, ExactLife) else None
         self.mttf(cheapest, always=True)
         if self.mttf(everything, always=True) < (self.goal.min_mttf or 0) * _CLOSE:
             return not self.simulated
@@ -80,12 +85,8 @@ class Durable:
         problem, counts, value = self.problem, self.problem.counts(purchase), -1.0
         self._work += 40 + len(problem.room) + 4 * len(counts)
         if not problem.unmet(purchase):
-            parts = split([motions.jacobian.relations(counts) for motions in problem.regimes], self.required)
-            life = life_of(parts, counts, self.rates, self.seed, effort=0.03)
-            if isinstance(life, SimulatedLife):
-                self.simulated, self._work = True, self._work + 10_000
-            else:
-                self._work += sum(len(level) for diagram in life.diagrams for level in diagram.levels)
+            life = self._life(counts, effort=0.05)
+            self.simulated |= isinstance(life, SimulatedLife)
             value, cost = life.mttf, problem.cost(purchase)
             if not any(p.cost <= cost and p.mttf >= value * _CLOSE for p in self.front):
                 kept = [p for p in self.front if p.cost < cost or p.mttf * _CLOSE > value]
@@ -94,6 +95,16 @@ class Durable:
         if len(self._known) % 20 == 0 and (best := self.choice()):
             progress(f"designing: {len(self._known):,} designs tried; so far cost {best.cost:g}, MTTF {best.mttf:.4g}")
         return value
+
+    def _life(self, counts: Mapping[int, int], effort: float) -> ExactLife | SimulatedLife:
+        """The diagrams of the plant with every candidate bought, if they were affordable, hold every design."""
+        if self._diagrams is not None:
+            self._work += sum(len(level) + 8 for diagram in self._diagrams for level in diagram.levels) / 15
+            return ExactLife(self._diagrams, defaultdict(int, counts), self.rates)
+        parts = split([motions.jacobian.relations(counts) for motions in self.problem.regimes], self.required)
+        life = life_of(parts, counts, self.rates, self.seed, effort)
+        self._work += (life.work if effort < 1 else 0) / 25
+        return life
 
     def _rest(self, purchase: Purchase) -> list[int]:
         return [j for j, room in self.problem.room.items() for _ in range(room - purchase.count(j))]

@@ -37,7 +37,7 @@ class LinearEstimator:
                 [[j for j in group if j != self.one] for group in relations.alike],
             )
             checked = np.isin(sensors, list(relations.columns))
-            y, sigma = readings[np.ix_(rows, sensors)], sigmas[np.ix_(rows, sensors)]
+            y, sigma = readings[rows[:, None], sensors], sigmas[rows[:, None], sensors]
             # Fixed sigmas need one factorisation in all; percentages need one for each row.
             shared = (sigma == sigma[0]).all()
             step = len(rows) if shared else max(1, _ENTRIES_AT_A_TIME // (len(forms) * len(sensors)))
@@ -47,8 +47,8 @@ class LinearEstimator:
                     y[first : first + step], sigma[:1] if shared else sigma[first : first + step], *matrices
                 )
                 fit.chi_square[at], fit.redundancy[at] = chi_square, len(relations.checks)
-                fit.value[np.ix_(at, list(forms))], fit.sigma[np.ix_(at, list(forms))] = value, spread
-                fit.adjustment[np.ix_(at, sensors)] = np.where(checked, adjustment, np.nan)
+                fit.value[at[:, None], list(forms)], fit.sigma[at[:, None], list(forms)] = value, spread
+                fit.adjustment[at[:, None], sensors] = np.where(checked, adjustment, np.nan)
                 for row, residual in zip(at.tolist(), residuals, strict=True):
                     fit.patterns[row], fit.residuals[row] = pattern, residual
         return fit

@@ -17,7 +17,8 @@ class Diagram:
     """
 
     def __init__(self, sensors: list[int], levels: Sequence[Array]) -> None:
-        self.sensors, self.levels = sensors, []
+        self.sensors = sensors
+        self.levels: list[Array] = []
         merged = np.array([LOST, SAFE])
         for level in reversed(levels):
             width = int(merged.max()) + 1

@@ -13,7 +13,7 @@ from sdif.lifetime.parts import Part
 from sdif.lifetime.simulation import FailureRun
 
 MOST_SENSORS = 28
-_MOST_ENTRIES, _ZERO, _TRIALS = 90_000_000, 1e-11, 1000
+_MOST_ENTRIES, _ZERO, _TRIALS = 60_000_000, 1e-11, 1000
 
 
 def enumerate_part(part: Part, seed: int) -> Diagram | None:
@@ -21,7 +21,7 @@ def enumerate_part(part: Part, seed: int) -> Diagram | None:
         return None
     batches, levels = [start[:, :, None]], []
     for _ in part.sensors:
-        if sum(batch.size for batch in batches) > _MOST_ENTRIES // 2:
+        if sum(batch.size for batch in batches) > _MOST_ENTRIES:
             return None
         level, batches = _step(batches)
         levels.append(level)

@@ -14,16 +14,19 @@ from sdif.lifetime.simulation import simulate
 from sdif.lifetime.sweep import Budget, sweep
 from sdif.model.runtime import progress
 
-_SWEEP_WORK, _SIMULATION_WORK, _RUNS = 6_000_000, 10_000_000, 20_000
+_SWEEP_WORK, _SIMULATION_WORK, _RUNS = 5_000_000, 10_000_000, 20_000
 _COUNTED_SENSORS = 2000
 _STEP = 0.1
 Z95 = 1.959964
 
 
 class ExactLife:
+    """A count of 0 stands for a place that has no sensor, so one set of diagrams serves many designs."""
+
     def __init__(self, diagrams: Sequence[Diagram], counts: Mapping[int, int], rates: Mapping[int, float]) -> None:
         self.diagrams, self.counts, self.rates = diagrams, counts, rates
         self.sensors = [j for diagram in diagrams for j in diagram.sensors]
+        self.work = 0
 
     def _chances(self, diagram: Diagram, times: Array) -> tuple[dict[int, Array], dict[int, Array]]:
         failed, working = {}, {}
@@ -43,11 +46,12 @@ class ExactLife:
     def _times(self) -> Array:
         """Evenly spaced in log t, where the trapezoid rule converges geometrically for sums of exponentials."""
         rates = [self.rates[j] for j in self.sensors if self.rates[j]] or [1.0]
-        return np.exp(np.arange(math.log(1e-7 / sum(rates)), math.log(60 / min(rates)), _STEP))
+        times: Array = np.exp(np.arange(math.log(1e-7 / sum(rates)), math.log(60 / min(rates)), _STEP))
+        return times
 
     @cached_property
     def mttf(self) -> float:
-        if all(diagram.tolerates({j for j in diagram.sensors if self.rates[j]}) for diagram in self.diagrams):
+        if all(diagram.tolerates({j for j in diagram.sensors if self.rates[j] or not self.counts[j]}) for diagram in self.diagrams):
             return math.inf
         times = self._times
         return float(f"{_STEP * (self.curve(times) @ times + times[0] / math.expm1(_STEP)):.12g}")
@@ -82,7 +86,7 @@ class ExactLife:
 class SimulatedLife:
     def __init__(self, times: Array, causes: Array) -> None:
         self.times, self.causes, self.runs = np.sort(times), causes, len(times)
-        self.mttf = float(times.mean())
+        self.mttf, self.work = float(times.mean()), 0
 
     def curve(self, times: Array) -> Array:
         return 1 - np.searchsorted(self.times, times, side="right") / self.runs
@@ -109,17 +113,22 @@ class SimulatedLife:
 def life_of(
     parts: Sequence[Part], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, effort: float = 1.0
 ) -> ExactLife | SimulatedLife:
-    """`effort` below 1 suits a search that asks many times."""
-    shared = Budget(int(effort * _SWEEP_WORK) + 500 * len(counts))
+    """`effort` below 1 suits a search that asks many times; the result's `work` tells it the cost."""
+    work = int(effort * _SWEEP_WORK) + 500 * len(counts)
+    shared = Budget(work)
     diagrams = []
     for part in sorted(parts, key=lambda part: -len(part.sensors)):
         if effort == 1 and len(part.sensors) > 15:
             progress(f"counting the tolerated failures among {len(part.sensors):,} sensors")
         small = effort == 1 and len(part.sensors) <= MOST_SENSORS
-        diagram = sweep(part, Budget(_SWEEP_WORK // 4) if small else shared)
+        diagram = sweep(part, Budget(_SWEEP_WORK // 8) if small else shared)
         if diagram is None and small:
             diagram = enumerate_part(part, seed) or sweep(part, shared)
         if diagram is None:
-            return SimulatedLife(*simulate(parts, counts, rates, seed, _RUNS, int(effort * _SIMULATION_WORK)))
+            simulated = SimulatedLife(*simulate(parts, counts, rates, seed, _RUNS, int(effort * _SIMULATION_WORK)))
+            simulated.work = 3 * work
+            return simulated
         diagrams.append(diagram)
-    return ExactLife(diagrams, counts, rates)
+    exact = ExactLife(diagrams, counts, rates)
+    exact.work = work - shared.left + 1000 * len(counts)
+    return exact

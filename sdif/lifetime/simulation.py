@@ -56,7 +56,7 @@ def simulate(
     run, rng = FailureRun(parts, seed), np.random.default_rng(seed)
     sensors = np.array([j for j in run.columns if rates[j]])
     rate, inverse_count = np.array([rates[j] for j in sensors]), np.array([1 / counts[j] for j in sensors])
-    times, causes = [], []
+    times, causes = list[float](), list[int]()
     while len(times) < runs and (run.work < work or len(times) < _LEAST_RUNS):
         if len(times) % 200 == 0:
             progress(f"simulating failures: run {len(times) + 1:,}")

@@ -60,6 +60,10 @@ def multiply(factors: Sequence[Any]) -> Expr:
         for factor in factors:
             if type(factor) in NUMBER_TYPES:
                 constant = factor if constant == 1 else checked(constant * factor)
+        if constant == 0:
+            return 0
+        if constant == -1 and rest:
+            return ("-", multiply(rest))
         if constant != 1:
             rest.insert(0, constant)
     return ("*", *rest) if len(rest) > 1 else rest[0] if rest else 1
@@ -67,7 +71,8 @@ def multiply(factors: Sequence[Any]) -> Expr:
 
 def divide(a: Expr, b: Expr) -> Expr:
     if isinstance(b, str | tuple):
-        return ("/", a, b)
+        negative = not isinstance(a, str | tuple) and a < 0
+        return ("-", ("/", negate(a), b)) if negative else ("/", a, b) if a != 0 else 0
     if not b:
         raise BadConstant("this divides by zero")
     return multiply([checked(1 / Fraction(b)), a])
@@ -76,7 +81,7 @@ def divide(a: Expr, b: Expr) -> Expr:
 def power(a: Expr, b: Expr) -> Expr:
     if isinstance(b, str | tuple):
         return ("^", a, b)
-    if abs(b) > limits.EXPONENT:
+    if not -limits.EXPONENT <= b <= limits.EXPONENT:
         raise BadConstant(f"this exponent is past the limit of {limits.EXPONENT}")
     if isinstance(a, str | tuple):
         return a if b == 1 else ("^", a, b)
@@ -102,7 +107,7 @@ def apply(operator: str, operands: Sequence[Any]) -> Expr:
     if operator in ("/", "^"):
         return (divide if operator == "/" else power)(*operands)
     if operands and all(type(a) in NUMBER_TYPES for a in operands):
-        first: Number = operands[0]
+        first = operands[0]
         if operator in SWITCHES:
             chosen: Number = abs(first) if operator == "abs" else (min if operator == "min" else max)(operands)
             return chosen
@@ -181,8 +186,7 @@ def signed_terms(left: Expr, right: Expr = 0) -> list[tuple[Number, Any]]:
         elif node[0] == "-":
             stack.append((-factor, node[1]))
         elif node[0] == "*" and type(node[1]) in NUMBER_TYPES:
-            if node[1]:
-                stack.append((node[1] if factor == 1 else factor * node[1], multiply(node[2:])))
+            stack.append((node[1] if factor == 1 else factor * node[1], multiply(node[2:])))
         else:
             terms.append((factor, node))
     return terms

@@ -48,7 +48,9 @@ def expression_text(expr: Expr, spell: Callable[[str], str] = str) -> str:
             shown = "*".join([first, *[text(a, _PRODUCT) for a in node[2:]]])
             level = _SUM if shown[0] == "-" else _PRODUCT
         elif node[0] == "/":
-            level, shown = _PRODUCT, f"{text(node[1], _PRODUCT)}/{text(node[2], _POWER)}"
+            negative = isinstance(node[1], tuple) and node[1][0] == "-"
+            level = _SUM if negative else _PRODUCT
+            shown = f"{text(node[1], level)}/{text(node[2], _POWER)}"
         elif node[0] == "^":
             level, shown = _POWER, f"{text(node[1], _ATOM)}^{text(node[2], _ATOM)}"
         elif node[0][0] == "$":
@@ -71,7 +73,7 @@ def sum_text(terms: Iterable[tuple[Number, str]]) -> str:
     """
     parts = []
     for value, name in terms:
-        size = "" if abs(value) == 1 and name else number_text(abs(value))
+        size = "" if value in (1, -1) and name else number_text(value).removeprefix("-")
         parts.append(f"{'-' if value < 0 else '+'} {size}{'*' if size and name else ''}{name}")
     text = " ".join(parts)
     return "0" if not text else text[2:] if text[0] == "+" else "-" + text[2:]

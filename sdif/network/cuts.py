@@ -20,7 +20,7 @@ def light_cycles(network: Network, weights: Mapping[int, float], needs: Mapping[
         around[a].append((j, b))
         around[b].append((j, a))
     base = [weights[j] + _PER_PLACE if j in weights else 0.0 for j in range(len(sources))]
-    found = []
+    found: list[Cut] = []
     for target, need in needs.items():
         room = need - weights.get(target, 0) - 1e-4
         lengths = base[:] if room > 0 else []

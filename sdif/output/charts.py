@@ -35,7 +35,7 @@ class _Row(NamedTuple):
 
 
 def occurrence_matrix(analysis: Analysis) -> str:
-    """Permuted as in Figure 1 of the SDIF paper: the assigned equations are block triangular in the observable variables."""
+    """Permuted as in Figure 1 of the SDIF paper, with the assigned equations in block triangular order."""
     model = analysis.model
     place = {equation.label: i for i, equation in enumerate(model.equations)}
     assigned = [place[name] for block in analysis.blocks for name in block.equations]

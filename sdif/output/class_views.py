@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 ROWS = 40
 _FULL_UP_TO = 150
+_ROLES = ("assigned", "redundant", "dependent", "unassigned")
 MEANINGS = {
     "redundant": "the other sensors can check it",
     "nonredundant": "nothing checks it",
@@ -61,7 +62,7 @@ def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iter
     yield Heading(f"{model.name}: {model.size}")
     yield Table((), [
         *((title, tally(Counter(r["class"] for r in records))) for title, records in groups.items()),
-        ("Equations", tally(Counter({role: roles[role] for role in ("assigned", "redundant", "dependent", "unassigned")}))),
+        ("Equations", tally(Counter({role: roles[role] for role in _ROLES}))),
         ("Checks", counted(analysis.redundancy, "independent redundancy equation")),
         ("Freedom", f"{counted(analysis.freedom, 'degree')} of freedom left"),
         ("Method", method_text(analysis)),
@@ -96,11 +97,11 @@ def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iter
         yield from (Heading("Equations that follow from the others"), listing(dependent, 10**9 if everything else 20))
     if equations:
         yield Heading("Blocks, in calculation order")
-        rows = [(k, step.variables, step.equations) for k, step in enumerate(analysis.blocks, 1)]
-        yield from clipped(("block", "gives", "from"), rows, everything, 100)
+        blocks = [(k, step.variables, step.equations) for k, step in enumerate(analysis.blocks, 1)]
+        yield from clipped(("block", "gives", "from"), blocks, everything, 100)
         yield Heading("Equations")
-        rows = [(eq.label, analysis.equations[eq.label], _short(str(eq), everything)) for eq in model.equations]
-        yield from clipped(("label", "role", "equation"), rows, everything, 150)
+        listed = [(eq.label, analysis.equations[eq.label], _short(str(eq), everything)) for eq in model.equations]
+        yield from clipped(("label", "role", "equation"), listed, everything, 150)
 
 
 def _short(text: str, everything: bool) -> str:
@@ -128,7 +129,7 @@ def comparison_view(comparison: "Comparison", everything: bool) -> Iterator[Part
         ("method", *CLASSES), [(method, *analysis.counts.values()) for method, analysis in comparison.analyses.items()]
     )
     yield Heading("Variables (! marks a disagreement)")
-    records = sorted(comparison.to_records(), key=lambda record: record["agree"])
+    records = sorted(comparison.to_records(), key=lambda record: (record["agree"], record["cause"] == "undecided"))
     rows = [
         (
             "" if r["agree"] else "!",
@@ -154,7 +155,8 @@ def explanation_view(explanation: "Explanation", everything: bool) -> Iterator[P
     verdict, most = explanation.verdict, 10**9 if everything else 30
     yield Heading(f"{explanation.variable} is {verdict.kind}")
     yield explanation.reason[0].upper() + explanation.reason[1:] + "."
-    yield f"Evidence: {verdict.evidence}{', unverified' * (not verdict.verified)}{verdict.note and f' ({verdict.note})'}."
+    note = f" ({verdict.note})" if verdict.note else ""
+    yield f"Evidence: {verdict.evidence}{', unverified' * (not verdict.verified)}{note}."
     if explanation.formula:
         yield from ("", Verbatim(f"  {explanation.formula}"))
     if explanation.steps:

@@ -74,9 +74,14 @@ class _Writer:
         })  # fmt: skip
         written = model.equations[: len(model.equations) - len(node_balances(model.streams))]
         equations = [
-            f"{'' if re.match('line [0-9]', label) else spell(label) + ': '}{expression_text(left, spell)} = {expression_text(right, spell)}"
+            ("" if re.match("line [0-9]", label) else f"{spell(label)}: ")
+            + f"{expression_text(left, spell)} = {expression_text(right, spell)}"
             for label, left, right, _ in written
         ]
+        # A variable whose coefficients are all zero would be lost.
+        idle = set(model.variables).difference(variables_in(*self.sides), (stream.name for stream in model.streams))
+        if idle:
+            equations[0] += "".join(f" + 0*{spell(name)}" for name in model.variables if name in idle)
         streams = [
             f"stream {spell(name)}: {spell(source) + ' ' if source else ''}->{' ' + spell(target) if target else ''}"
             for name, source, target, _ in model.streams

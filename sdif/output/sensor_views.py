@@ -12,7 +12,7 @@ from sdif.output.terminal import Heading, Part, Table
 if TYPE_CHECKING:
     from sdif.analyses.design import Design
     from sdif.analyses.diagnose import Degree, Diagnosis
-    from sdif.analyses.reconcile import Reconciliation, Sample
+    from sdif.analyses.reconcile import Estimate, Reconciliation, Sample
     from sdif.analyses.reliability import Reliability
 
 _MATRIX_COLUMNS = 20
@@ -127,8 +127,8 @@ def design_view(design: "Design", everything: bool) -> Iterator[Part]:
         yield Table(("cost", "new sensors"), [(option.cost, option.add) for option in design.alternatives])
     if design.pareto:
         yield Heading(f"Cost against MTTF ({'proved' if design.proved else 'heuristic'})")
-        rows = [(option.cost, option.mttf, option.add or "none") for option in design.pareto]
-        yield from clipped(("cost", "MTTF", "new sensors"), rows, everything)
+        front = [(option.cost, option.mttf, option.add or "none") for option in design.pareto]
+        yield from clipped(("cost", "MTTF", "new sensors"), front, everything)
 
 
 def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool) -> Iterator[Part]:
@@ -176,13 +176,25 @@ def _sample_row(row: int, sample: "Sample") -> tuple[object, ...]:
     )
 
 
+def _estimate_row(name: str, estimate: "Estimate", sample: "Sample") -> tuple[object, ...]:
+    value, sigma, reading, adjustment = estimate
+    remarks = {
+        "suspect": name in sample.suspects,
+        "at its bound": name in sample.at_bound,
+        "not checked": reading is not None and adjustment is None,
+    }
+    rounded = float(f"{sigma or 0:.3g}"), None if adjustment is None else round(adjustment, 2)
+    return (name, reading, value, *rounded, [remark for remark, applies in remarks.items() if applies])
+
+
 def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterator[Part]:
     sample = result.sample(row)
     yield Heading(f"Row {row + 1}{'' if sample.time is None else f' ({sample.time})'}: {_verdict(sample)}")
     if sample.passed is None:
         return
     if sample.critical is not None:
-        yield f"Chi-square {sample.chi_square:.2f}, against a limit of {sample.critical:.2f} for {counted(sample.redundancy, 'degree')} of freedom."
+        freedom = f"{counted(sample.redundancy, 'degree')} of freedom"
+        yield f"Chi-square {sample.chi_square:.2f}, against a limit of {sample.critical:.2f} for {freedom}."
     if sample.suspects:
         yield f"Suspect: {' or '.join(sample.suspects)}{' (they cannot be told apart)' * (len(sample.suspects) > 1)}."
     for bias in sample.eliminated:
@@ -199,11 +211,7 @@ def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterat
     known = sorted(
         ((n, e) for n, e in sample.variables.items() if e.value is not None), key=lambda item: item[1].reading is None
     )
-    estimates = [
-        (name, e.reading, e.value, float(f"{e.sigma or 0:.3g}"), None if e.adjustment is None else round(e.adjustment, 2),
-         "suspect" if name in sample.suspects else "at its bound" if name in sample.at_bound else "not checked" if e.reading is not None and e.adjustment is None else "")
-        for name, e in known
-    ]  # fmt: skip
+    estimates = [_estimate_row(name, estimate, sample) for name, estimate in known]
     yield from clipped(
         ("variable", "reading", "estimate", "sigma", "normalised adjustment", ""), estimates, everything, 60
     )

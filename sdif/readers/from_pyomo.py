@@ -22,8 +22,8 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
     """The active equalities of a Pyomo block, such as an IDAES flowsheet, with sensors on the `measured` variables.
 
     Parameters and fixed variables become constants, unless they are measured; external functions become
-    dependency-only functions. Bounds and current values guide the witness. `measured` holds variables, indexed
-    variables, slices or names. Raises `InputError`, naming each constraint that cannot be read.
+    dependency-only functions. Bounds and current values guide the witness. `measured` holds variables or named
+    expressions, indexed or not, slices, or names. Raises `InputError`, naming each constraint that cannot be read.
     """
     try:
         import pyomo.environ as pyo
@@ -32,15 +32,19 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
 
     if not hasattr(model, "component_data_objects") or not model.is_constructed():
         raise InputError("from_pyomo needs a ConcreteModel, an instance of an abstract one, or a block")
-    file = str(model.name)
+    file = "Pyomo model" if model.name == "unknown" else str(model.name)
     sensors = {variable.name: variable for variable in _sensors(model, measured, file)}
     reader = _Expressions(sensors)
     equations, inequalities, errors = [], [], []
-    for constraint in model.component_data_objects(pyo.Constraint, active=True, descend_into=True):
+    # A measured expression, such as an outlet flow of an IDAES flash, becomes a variable that equals it.
+    derived = [sensor for sensor in sensors.values() if sensor.ctype is pyo.Expression]
+    for constraint in [*model.component_data_objects(pyo.Constraint, active=True, descend_into=True), *derived]:
         try:
-            if constraint.equality:
+            if constraint.ctype is pyo.Expression:
+                equations.append(Equation(constraint.name, constraint.name, reader.read(constraint)))
+            elif constraint.equality:
                 sides = constraint.expr.args if len(constraint.expr.args) == 2 else (constraint.body, constraint.upper)
-                equations.append(Equation(constraint.name, *(reader.read(side) for side in sides)))
+                equations.append(Equation(constraint.name, reader.read(sides[0]), reader.read(sides[1])))
             else:
                 inequalities.append(constraint.name)
         except (_Unsupported, BadConstant) as error:
@@ -53,7 +57,7 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
         errors = sorted(errors)[: limits.ERRORS_SHOWN] or ["there is no active equality with a free variable"]
         raise InputError(*(Problem(error, file) for error in errors))
     notes = [f"inequalities are left out: {listing(inequalities)}"] if inequalities else []
-    if freed := [name for name, variable in sensors.items() if variable.fixed]:
+    if freed := [name for name, variable in sensors.items() if getattr(variable, "fixed", False)]:
         notes.append(f"fixed but measured, so taken as free to vary: {listing(freed)}")
     # An equality among fixed values holds only to rounding, and says nothing about any variable.
     if idle := {eq.label for eq in equations if not ex.variables_in(eq.left, eq.right)}:
@@ -62,9 +66,8 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
         variables=tuple(names),
         equations=tuple(equation for equation in equations if equation.label not in idle),
         sensors=dict.fromkeys(sensors, Sensor()),
-        attributes={name: _attributes(reader.variables[name]) for name in names},
-        title="" if file == "unknown" else file,
-        file="Pyomo model" if file == "unknown" else file,
+        attributes={name: _attributes(reader.variables[name]) for name in names if name in reader.variables},
+        file=file,
         warnings=tuple(Problem(note, file, severity="warning") for note in notes),
     )
 
@@ -94,8 +97,8 @@ def _sensors(model: Any, measured: Any, file: str) -> Iterator[Any]:
             raise InputError(Problem(f"there is no variable '{item}'{did_you_mean(item, known)}", file))
         if isinstance(found, IndexedComponent_slice):
             yield from _sensors(model, list(found), file)
-        elif getattr(found, "ctype", None) is not pyo.Var:
-            message = f"'{getattr(found, 'name', found)}' is not a variable; to measure it, set a variable equal to it"
+        elif getattr(found, "ctype", None) not in (pyo.Var, pyo.Expression):
+            message = f"'{getattr(found, 'name', found)}' is not a variable or a named expression"
             raise InputError(Problem(message, file))
         else:
             yield from found.values() if found.is_indexed() else [found]
@@ -169,12 +172,13 @@ class _Expressions:
             return ("@" + name, *arguments) if arguments else ("$" + name,)
         for kind, operator in (
             (kinds.SumExpression, "+"), (kinds.ProductExpression, "*"), (kinds.DivisionExpression, "/"),
-            (kinds.PowExpression, "^"), (kinds.NegationExpression, "-"), (kinds.MaxExpression, "max"), (kinds.MinExpression, "min"),
+            (kinds.PowExpression, "^"), (kinds.NegationExpression, "-"),
+            (kinds.MaxExpression, "max"), (kinds.MinExpression, "min"),
         ):  # fmt: skip
             if isinstance(node, kind):
                 if operator in "+*":
                     parts = [a for p in parts for a in (p[1:] if isinstance(p, tuple) and p[0] == operator else [p])]
-                return 0 if operator == "*" and 0 in parts else ex.apply(operator, parts)
+                return ex.apply(operator, parts)
         name = node.getname()
         if name in ex.UNARY:
             return ex.apply(name, parts)

@@ -100,8 +100,8 @@ class _Reader:
         grid = self.grid
         (across, header), (down, column) = self.names.across(grid.rows), self.names.down(grid.rows)
         if not across:
-            sensors = listing(list(self.model.sensors)) or "none"
-            raise grid.error(f"nothing here names a sensor of the model, which has: {sensors}", 0)
+            installed = listing(list(self.model.sensors)) or "none"
+            raise grid.error(f"nothing here names a sensor of the model, which has: {installed}", 0)
         beside = any(
             re.fullmatch(r"[-+]?[\d.,]+", text_of(cell)) for cell in grid.rows[header][column + 1 : column + 2]
         )

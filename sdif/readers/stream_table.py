@@ -138,7 +138,7 @@ class _Reader:
         grid = self.grid
         streams: dict[str, Stream] = {}
         tables: dict[Any, dict[str, Any]] = {Sensor: {}, Candidate: {}, Attributes: {}}
-        unmeasurable, requirements, errors = set(), [], []
+        unmeasurable, requirements, errors = set(), [], list[Problem]()
         for r in self.rows:
             try:
                 name = self._text(r, "stream").replace("`", "'")

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 from sdif.algebra.motions import Block, Verdicts
-from sdif.structure.matching import maximum_matching
+from sdif.structure.matching import Pattern, maximum_matching
 from sdif.structure.triangular import triangular_blocks
 
 
@@ -30,11 +31,14 @@ def partition(occurrence: Sequence[Sequence[int]], unmeasured: Iterable[int]) ->
     """
     unknown = set(unmeasured)
     pattern = {i: [j for j in row if j in unknown] for i, row in enumerate(occurrence)}
-    matching = maximum_matching(pattern)
     where = defaultdict(list)
     for i, row in pattern.items():
         for j in row:
             where[j].append(i)
+    matching = _substitutions(pattern, where, occurrence)
+    solved = set(matching.values())
+    rest = sorted(pattern.keys() - matching.keys(), key=lambda i: (len(occurrence[i]), i))
+    matching |= maximum_matching({i: [j for j in pattern[i] if j not in solved] for i in rest})
     unobservable = list(unknown - set(matching.values()))
     unassigned: set[int] = set()
     for j in unobservable:
@@ -44,6 +48,23 @@ def partition(occurrence: Sequence[Sequence[int]], unmeasured: Iterable[int]) ->
                 unobservable.append(matching[i])
     blocks = triangular_blocks(pattern, {i: j for i, j in matching.items() if i not in unassigned})
     return Partition(blocks, [i for i in pattern if i not in matching], sorted(unassigned), sorted(unobservable))
+
+
+def _substitutions(pattern: Pattern, where: Pattern, occurrence: Sequence[Sequence[int]]) -> dict[int, int]:
+    """Match each equation that has one unknown left, shortest first. That costs no match, and keeps blocks small."""
+    left = {i: len(row) for i, row in pattern.items()}
+    ready = sorted((len(occurrence[i]), i) for i in pattern if left[i] == 1)
+    matching, solved = dict[int, int](), set[int]()
+    while ready:
+        i = heappop(ready)[1]
+        if left[i] == 1:
+            j = matching[i] = next(j for j in pattern[i] if j not in solved)
+            solved.add(j)
+            for other in where[j]:
+                left[other] -= 1
+                if left[other] == 1:
+                    heappush(ready, (len(occurrence[other]), other))
+    return matching
 
 
 def upstream(occurrence: Sequence[Sequence[int]], blocks: Sequence[Block], rows: Iterable[int]) -> set[int]:

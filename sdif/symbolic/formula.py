@@ -33,5 +33,5 @@ def explicit_formula(equations: Sequence[Equation], target: str, sensors: Collec
     variables = symbols.variables(relation)
     if zero.too_large or goal not in variables or not variables <= kept:
         return ""
-    solved = symbols.solve(relation, goal) or symbols.solve(relation.as_numer_denom()[0], goal)
+    solved = symbols.solve(relation, goal) or symbols.solve(se.Mul(*symbols.factors(relation)), goal)
     return f"{target} = {text(symbols.cancel(solved[1]))}" if solved else f"{text(relation)} = 0"

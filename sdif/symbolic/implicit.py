@@ -2,18 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from itertools import islice
+from math import inf
 from typing import TypeAlias
 
 import symengine as se
 
 from sdif.algebra.motions import Block, Verdicts
+from sdif.model.expression import linear_form
 from sdif.model.plant import Model
 from sdif.model.runtime import progress
-from sdif.structure.partition import Partition, partition
-from sdif.symbolic.symbols import Formula, Symbols
+from sdif.structure.partition import Partition, partition, upstream
+from sdif.symbolic.symbols import Formula, Symbols, replaced
 from sdif.symbolic.zero_check import NONZERO, UNKNOWN, ZERO, Limits, Node, ZeroCheck
 
 Form: TypeAlias = dict[Formula, Formula]
+
+_EXPLICIT_BLOCK = 4
 
 
 class Sdif:
@@ -71,10 +76,17 @@ class Sdif:
         for done, block in enumerate(parts.blocks):
             if done % 200 == 0:
                 progress(f"implicit derivatives: block {done + 1:,} of {len(parts.blocks):,}")
-            rest = self._eliminate({i: self._row(i) for i in block.rows}, [self.variables[j] for j in block.columns])
+            columns = [self.variables[j] for j in block.columns]
+            most = len(columns) - self._homogeneous(block.rows, columns)
+            rest = self._eliminate({i: self._row(i) for i in block.rows}, columns, most)
             left |= rest
-            if len(block.rows) == 1 and not rest:
-                self.zero.learn(self._equation(block.rows[0]), self.variables[block.columns[0]])
+            if most == len(columns) <= _EXPLICIT_BLOCK:
+                self._solve_explicitly(columns)
+                self._impose(rest)
+            elif most < len(columns):
+                # What is left of the last pivot is zero on one branch and not on the other.
+                for row in rest.values():
+                    row.update({v: self.zero.bounded(v, fits=False) for v in columns if v in row})
         self._impose(i for i in parts.redundant if i not in direct)
         left |= {i: self._row(i) for i in (*parts.redundant, *parts.unassigned)}
         earlier = list(self.slopes)
@@ -85,19 +97,39 @@ class Sdif:
             if not self.slopes.keys().isdisjoint(self.slopes[variable]):
                 self.slopes[variable] = self._chained(self.slopes[variable])
 
+    def _solve_explicitly(self, columns: list[Formula]) -> None:
+        zero = self.zero
+        solved = [v for v in columns if v in self.pivots and zero.learn(self._equation(self.pivots[v]), v)]
+        for variable in reversed(solved[:-1]):
+            zero.solutions[variable] = self.symbols.tidy(zero.substituted(zero.solutions[variable]))
+
+    def _homogeneous(self, rows: list[int], columns: list[Formula]) -> bool:
+        """Whether zero solves the block. It is then regular at zero, and may well be singular where the plant runs."""
+        if len(rows) == 1 or self.zero.exhausted:
+            return False
+        zero, own = dict.fromkeys(columns, se.Integer(0)), set(columns)
+        for equation in map(self._equation, rows):
+            if replaced(equation, {symbol: zero[symbol] for symbol in equation.free_symbols & own}) != 0:
+                return False
+        return any(linear_form(*self.model.equations[i][1:3]) is None for i in rows)
+
     def _impose(self, rows: Iterable[int]) -> None:
         """The measurements obey the redundant equations. Where one can be solved for a measurement, use that."""
         zero = self.zero
         for i in rows:
             if zero.exhausted or len(self.model.occurrence[i]) > 30:
                 continue
-            equation = zero.substituted(zero.substituted(self._equation(i)))
-            variables = self.symbols.variables(equation)
-            for variable in sorted(variables, key=str, reverse=True)[:6] if variables <= self.measured else ():
-                if variable not in zero.solutions and zero.learn(equation, variable):
+            equation = self.symbols.tidy(zero.bounded(zero.substituted(zero.substituted(self._equation(i)))))
+            if equation == 0 or not self.symbols.variables(equation) <= self.measured:
+                continue
+            # On the running branch a measurement is not zero, so F*(h1 - h2) = 0 means h1 = h2.
+            sums = [factor for factor in self.symbols.factors(equation) if not factor.is_Symbol]
+            equation = self.symbols.equal_arguments(sums[0]) if len(sums) == 1 else equation
+            for symbol in sorted(equation.free_symbols - self.symbols.constants, key=lambda s: (s in self.measured, str(s)))[:-7:-1]:
+                if symbol not in zero.solutions and zero.learn(equation, symbol):
                     break
 
-    def _eliminate(self, rows: dict[int, Form], columns: Collection[Formula]) -> dict[int, Form]:
+    def _eliminate(self, rows: dict[int, Form], columns: Collection[Formula], most: float = inf) -> dict[int, Form]:
         where = defaultdict(set)
         for i, row in rows.items():
             for variable in row:
@@ -106,7 +138,7 @@ class Sdif:
         for variable in sorted(columns, key=lambda variable: len(where[variable])):
             holders = [i for i in where[variable] if i in rows and variable in rows[i]]
             holders.sort(key=lambda i: (not rows[i][variable].is_Number, len(rows[i]), i))
-            for i in holders:
+            for i in holders if len(solved) < most else ():
                 verdict = self.zero.check(rows[i][variable]).verdict
                 if verdict == ZERO:
                     del rows[i][variable]
@@ -124,10 +156,13 @@ class Sdif:
             self.slopes[variable] = self._chained(solved[variable])
         return {i: self._chained(row) if solved.keys() & row.keys() else row for i, row in rows.items()}
 
-    def trees(self, variable: Formula) -> list[tuple[int, Node]]:
-        """The zero check of each entry in the variable's column of R, simplest first, up to the first Nonzero."""
-        holders = [i for i in self.rows if variable in self.rows[i]]
-        return self._first_nonzero(variable, holders, ())
+    def trees(self, j: int) -> list[tuple[int, Node]]:
+        """The zero check of each entry in column j of R, simplest first, up to the first Nonzero."""
+        variable = self.variables[j]
+        if holders := [i for i in self.rows if variable in self.rows[i]]:
+            return self._first_nonzero(variable, holders, ())
+        reached = (i for i in list(self.rows)[:200] if j in upstream(self.model.occurrence, self.parts.blocks, [i]))
+        return [(i, Node(se.Integer(0), verdict=ZERO, reason="its terms cancel")) for i in islice(reached, 5)]
 
     def _first_nonzero(self, variable: Formula, holders: list[int], shaky: Collection[int]) -> list[tuple[int, Node]]:
         trees = []
@@ -147,7 +182,7 @@ class Sdif:
         for i, row in self.rows.items():
             for variable in row:
                 holders[variable].append(i)
-        moving, checked, unknown = set(), set(), set()
+        moving, checked, unknown = set[int](), set[int](), set[int]()
         for j, variable in enumerate(self.variables):
             if j % 200 == 0:
                 progress(f"zero checks: variable {j + 1:,} of {len(self.variables):,}")

@@ -1,6 +1,7 @@
 """The model in SymEngine, which differentiates and expands; SymPy factors and cancels. No text is ever parsed."""
 
 import random
+from collections import Counter
 from typing import Any, NamedTuple, TypeAlias
 
 import symengine as se
@@ -9,7 +10,7 @@ from sdif.model.expression import Expr
 
 Formula: TypeAlias = Any
 
-_DEEPEST = 80
+_DEEPEST, _LARGEST = 80, 20_000
 _EXPANDED_TERMS, _FACTORED_TERMS, _SIMPLIFIED_SIZE = 3000, 60, 80
 _SIGN = "sign"
 
@@ -70,7 +71,7 @@ class Symbols:
 
     def variables(self, e: Formula) -> set[Formula]:
         """The variables that the formula depends on, inside function calls too."""
-        found = set()
+        found: set[Formula] = set()
         for symbol in e.free_symbols:
             if symbol in self.calls:
                 found.update(*map(self.variables, self.calls[symbol].arguments))
@@ -83,6 +84,7 @@ class Symbols:
         result: dict[Formula, Formula] = {}
         for symbol in sorted(e.free_symbols - self.constants, key=str):
             outer = e.diff(symbol)
+            self.work += 10 + len(e.args)
             if symbol not in self.calls:
                 result[symbol] = result.get(symbol, 0) + outer
             elif not self.is_switch(symbol):
@@ -108,6 +110,7 @@ class Symbols:
 
     def looks_zero(self, e: Formula) -> bool:
         """False proves that the formula is not identically zero: it has a value at a random point."""
+        self.work += 20 + 8 * len(e.free_symbols)
         for symbol in e.free_symbols - self._point.keys():
             self._point[symbol] = se.Rational(random.Random(f"{self._seed} {symbol}").randrange(2**39, 2**41), 2**40)
         try:
@@ -120,8 +123,8 @@ class Symbols:
             return True
 
     def proved_zero(self, e: Formula) -> bool:
-        top = e.as_numer_denom()[0]
-        terms = _terms(top)
+        top = _fraction(e)[0]
+        terms = _terms(top) if self.size(top, _LARGEST) <= _LARGEST else _EXPANDED_TERMS + 1
         if terms > _EXPANDED_TERMS:
             return False
         self.work += terms
@@ -138,17 +141,10 @@ class Symbols:
     def factors(self, e: Formula) -> list[Formula]:
         """The factors of the numerator, without powers and numbers; [e] if there is nothing to take apart."""
         if e.is_Add:
-            top, bottom = e.as_numer_denom()
+            top, bottom = _fraction(e)
             if not bottom.is_Number:
                 return [top]
-            if _terms(e) <= _FACTORED_TERMS and len(e.free_symbols) <= 12 and _degree(e) <= 12:
-                import sympy
-
-                self.work += 150 * _terms(e)
-                factored = se.sympify(sympy.factor(e._sympy_()))
-                if not factored.is_Add and len(parts := self.factors(factored)) > 1:
-                    return parts
-            return [e]
+            return self._sum_factors(e)
         parts = []
         for part in e.args if e.is_Mul else [e]:
             if part.is_Pow and part.args[1].is_Number:
@@ -156,6 +152,23 @@ class Symbols:
             elif not part.is_Number:
                 parts.append(part)
         return parts or [se.Integer(1)]
+
+    def _sum_factors(self, e: Formula) -> list[Formula]:
+        """SymPy is slow to find that a sum has no factors, so the plain cases are settled without it."""
+        terms = [{f.args[0] if f.is_Pow else f for f in (t.args if t.is_Mul else [t]) if not f.is_Number} for t in e.args]
+        if common := sorted((f for f in set.intersection(*terms) if f.is_Symbol), key=str):
+            product = se.Mul(*common)
+            return [*common, se.Add(*(term / product for term in e.args))]
+        standing = Counter(symbol for term in e.args for symbol in term.free_symbols)
+        lone = any(standing[f] == 1 for t in e.args for f in (t.args if t.is_Mul else [t]) if f.is_Symbol)
+        expanded = all(f.is_Symbol for term in terms for f in term)
+        if (lone and expanded) or len(standing) > 8 or _terms(e) > _FACTORED_TERMS // 3 or _degree(e) > 12:
+            return [e]
+        import sympy
+
+        self.work += 1000 + 300 * _terms(e)
+        factored = _from_sympy(sympy.factor(e._sympy_()))
+        return [e] if factored.is_Add or len(parts := self.factors(factored)) == 1 else parts
 
     def tidy(self, e: Formula) -> Formula:
         """The shorter of the formula and its expansion."""
@@ -166,25 +179,47 @@ class Symbols:
 
     def cancel(self, e: Formula) -> Formula:
         """The formula with common factors cancelled, if it is small enough to try."""
-        if max(map(_terms, e.as_numer_denom())) > _FACTORED_TERMS or _degree(e) > 12:
+        if self.size(e, 300) > 300 or max(map(_terms, _fraction(e))) > _FACTORED_TERMS or _degree(e) > 12:
             return e
         import sympy
 
-        return min(self.tidy(e), se.sympify(sympy.factor(e._sympy_())), key=lambda form: len(str(form)))
+        return min(self.tidy(e), _from_sympy(sympy.factor(e._sympy_())), key=lambda form: len(str(form)))
 
     def solve(self, e: Formula, variable: Formula) -> tuple[Formula, Formula] | None:
         """If `e = 0` is linear in the variable: its coefficient, and the solution."""
-        slope = self.gradient(e).get(variable)
-        if slope is None or variable in self.variables(slope) or any(map(self.is_switch, e.free_symbols)):
+        slope, rest = e.diff(variable), replaced(e, {variable: se.Integer(0)})
+        hidden = variable in slope.free_symbols or variable in self.variables(slope) | self.variables(rest)
+        if slope == 0 or hidden or rest.has(se.zoo, se.nan) or any(map(self.is_switch, e.free_symbols)):
             return None
-        rest = e.xreplace({variable: se.Integer(0)})
-        return (
-            None if variable in self.variables(rest) or rest.has(se.zoo, se.nan) else (slope, self.tidy(-rest / slope))
-        )
+        return slope, self.tidy(-rest / slope)
+
+    def equal_arguments(self, e: Formula) -> Formula:
+        """`h(a, P) - h(b, P)` as `a - b`, which vanishes with it because h is monotone. Anything else as it is."""
+        calls = [self.calls.get(symbol) for symbol in e.free_symbols]
+        if len(calls) == 2 and calls[0] and calls[1] and calls[0][:2] == calls[1][:2] and not calls[0].by:
+            first, second = sorted(e.free_symbols, key=str)
+            pairs = zip(self.calls[first].arguments, self.calls[second].arguments, strict=True)
+            differences = [a - b for a, b in pairs if a != b]
+            if len(differences) == 1 and e in (first - second, second - first):
+                return differences[0]
+        return e
+
+
+def replaced(e: Formula, values: dict[Formula, Formula]) -> Formula:
+    """The formula with these symbols replaced; NaN if it is undefined there."""
+    try:
+        return e.xreplace(values) if values else e
+    except RuntimeError:
+        return se.nan
 
 
 def text(e: Formula) -> str:
     return str(e).replace("**", "^")
+
+
+def _from_sympy(e: Any) -> Formula:
+    """Adding zero converts the object, and unlike SymEngine's converter it would never read a string."""
+    return se.Integer(0) + e
 
 
 def _real(e: Formula) -> Any:
@@ -192,6 +227,29 @@ def _real(e: Formula) -> Any:
 
     converted = e._sympy_()
     return converted.xreplace({symbol: sympy.Symbol(symbol.name, real=True) for symbol in converted.free_symbols})
+
+
+def _fraction(e: Formula) -> tuple[Formula, Formula]:
+    """Numerator and denominator, with nothing expanded. SymEngine's own `as_numer_denom` can run for hours."""
+    top, below = _over(e)
+    return top, se.Mul(*(factor**power for factor, power in below.items()))
+
+
+def _over(e: Formula) -> tuple[Formula, Counter[Formula]]:
+    if e.is_Pow and e.args[1].is_Integer:
+        (top, below), power = _over(e.args[0]), int(e.args[1])
+        if power > 0:
+            return top**power, Counter({factor: n * power for factor, n in below.items()})
+        return se.Mul(*(factor ** (-n * power) for factor, n in below.items())), Counter({top: -power})
+    if not (e.is_Add or e.is_Mul):
+        return e, Counter()
+    parts = [_over(part) for part in e.args]
+    if e.is_Mul:
+        return se.Mul(*(top for top, _ in parts)), sum((below for _, below in parts), Counter())
+    common: Counter[Formula] = Counter()
+    for _, below in parts:
+        common |= below
+    return se.Add(*(se.Mul(top, *(f**n for f, n in (common - below).items())) for top, below in parts)), common
 
 
 def _terms(e: Formula) -> int:

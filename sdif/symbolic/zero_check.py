@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import symengine as se
 
-from sdif.symbolic.symbols import Formula, Symbols
+from sdif.symbolic.symbols import Formula, Symbols, replaced
 
 ZERO, NONZERO, UNKNOWN = "Zero", "Nonzero", "Unknown"
-_NODES_PER_TREE = 150
+_NODES_PER_TREE, _WORK_PER_TREE = 150, 20
 _SUBSTITUTED_SIZE = 120
 
 
@@ -18,7 +18,7 @@ class Limits(NamedTuple):
 
     depth: int = 3
     size: int = 2000
-    work: int = 10_000_000
+    work: int = 3_000_000
 
 
 @dataclass
@@ -73,10 +73,10 @@ class ZeroCheck:
             elif call := self.symbols.calls.get(symbol):
                 arguments = tuple(self.symbols.tidy(self.substituted(a)) for a in call.arguments)
                 changes[symbol] = self.symbols.call(call._replace(arguments=arguments))
-        return e.xreplace(changes) if changes else e
+        return replaced(e, changes)
 
     def learn(self, equation: Formula, variable: Formula) -> bool:
-        """Keep the explicit solution of `equation = 0` for the variable, if it has a short one on the running branch."""
+        """Keep the explicit solution of `equation = 0` for the variable, if it is short and on the running branch."""
         if self.exhausted or self.symbols.size(equation, _SUBSTITUTED_SIZE) > _SUBSTITUTED_SIZE:
             return False
         solved = self.symbols.solve(self.substituted(equation), variable)
@@ -91,6 +91,7 @@ class ZeroCheck:
         """The tree of the formula, searched breadth first by level until its root has a verdict."""
         root = Node(formula)
         level, made = [root], 1
+        most_work = min(self.limits.work, self.symbols.work + _WORK_PER_TREE * self.limits.size)
         while level and not root.verdict:
             # Factor edges have length 0: a level is judged and factored in full before any of it is differentiated.
             fresh, stems = deque(level), []
@@ -99,7 +100,7 @@ class ZeroCheck:
                 fresh.clear()
                 for node in batch:
                     if not node.settled:
-                        node.children = self._factors(node)
+                        node.children = self._factors(node) if self.symbols.work <= most_work else []
                         fresh += node.children
                         stems += [] if node.children else [node]
             level = []
@@ -108,7 +109,7 @@ class ZeroCheck:
                     continue
                 if node.level >= self.limits.depth:
                     self._settle(node, UNKNOWN, "past the limit on depth")
-                elif made > _NODES_PER_TREE or self.exhausted:
+                elif made > _NODES_PER_TREE or self.symbols.work > most_work:
                     self._settle(node, UNKNOWN, "past the limit on work")
                 else:
                     node.children = self._derivatives(node)
@@ -122,19 +123,19 @@ class ZeroCheck:
         above, ancestor = 0, node
         while ancestor.edge == "factor" and ancestor.parent:
             above, ancestor = above + 1, ancestor.parent
-        factors = [node.formula] if above > 6 or self.exhausted else self.symbols.factors(node.formula)
+        factors = [node.formula] if above > 6 else self.symbols.factors(node.formula)
         return [] if factors == [node.formula] else [Node(factor, node.level, "factor", node) for factor in factors]
 
     def _derivatives(self, node: Node) -> list[Node]:
         total: dict[Formula, Formula] = {}
         for variable, partial in self.symbols.gradient(node.formula).items():
-            for independent, slope in self.slopes.get(variable, {variable: 1}).items():
+            for independent, slope in self.slopes.get(variable, {variable: se.Integer(1)}).items():
                 total[independent] = total.get(independent, 0) + partial * slope
         return [Node(total[m], node.level + 1, f"d/d{m}", node) for m in sorted(total, key=str)]
 
     def _judge(self, node: Node) -> bool:
         """Simplify the node's formula, and settle it if an immediate rule applies."""
-        e = self.bounded(se.sympify(node.formula))
+        e = self.bounded(node.formula)
         if not e.is_Number:
             e = self.symbols.tidy(self.bounded(self.substituted(self.substituted(e))))
         node.formula = e

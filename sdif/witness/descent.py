@@ -12,7 +12,8 @@ import numpy as np
 from sdif.witness.least_norm import LeastNorm
 from sdif.witness.system import Array, Functions, Linearisation, System
 
-CLOSED = 1e-11
+_CLOSED = 1e-11
+NEARLY = 1e-6  # From here, polishing takes over.
 _TINY = 1e-290
 _LONGEST_STEP = 2.0
 
@@ -55,36 +56,40 @@ def row_scale(system: System, point: Point, here: Linearisation) -> Array:
     return scale
 
 
-def descend(system: System, point: Point, most_steps: int) -> tuple[Array, int]:
-    """Move the point until the equations close or progress stops. Returns each row's misfit and the steps taken."""
+def descend(system: System, point: Point, most_steps: int, active: Array | bool = True, bold: bool = False) -> tuple[Array, int]:
+    """Move the point until the `active` rows close or progress stops. Returns each row's misfit and the steps taken.
+
+    If `bold`, these are Newton's steps, taken even uphill: they cross the kinks at which damped steps creep.
+    """
     caution, history = 0.1, []
     pinned = np.zeros(len(point.x), bool)
     for steps in range(most_steps + 1):
         here = system.linearise(point.x, point.functions)
         _adapt_floors(system, point, here)
         misfit = np.nan_to_num(abs(system.by_row(here.terms)) / row_scale(system, point, here), nan=np.inf)
-        if misfit.max() < CLOSED or np.isinf(misfit).any():
+        misfit = np.where(active, misfit, 0)
+        if misfit.max() < _CLOSED or np.isinf(misfit).any():
             break
         cushion = _cushion(system, point, here)
         positive, negative = _sides(system, here.terms, cushion)
-        residual = np.log(positive / negative)
+        residual = np.where(active, np.log(positive / negative), 0)
         history.append(residual @ residual)
-        if steps == most_steps or (len(history) > 7 and history[-1] > 0.7 * min(history[:-7])):
+        if steps == most_steps or (not bold and len(history) > 7 and history[-1] > 0.7 * min(history[:-7])):
             break
         size = _step_sizes(point, pinned)
         seeds = 1 / np.where(here.terms > 0, positive[system.term_row], negative[system.term_row])
         cells = system.by_cell(here.partials * seeds[system.entry_term]) * size[system.cell_column]
         length = np.sqrt(np.bincount(system.cell_row, cells * cells, len(residual)))
-        weight = 1 / np.maximum(length, np.clip(10 * abs(residual), 1e-9, 0.1))
+        weight = active / np.maximum(length, np.clip(10 * abs(residual), 1e-9, 0.1))
         matrix, wanted = system.matrix(cells * weight[system.cell_row]), residual * weight
         for _ in range(6):
             try:
-                u = -LeastNorm(matrix, caution * min(1.0, abs(wanted).max() ** 2)).solve(wanted)
+                u = -LeastNorm(matrix, 1e-13 if bold else caution * min(1.0, abs(wanted).max() ** 2)).solve(wanted)
             except RuntimeError:
                 caution *= 100
                 continue
-            x, after, pinned = _try_step(system, point, u, size, cushion, weight, wanted)
-            if after < wanted @ wanted:
+            x, after, pinned = _try_step(system, point, u, size, cushion, weight, np.inf if bold else abs(wanted).max())
+            if after < (np.inf if bold else wanted @ wanted):
                 point.x = x
                 caution *= 0.2 if after < 0.5 * (wanted @ wanted) else 0.6
                 break
@@ -129,7 +134,7 @@ def _step_sizes(point: Point, pinned: Array) -> Array:
 
 
 def _try_step(
-    system: System, point: Point, u: Array, size: Array, cushion: Array, weight: Array, before: Array
+    system: System, point: Point, u: Array, size: Array, cushion: Array, weight: Array, worst: float
 ) -> tuple[Array, float, Array]:
     """Take the step, shortened only around the equations that it harms, so that one of them cannot hold up all."""
     u = np.clip(u, -_LONGEST_STEP, _LONGEST_STEP)
@@ -139,8 +144,8 @@ def _try_step(
         wanted = np.where((point.floor == 0) & (size > 0), old * np.exp(u * size / old), old + u * size)
         x = np.clip(wanted, low, high)
         positive, negative = _sides(system, system.terms(x, point.functions), cushion)
-        after = np.nan_to_num(np.log(positive / negative) * weight, nan=np.inf)
-        harmed = abs(after) > 1.5 * abs(before).max()
+        after = np.where(weight > 0, np.nan_to_num(np.log(positive / negative) * weight, nan=np.inf, posinf=np.inf), 0)
+        harmed = (abs(after) > 1.5 * worst) | np.isinf(after)
         if not harmed.any():
             break
         u = np.where(system.columns_in(harmed), 0.4 * u, u)

@@ -3,38 +3,58 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, eye_array
+from scipy.sparse import block_array, coo_array, eye_array
 from scipy.sparse.linalg import splu
 
 from sdif.witness.system import Array
 
-LEAST_DAMPING = 1e-14
+_LEAST_DAMPING, _SMALL = 1e-14, 1000
 _DENSE_COLUMN, _PIECE = 150, 12
 
 
 class LeastNorm:
-    """Factorises A Aᵀ + damping·I once, for rows of about unit length."""
+    """Factorises once, for rows of about unit length.
 
-    def __init__(self, matrix: Any, damping: float) -> None:
+    The quick way, through A Aᵀ + damping·I, cannot see singular values below 1e-7. The `careful` way, through the
+    augmented matrix with pivoting, reaches 1e-12 at several times the cost; small systems take it where it matters.
+    """
+
+    def __init__(self, matrix: Any, damping: float, careful: bool = False) -> None:
         self.width = matrix.shape[1]
         self.matrix, self.origin, self.weight = _stretched(matrix)
         self.transposed = self.matrix.T.tocsr()
-        normal = self.matrix @ self.transposed + max(damping, LEAST_DAMPING) * eye_array(self.matrix.shape[0])
+        height, width = self.matrix.shape
+        self.careful = careful or (damping < _LEAST_DAMPING and height < _SMALL)
+        if self.careful:
+            root = max(damping**0.5, 1e-13)
+            blocks = [[root * eye_array(width), self.transposed], [self.matrix, -root * eye_array(height)]]
+            self.factors = splu(block_array(blocks, format="csc"))
+            return
+        normal = self.matrix @ self.transposed + max(damping, _LEAST_DAMPING) * eye_array(height)
         # Minimum degree gives the least fill, but takes quadratic time on a row that meets most others.
         ordering = "COLAMD" if np.diff(normal.indptr).max() > 3000 else "MMD_AT_PLUS_A"
         options = {"SymmetricMode": True, "Equil": False}
         self.factors = splu(normal.tocsc(), ordering, diag_pivot_thresh=0.0, relax=1, panel_size=2, options=options)
 
+    def _once(self, wanted: Array) -> Array:
+        width = self.matrix.shape[1]
+        u: Array = (
+            self.factors.solve(np.concatenate([np.zeros(width), wanted]))[:width]
+            if self.careful
+            else self.transposed @ self.factors.solve(wanted)
+        )
+        return u
+
     def solve(self, residual: Array, refinements: int = 0) -> Array:
         """The short u with A u near the residual. Each refinement takes away more of the damping's effect."""
         wanted = np.zeros(self.matrix.shape[0])
         wanted[: len(residual)] = residual
-        u = self.transposed @ self.factors.solve(wanted)
+        u = self._once(wanted)
         for _ in range(refinements):
             left = wanted - self.matrix @ u
             if abs(left).max() < 1e-14 * abs(wanted).max():
                 break
-            u += self.transposed @ self.factors.solve(left)
+            u += self._once(left)
         return np.bincount(self.origin, u * self.weight, self.width)
 
 

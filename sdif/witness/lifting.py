@@ -23,11 +23,12 @@ class Lifted:
     """`rows` holds the terms of each equation of the model, then those of `auxiliary k - its value`.
 
     The unknowns are the model's variables, then the auxiliaries, then the `constants`: parameters with no value,
-    and a scale and an offset for each dependency-only function.
+    and a scale and an offset for each dependency-only function. If `direct`, only abs, min and max get auxiliaries:
+    from a good start, sharp terms such as a smoothed maximum are easier to follow as they are written.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, direct: bool = False) -> None:
+        self.model, self.direct = model, direct
         self.auxiliaries: list[Auxiliary] = []
         self.positive: set[str] = set()
         self.angles: set[str] = set()
@@ -52,6 +53,8 @@ class Lifted:
         if kind == "positive" and isinstance(lifted, str):
             self.positive.add(lifted)
             return lifted
+        if self.direct and kind != "switch":
+            return lifted  # type: ignore[no-any-return]
         if (kind, lifted) not in self._known:
             name = self._known[kind, lifted] = f"#aux {len(self._known)}"
             self.auxiliaries.append(Auxiliary(kind, original, self._owner))

@@ -22,12 +22,16 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
     """
     with gmpy2.context(precision=bits + _GUARD_BITS):
         x = _to_precise(point.x) if start is None else start
-        size = np.where(still | (point.reach == 0), 0.0, point.size)
-        for _ in range(3):
+        movable = ~still & (point.reach > 0)
+        for attempt in range(4):
             here = system.linearise(x.astype(float), point.functions)
-            cells = system.by_cell(here.partials) * size[system.cell_column]
             scale = row_scale(system, point, here)
-            cells /= scale[system.cell_row]
+            cells = system.by_cell(here.partials) / scale[system.cell_row]
+            # A trace, such as the vapour in a cold liquid, may have to change by more than its own size.
+            largest = np.zeros(len(x))
+            np.maximum.at(largest, system.cell_column, abs(cells))
+            size = np.where(movable & (largest > 0), np.clip(1e-3 / largest, point.size, 1e9 * point.size), 0.0)
+            cells *= size[system.cell_column]
             length = np.maximum(np.sqrt(np.bincount(system.cell_row, cells * cells, len(scale))), 1e-9)
             solver, last = None, gmpy2.inf()
             while True:
@@ -39,12 +43,12 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
                 if not worst < last / 64:
                     break
                 try:
-                    solver = solver or LeastNorm(system.matrix(cells / length[system.cell_row]), 0)
+                    solver = solver or LeastNorm(system.matrix(cells / length[system.cell_row]), 0, attempt > 1)
                 except RuntimeError:
                     break
                 step = solver.solve((residual / worst).astype(float), refinements=6) * size
                 x, last = x - step * worst, worst
-            if not worst < 1e-8:
+            if not worst < 1e-5:
                 break
         return x, ~(sizes < worst / 100).astype(bool)
 

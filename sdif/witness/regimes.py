@@ -1,10 +1,12 @@
 """Several witnesses, for models whose verdicts may depend on where the plant runs."""
 
+from collections.abc import Callable, Iterable
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdif.model.plant import Model
 from sdif.witness.search import Search, Witness
 
 _THOROUGH_WITNESSES = 4
@@ -15,15 +17,27 @@ _SINGLE_SWITCHES = 12
 class Survey(NamedTuple):
     """`one_sided` lists the equations with an abs, min or max that no witness saw on its other side."""
 
+    search: Search
     witnesses: list[Witness]
     one_sided: list[int]
 
 
-def survey(search: Search, thorough: bool) -> Survey:
+def _first_witnesses(model: Model, seed: int, examine: Callable[[], Iterable[Any]]) -> tuple[Search, list[Witness]]:
+    """Guesses for most variables are likely to be near a solution, as in an initialised flowsheet: start directly."""
+    guessed = sum(attributes.guess is not None for attributes in model.attributes.values()) > 0.5 * len(model.variables)
+    searches = []
+    for direct in (guessed, not guessed):
+        searches.append(search := Search(model, seed, examine, direct))
+        if witnesses := search.find(attempts=13 if direct else 24):
+            return search, witnesses
+    return searches[0], []
+
+
+def survey(model: Model, seed: int, examine: Callable[[], Iterable[Any]], thorough: bool) -> Survey:
     """A witness for each regime of the abs, min and max that can be reached; if `thorough`, more from other starts."""
-    witnesses = search.find()
+    search, witnesses = _first_witnesses(model, seed, examine)
     if not witnesses:
-        return Survey([], [])
+        return Survey(search, [], [])
     for k in range(1, _THOROUGH_WITNESSES + 1 if thorough else 0):
         more = search.find(first_style=2 * k + 1, attempts=10)
         witnesses += [
@@ -52,4 +66,4 @@ def survey(search: Search, thorough: bool) -> Survey:
         for _ in range(_THOROUGH_WITNESSES):
             witnesses += search.find(attempts=4)
     first = len(search.model.variables)
-    return Survey(witnesses, sorted({search.lifted.auxiliaries[j - first].owner for j in unseen()}))
+    return Survey(search, witnesses, sorted({search.lifted.auxiliaries[j - first].owner for j in unseen()}))

@@ -13,15 +13,16 @@ from sdif.algebra.arithmetic import Undecided
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.model.plant import Model
 from sdif.model.runtime import progress
-from sdif.witness.descent import CLOSED, Point, descend
+from sdif.witness.descent import NEARLY, Point, descend
 from sdif.witness.lifting import Lifted
 from sdif.witness.polish import polish, precise_jacobian
-from sdif.witness.start import STYLES, Starts, Style
+from sdif.witness.start import Starts, Style
+from sdif.witness.sweep import sweep
 from sdif.witness.system import Array, System
 from sdif.witness.zeros import Forced, Zeros
 
 FIRST_BITS, MOST_BITS = 384, 6144
-_STEPS = 60
+_STEPS, _SWEPT_ROWS = 60, 20_000
 _REPAIRS = ("release fractions", "release all", "redraw", "release all", "redraw")
 
 
@@ -57,10 +58,10 @@ class Failure(NamedTuple):
 class Search:
     """`examine` is called once, at the first setback. It gives terms known to vanish, or raises a contradiction."""
 
-    def __init__(self, model: Model, seed: int, examine: Callable[[], Iterable[Any]] = tuple) -> None:
+    def __init__(self, model: Model, seed: int, examine: Callable[[], Iterable[Any]] = tuple, direct: bool = False) -> None:
         self.model, self.seed, self.examine = model, seed, examine
         self.rng = np.random.default_rng(seed)
-        self.lifted = Lifted(model)
+        self.lifted = Lifted(model, direct)
         self.system = System(self.lifted.rows, self.lifted.index)
         self.starts = Starts(self.lifted, self.system)
         may_be_zero = (self.starts.low <= 0) & (self.starts.high >= 0) & ~self.starts.constant
@@ -80,7 +81,7 @@ class Search:
                     break
                 progress(f"searching for a solution of the equations, start {attempt + 1}")
                 # After one success, the next start is of the same style: it is the one known to work.
-                style = STYLES[(first_style + attempt - len(found)) % len(STYLES)]
+                style = self.starts.styles[(first_style + attempt - len(found)) % len(self.starts.styles)]
                 if witness := self._attempt(style, sides):
                     if not (
                         witness.zero
@@ -97,17 +98,17 @@ class Search:
         return list(best.values())
 
     def _backwards(self, witness: Witness) -> bool:
-        """Whether a flow had to be released, and ended below zero. That may be a branch on which no plant runs."""
-        point = witness.point
-        negative = (
-            (point.x < 0) & ~self.starts.duties & ~self.starts.angle & ~(self.starts.guess <= 0) & (point.high > 0)
-        )
-        negative &= self.starts.kind == "variable"
-        return bool(negative.any() and (negative & (self.starts.totals | np.array(self.zeros.flows))).any())
+        """Whether something that was released ended below zero. That may be a branch on which no plant runs."""
+        point, starts = witness.point, self.starts
+        positive = np.isin(starts.kind, ("variable", "offset")) & ~starts.duties & ~starts.angle & ~(starts.guess <= 0)
+        negative = np.flatnonzero(positive & (point.high > 0) & (witness.x < 0).astype(bool))
+        return not witness.zero.issuperset(negative.tolist())
 
     def _attempt(self, style: Style, sides: dict[int, int] | None) -> Witness | None:
         point = self.starts.draw(style, self.rng, sides)
         forced = self._hold_zeros(point)
+        if style.swept and self.system.shape[0] < _SWEPT_ROWS:
+            self._steps_left -= sweep(self.system, point, self.starts.guess, self.rng) // 4
         for repair in _REPAIRS:
             outcome = self._solve(point, forced)
             if not isinstance(outcome, Witness) and repair == _REPAIRS[0] and forced.columns:
@@ -143,7 +144,7 @@ class Search:
         if not absent:
             return None
         point.x[absent] = point.reach[absent] = 0
-        if descend(self.system, point, _STEPS)[0].max() > 100 * CLOSED:
+        if descend(self.system, point, _STEPS)[0].max() > NEARLY:
             return None
         point.reach, point.floor[absent] = reach, point.typical[absent]
         outcome = self._finish(point, forced)
@@ -153,7 +154,7 @@ class Search:
         """The witness that the point leads to, or else a mask of the rows at fault."""
         misfit, steps = descend(self.system, point, _STEPS)
         self._steps_left -= steps + 1
-        if misfit.max() < 100 * CLOSED:
+        if misfit.max() < NEARLY:
             return self._finish(point, forced)
         stuck: Array = misfit >= 0.2 * misfit.max()
         return stuck
@@ -165,7 +166,7 @@ class Search:
         return forced
 
     def _escape(self, witness: Witness) -> Witness:
-        """Hold variables that came out as zero away from zero; where the equations still close, they were not forced."""
+        """Hold the variables that came out as zero away from it; if the equations close, they were not forced."""
         system = self.system
         for sign in (1, -1):
             point = witness.point.copy()
@@ -183,7 +184,7 @@ class Search:
             while held.any():
                 point.reach = np.where(held, 0, witness.point.reach)
                 misfit, _ = descend(system, point, _STEPS // 2)
-                if misfit.max() < 100 * CLOSED:
+                if misfit.max() < NEARLY:
                     point.reach = witness.point.reach
                     better = self._finish(point, witness.forced)
                     if isinstance(better, Witness) and better.zero < witness.zero and better.tuned <= witness.tuned:
@@ -213,8 +214,8 @@ class Search:
         system, starts = self.system, self.starts
         here = system.linearise(point.x, point.functions)
         broken = np.bincount(system.entry_row, ~np.isfinite(here.partials), system.shape[0]) > 0
-        if broken.any():
-            return broken
+        if broken.any() or (self.lifted.direct and system.saturated(point.x, point.functions)):
+            return broken if broken.any() else ~broken
         # A term that is a tiny share of its sum must still stand clear of the rounding noise.
         total = system.by_row(abs(here.terms))[system.term_row]
         share = np.where(here.terms == 0, 1.0, abs(here.terms) / total)

@@ -15,19 +15,23 @@ class Style(NamedTuple):
     """One way to start.
 
     `scale` is the size of a variable with no guess, and `jitter` how far others stray from theirs. With `signed`,
-    every variable may cross zero at once; with `tuned`, the search may also scale and shift the stand-in functions.
+    every variable may cross zero at once; with `tuned`, the search may also scale and shift the stand-in functions;
+    with `swept`, a sweep in block triangular order comes first.
     """
 
     scale: float = 1.0
     jitter: float = 0.05
     signed: bool = False
     tuned: bool = False
+    swept: bool = False
 
 
 STYLES = (
     Style(),
     Style(jitter=1e-3, tuned=True),
+    Style(300.0, 1e-3, swept=True),
     Style(300.0, 1e-5),
+    Style(jitter=0.1, swept=True),
     Style(0.3, 0.3),
     Style(300.0, 0.1, tuned=True),
     Style(jitter=0.01, signed=True),
@@ -35,6 +39,14 @@ STYLES = (
     Style(3.0, 0.6, signed=True, tuned=True),
     Style(0.02, 0.02, tuned=True),
     Style(1e4, 1.0, tuned=True),
+)
+
+
+_GUESSED = (
+    Style(jitter=1e-5),
+    Style(jitter=1e-3, swept=True),
+    Style(jitter=1e-8),
+    *(Style(300.0, jitter, swept=True) for jitter in (0.02, 0.05, 0.003, 0.1, 0.01)),
 )
 
 
@@ -50,9 +62,10 @@ class Starts:
         for terms in lifted.rows:
             if len(terms) == 2 and {type(term) for _, term in terms} == {str, int}:
                 (a, name), (b, _) = terms if terms[1][1] == 1 else terms[::-1]
-                if 1e-300 < abs(b) / abs(a) < 1e300:
+                if 1e-300 < max(b / a, -b / a) < 1e300:
                     self.guess[index[name]] = -b / a
         first = len(lifted.model.variables)
+        self.styles = _GUESSED + STYLES if lifted.direct else STYLES
         self.auxiliary = np.arange(first, first + len(lifted.auxiliaries))
         self.kind = np.array(
             ["variable"] * first

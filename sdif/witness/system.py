@@ -160,6 +160,15 @@ class System:
                         small.append(parts.max(axis=0) / np.where(parts > 0, parts, np.inf).min(axis=0))
         return np.concatenate(large), np.concatenate(small)
 
+    def saturated(self, x: Array, functions: Functions) -> bool:
+        """Whether an exp or a tanh is so far out that a double no longer sees it change."""
+        for group in self.groups:
+            if steep := [step.operands[0] for step in group.steps if step.operator in ("exp", "tanh")]:
+                values = self._forward(group, x, functions)
+                if any(abs(values[k]).max() > 650 for k in steep):
+                    return True
+        return False
+
     def by_row(self, terms: Array) -> Array:
         return _totals(terms, self.term_row, self.shape[0])
 
@@ -205,6 +214,7 @@ def _flatten(shape: Any, steps: list[_Step], slot: int, exposed: bool) -> int:
     operands = []
     for k, part in enumerate(shape[1:]):
         passes = shape[0] in ("+", "offset", "-", "*", "abs", "min", "max") or (shape[0][0] in "/^" and k == 0)
+        passes &= not (shape[0][1:].isdigit() and int(shape[0][1:]) % 2 == 0)
         slot = _flatten(part, steps, slot, exposed and passes)
         operands.append(len(steps) - 1)
     steps.append(_Step(shape[0], operands, exposed))

@@ -116,7 +116,7 @@ class Zeros:
         pending += [row[0] for row in rows if len(row) == 1]
         nonzero = {factor for row in rows if len(row) == 2 and not all(row) for term in row for factor in term}
         zero: set[str] = set()
-        choices, toss_up = [], False
+        choices, toss_up = list[list[Any]](), False
         while pending or choices:
             undecided = not pending
             term = (choices if undecided else pending).pop()
