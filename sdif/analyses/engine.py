@@ -101,7 +101,7 @@ class Engine:
         if not witnesses:
             self._explain_failure(search)
             return []
-        if zero := frozenset.intersection(*(witness.zero for witness in witnesses)):
+        if zero := set(range(len(model.variables))).intersection(*(witness.zero for witness in witnesses)):
             self.notes.append(
                 f"zero in every solution found, and taken as forced by the equations: {listing(model.names(zero))}"
             )

@@ -184,6 +184,8 @@ def _trees(model: Model, name: str, seed: int, depth: int, size: int) -> tuple[B
     sdif = run_tree(model, seed, depth, size, _TREE_WORK)
     variable = sdif.variables[model.index[name]]
     if name in model.sensors:
-        return tuple(branch(root, f"R[{model.equations[i].label}, {name}]") for i, root in sdif.trees(model.index[name]))
+        return tuple(
+            branch(root, f"R[{model.equations[i].label}, {name}]") for i, root in sdif.trees(model.index[name])
+        )
     slopes = list(sdif.slopes.get(variable, {}).items())[:10]
     return tuple(branch(sdif.zero.check(slope), f"d{name}/d{other}") for other, slope in slopes)

@@ -51,7 +51,10 @@ class ExactLife:
 
     @cached_property
     def mttf(self) -> float:
-        if all(diagram.tolerates({j for j in diagram.sensors if self.rates[j] or not self.counts[j]}) for diagram in self.diagrams):
+        if all(
+            diagram.tolerates({j for j in diagram.sensors if self.rates[j] or not self.counts[j]})
+            for diagram in self.diagrams
+        ):
             return math.inf
         times = self._times
         return float(f"{_STEP * (self.curve(times) @ times + times[0] / math.expm1(_STEP)):.12g}")

@@ -89,10 +89,10 @@ def _sensors(model: Any, measured: Any, file: str) -> Iterator[Any]:
 
     for item in [measured] if isinstance(measured, str) or hasattr(type(measured), "is_indexed") else measured:
         found = item
-        if (
-            isinstance(item, str)
-            and (found := model.model().find_component(item) or model.find_component(item)) is None
-        ):
+        if isinstance(item, str):
+            options = (block.find_component(item) for block in (model.model(), model))
+            found = next((option for option in options if option is not None), None)
+        if found is None:
             known = (variable.name for variable in model.component_data_objects(pyo.Var))
             raise InputError(Problem(f"there is no variable '{item}'{did_you_mean(item, known)}", file))
         if isinstance(found, IndexedComponent_slice):

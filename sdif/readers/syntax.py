@@ -180,7 +180,8 @@ def _syntax_fault(kinds: list[str], tokens: list[str], i: int) -> Fault:
         }
         shown = here if here.isprintable() else f"U+{ord(here):04X}"
         return Fault(causes.get(here, f"the character '{shown}' has no meaning here"), i)
-    if unclosed and kind in ("END", "EQUAL", "RPAR", "RSQB", "COLON") and before in _ENDS_OPERAND:
+    unbalanced = kinds.count("LPAR") + kinds.count("LSQB") > kinds.count("RPAR") + kinds.count("RSQB")
+    if unclosed and (unbalanced or (kind in ("EQUAL", "RPAR", "RSQB") and before in _ENDS_OPERAND)):
         return Fault(f"this '{tokens[unclosed[-1]]}' is never closed", unclosed[-1])
     if kind in ("RPAR", "RSQB") and not unclosed:
         return Fault(f"this '{here}' closes nothing", i)

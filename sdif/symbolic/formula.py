@@ -27,11 +27,9 @@ def explicit_formula(equations: Sequence[Equation], target: str, sensors: Collec
         else:
             return ""
     relation = symbols.cancel(pending[0])
-    relation = (
-        se.Mul(*(f for f in symbols.factors(relation) if goal in symbols.variables(f))) if relation.is_Mul else relation
-    )
+    relation = se.Mul(*(factor for factor in symbols.factors(relation) if goal in symbols.variables(factor)))
     variables = symbols.variables(relation)
     if zero.too_large or goal not in variables or not variables <= kept:
         return ""
-    solved = symbols.solve(relation, goal) or symbols.solve(se.Mul(*symbols.factors(relation)), goal)
+    solved = symbols.solve(relation, goal)
     return f"{target} = {text(symbols.cancel(solved[1]))}" if solved else f"{text(relation)} = 0"

@@ -125,7 +125,9 @@ class Sdif:
             # On the running branch a measurement is not zero, so F*(h1 - h2) = 0 means h1 = h2.
             sums = [factor for factor in self.symbols.factors(equation) if not factor.is_Symbol]
             equation = self.symbols.equal_arguments(sums[0]) if len(sums) == 1 else equation
-            for symbol in sorted(equation.free_symbols - self.symbols.constants, key=lambda s: (s in self.measured, str(s)))[:-7:-1]:
+            for symbol in sorted(
+                equation.free_symbols - self.symbols.constants, key=lambda s: (s in self.measured, str(s))
+            )[:-7:-1]:
                 if symbol not in zero.solutions and zero.learn(equation, symbol):
                     break
 

@@ -155,7 +155,9 @@ class Symbols:
 
     def _sum_factors(self, e: Formula) -> list[Formula]:
         """SymPy is slow to find that a sum has no factors, so the plain cases are settled without it."""
-        terms = [{f.args[0] if f.is_Pow else f for f in (t.args if t.is_Mul else [t]) if not f.is_Number} for t in e.args]
+        terms = [
+            {f.args[0] if f.is_Pow else f for f in (t.args if t.is_Mul else [t]) if not f.is_Number} for t in e.args
+        ]
         if common := sorted((f for f in set.intersection(*terms) if f.is_Symbol), key=str):
             product = se.Mul(*common)
             return [*common, se.Add(*(term / product for term in e.args))]
@@ -183,7 +185,7 @@ class Symbols:
             return e
         import sympy
 
-        return min(self.tidy(e), _from_sympy(sympy.factor(e._sympy_())), key=lambda form: len(str(form)))
+        return min(_from_sympy(sympy.factor(e._sympy_())), self.tidy(e), key=lambda form: len(str(form)))
 
     def solve(self, e: Formula, variable: Formula) -> tuple[Formula, Formula] | None:
         """If `e = 0` is linear in the variable: its coefficient, and the solution."""

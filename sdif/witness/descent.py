@@ -56,7 +56,9 @@ def row_scale(system: System, point: Point, here: Linearisation) -> Array:
     return scale
 
 
-def descend(system: System, point: Point, most_steps: int, active: Array | bool = True, bold: bool = False) -> tuple[Array, int]:
+def descend(
+    system: System, point: Point, most_steps: int, active: Array | bool = True, bold: bool = False
+) -> tuple[Array, int]:
     """Move the point until the `active` rows close or progress stops. Returns each row's misfit and the steps taken.
 
     If `bold`, these are Newton's steps, taken even uphill: they cross the kinks at which damped steps creep.

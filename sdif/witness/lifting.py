@@ -12,10 +12,9 @@ from sdif.model.plant import Model
 
 
 class Auxiliary(NamedTuple):
-    """`kind` is exponent, positive, denominator or switch. `owner` is the first equation that needs it."""
+    """`kind` is exponent, positive, denominator, factor or switch. `owner` is the first equation that needs it."""
 
     kind: str
-    value: Expr
     owner: int
 
 
@@ -47,7 +46,7 @@ class Lifted:
         self.constants[name] = None
         return name
 
-    def _auxiliary(self, kind: str, original: Expr, lifted: Any) -> Expr:
+    def _auxiliary(self, kind: str, lifted: Any) -> Expr:
         if type(lifted) in ex.NUMBER_TYPES or (kind == "denominator" and not _changes_sign(lifted)):
             return lifted  # type: ignore[no-any-return]
         if kind == "positive" and isinstance(lifted, str):
@@ -57,13 +56,17 @@ class Lifted:
             return lifted  # type: ignore[no-any-return]
         if (kind, lifted) not in self._known:
             name = self._known[kind, lifted] = f"#aux {len(self._known)}"
-            self.auxiliaries.append(Auxiliary(kind, original, self._owner))
+            self.auxiliaries.append(Auxiliary(kind, self._owner))
             self._definitions.append(ex.signed_terms(name, lifted))
         return self._known[kind, lifted]
 
     def _lift(self, node: tuple[Any, ...]) -> Any:
         operator = node[0]
         parts = [self._lift(a) if type(a) is tuple else a for a in node[1:]]
+        if operator == "*" and sum(type(part) not in ex.NUMBER_TYPES for part in parts) > 1:
+            # Q*log(dT1/dT2) = UA*(dT1 - dT2) also holds wherever the logarithm is zero: keep it away from there.
+            logs = [type(part) is tuple and part[0] in ("log", "log10") for part in parts]
+            parts = [self._auxiliary("factor", p) if log else p for p, log in zip(parts, logs, strict=True)]
         if operator in "*+-":
             return (operator, *parts)
         if operator[0] == "@":
@@ -72,26 +75,26 @@ class Lifted:
         if operator[0] == "$":
             return self._constant("#" + operator)
         if operator == "/":
-            return ("/", parts[0], self._auxiliary("denominator", node[2], parts[1]))
+            return ("/", parts[0], self._auxiliary("denominator", parts[1]))
         if operator == "^" and isinstance(parts[1], int):
-            return (f"^{parts[1]}", parts[0] if parts[1] >= 0 else self._auxiliary("denominator", node[1], parts[0]))
+            return (f"^{parts[1]}", parts[0] if parts[1] >= 0 else self._auxiliary("denominator", parts[0]))
         if operator == "^":
-            base = self._auxiliary("positive", node[1], parts[0])
+            base = self._auxiliary("positive", parts[0])
             if type(parts[1]) in ex.NUMBER_TYPES:
                 return ("^", base, parts[1])
-            return ("exp", self._auxiliary("exponent", node, ("*", parts[1], ("log", base))))
+            return ("exp", self._auxiliary("exponent", ("*", parts[1], ("log", base))))
         if operator in ("exp", "tanh"):
-            return (operator, self._auxiliary("exponent", node[1], parts[0]))
+            return (operator, self._auxiliary("exponent", parts[0]))
         if operator in ("log", "log10", "sqrt"):
-            return (operator, self._auxiliary("positive", node[1], parts[0]))
+            return (operator, self._auxiliary("positive", parts[0]))
         if operator in ("sin", "cos", "tan"):
             self.angles.update(ex.variables_in(parts[0]))
         elif operator == "abs":
-            self._auxiliary("switch", node, parts[0])
+            self._auxiliary("switch", parts[0])
         elif operator in ("min", "max"):
             chosen = parts[0]
             for other in parts[1:]:
-                self._auxiliary("switch", node, ex.add([chosen, ex.negate(other)]))
+                self._auxiliary("switch", ex.add([chosen, ex.negate(other)]))
                 chosen = (operator, chosen, other)
             return chosen
         return (operator, *parts)

@@ -58,7 +58,9 @@ class Failure(NamedTuple):
 class Search:
     """`examine` is called once, at the first setback. It gives terms known to vanish, or raises a contradiction."""
 
-    def __init__(self, model: Model, seed: int, examine: Callable[[], Iterable[Any]] = tuple, direct: bool = False) -> None:
+    def __init__(
+        self, model: Model, seed: int, examine: Callable[[], Iterable[Any]] = tuple, direct: bool = False
+    ) -> None:
         self.model, self.seed, self.examine = model, seed, examine
         self.rng = np.random.default_rng(seed)
         self.lifted = Lifted(model, direct)
@@ -119,7 +121,7 @@ class Search:
                     return self._attempt(style, sides)
             if isinstance(outcome, Witness):
                 witness = self._escape(outcome) if outcome.zero else outcome
-                collapsed = [j for j in sorted(witness.zero) if self.zeros.flows[j]]
+                collapsed = [j for j in sorted(witness.zero) if self.zeros.flows[j] and self.starts.kind[j] == "variable"]
                 if not collapsed:
                     return witness
                 self.failure = Failure([], collapsed)
@@ -222,7 +224,7 @@ class Search:
         spread = max(
             -np.log2(max(share.min(), 1e-320)), np.log2(system.sums(point.x, point.functions)[1].max(initial=1))
         )
-        bits = FIRST_BITS
+        spread, bits = max(spread, system.longest_number), FIRST_BITS
         while bits < min(3.5 * spread, MOST_BITS):
             bits *= 2
         x, stuck = polish(system, point, starts.constant, bits)
@@ -236,11 +238,11 @@ class Search:
             slack = point.size * gmpy2.exp2(-int(0.6 * bits))
             outside = ((x < point.low - slack) | (x > point.high + slack)).astype(bool)
             zero = (abs(x) < slack).astype(bool) & (point.reach > 0)
-        singular = outside | (zero & ~np.isin(starts.kind, ("variable", "exponent", "offset")))
+        singular = outside | (zero & ~np.isin(starts.kind, ("variable", "factor", "exponent", "offset")))
         if singular.any():
             return system.rows_with(singular)
         vanished = np.flatnonzero(system.sums(x.astype(float), point.functions)[0] < 1e-13)
-        unproved = frozenset(np.flatnonzero(zero & (starts.kind == "variable")).tolist())
+        unproved = frozenset(np.flatnonzero(zero & np.isin(starts.kind, ("variable", "factor"))).tolist())
         return Witness(point, x, bits, forced, unproved, frozenset(vanished.tolist()), tuned)
 
     def motions(self, witness: Witness) -> Iterator[JacobianMotions]:

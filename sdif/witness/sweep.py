@@ -40,7 +40,9 @@ def sweep(system: System, point: Point, guess: Array, rng: np.random.Generator) 
     return steps
 
 
-def _levels(system: System, movable: Array, preference: Array, rng: np.random.Generator) -> list[tuple[list[int], list[int]]]:
+def _levels(
+    system: System, movable: Array, preference: Array, rng: np.random.Generator
+) -> list[tuple[list[int], list[int]]]:
     """The rows and columns of the blocks that can be solved side by side, in order.
 
     The variables left free are the preferred ones, and those that stand in most equations, as the state of a feed does.

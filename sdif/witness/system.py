@@ -66,6 +66,9 @@ class System:
                 leaves.clear()
         self._exact = list(numbers)[1:]
         self._numbers: dict[int, Array] = {0: np.array([math.pi, *(float(gmpy2.mpfr(v)) for v in self._exact)])}
+        # The bits that it takes to tell the constants from rounder ones, such as 1 + 1e-150 from 1.
+        lengths = (min(abs(v.numerator), v.denominator if v.denominator > 1 else abs(v)) for v in self._exact)
+        self.longest_number = int(max(lengths, default=0)).bit_length()
         self.groups: list[_Group] = []
         term_rows, entry_terms, entry_columns, exposed = [], [], [], []
         self.nonlinear = np.zeros(len(index), bool)
@@ -148,16 +151,18 @@ class System:
         return Linearisation(np.concatenate(terms), np.concatenate(cancelled), np.concatenate(partials))
 
     def sums(self, x: Array, functions: Functions) -> tuple[Array, Array]:
-        """For every inner sum, its size as a fraction of its largest part, and as a fraction of its smallest."""
+        """How near zero each inner sum, logarithm or sine is, and how far apart the parts of each sum are."""
         large, small = [x[:0]], [x[:0]]
         for group in self.groups:
-            if any(step.operator == "+" for step in group.steps):
+            if any(step.operator in ("+", *_CROSSING) for step in group.steps):
                 values = self._forward(group, x, functions)
                 for at, step in enumerate(group.steps):
                     if step.operator == "+":
                         parts = abs(np.array([values[k] for k in step.operands]))
                         large.append(abs(values[at]) / parts.max(axis=0))
                         small.append(parts.max(axis=0) / np.where(parts > 0, parts, np.inf).min(axis=0))
+                    elif step.operator in _CROSSING:
+                        large.append(abs(values[at]))
         return np.concatenate(large), np.concatenate(small)
 
     def saturated(self, x: Array, functions: Functions) -> bool:

@@ -1,0 +1,40 @@
+"""`python -m benchmarks [NAME ...] [--cases FOLDER]` prints the tables of docs/performance.md."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from benchmarks import designs, limits, speed
+
+names = [*speed.ALL, "design", "limits"]
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(names)} (default: all)")
+parser.add_argument("--cases", type=Path, help="a folder with plant_5913_0, water_net6 and steam_metering")
+options = parser.parse_args()
+if unknown := set(options.names) - set(names):
+    parser.error(f"no such benchmark: {', '.join(unknown)}")
+chosen = options.names or names
+
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+with tempfile.TemporaryDirectory() as scratch:
+    if timed := [name for name in chosen if name in speed.ALL]:
+        print("| work | against | sdif | peer | ratio | wrong: sdif | wrong: peer |\n|---|---|---|---|---|---|---|")
+    for name in timed:
+        for work, against, own, peer, *errors in speed.ALL[name](speed.Inputs(Path(scratch), options.cases)):
+            cells = [
+                work,
+                against,
+                f"{own:.4g}" if own > 999 else f"{own:.3g}",
+                f"{peer:.3g}",
+                f"{own / peer:.3g}",
+                *errors,
+            ]
+            print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    if "design" in chosen:
+        print()
+        designs.main()
+    if "limits" in chosen:
+        print()
+        limits.main(Path(scratch))

@@ -1,0 +1,105 @@
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+
+import sdif
+from benchmarks import generators
+
+HOSTILE = """title "</title><script>window.hacked = 1</script>"
+stream `<img src=x onerror=window.hacked=1>`: -> `</svg>`
+stream b: `</svg>` ->
+measured b with tag = "</script><b>tag"
+variable b with unit = "<!--"
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not path:
+        pytest.skip("there is no Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-quic"]
+        )
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a model's report, and checks afterwards that it raised no error and asked for nothing else."""
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", trouble.append)
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("request", lambda request: request.url.endswith("report.html") or trouble.append(request.url))
+
+    def open_report(model):
+        (tmp_path / "report.html").write_text(sdif.report(model), encoding="utf-8")
+        page.goto((tmp_path / "report.html").as_uri())
+        return page
+
+    yield open_report
+    page.close()
+    assert trouble == []
+
+
+def test_findings_search_sort_and_explanation(opened, models):
+    page = opened(sdif.load(models / "reactor_flash.eqn"))
+    findings = page.inner_text("#findings")
+    assert all(words in findings for words in ("3 of 4 requirements unmet", "F_water", "T[out]"))
+    assert page.locator("#occurrence rect.block").count() > 10
+    assert all(page.locator(f"#{section} svg").count() == 1 for section in ("graph", "signature", "reliability"))
+    assert "T_jacket" in page.inner_text("#design")
+    page.fill("#search", "water")
+    page.click("#table th >> text=variable")
+    assert page.locator("#table tbody td:first-child").all_inner_texts() == ["F_water", "T_water"]
+    page.click("#table th >> text=variable")
+    before = page.get_attribute("#occurrence .cursor", "x")
+    page.click("#table tbody tr:last-child")
+    assert "F_water is unobservable" in page.inner_text("#explanation") and "T_return" in page.inner_text(
+        "#explanation"
+    )
+    assert page.get_attribute("#occurrence .cursor", "x") != before and "cooler_water" in page.inner_text("#graph")
+
+
+def test_the_flowsheet_runs_left_to_right_and_can_be_clicked(opened, models):
+    page = opened(sdif.load(models / "ten_streams.eqn"))
+    feed, product = (page.locator(f"#flowsheet text:text-matches(' {name}$')") for name in ("x1", "x9"))
+    assert feed.bounding_box()["x"] < product.bounding_box()["x"]
+    product.click()
+    assert "x9 is redundant" in page.inner_text("#explanation") and "x9" in page.inner_text("tr.chosen")
+    assert page.locator("#flowsheet .chosen").count() == 1
+
+
+def test_users_text_stays_text(opened):
+    page = opened(sdif.parse(HOSTILE))
+    assert page.evaluate("window.hacked") is None and page.locator("img").count() == 0
+    assert "<script>" in page.inner_text("h1") and "</script><b>tag" in page.inner_text("#table")
+
+
+def test_a_large_plant_is_searchable_and_prints_whole(opened):
+    page = opened(sdif.parse(generators.network(5000, 2).text))
+    assert page.locator("#table tbody tr").count() < 500
+    page.fill("#search", "s4999")
+    page.click("#table tbody tr")
+    assert "s4999 is" in page.inner_text("#explanation")
+    page.fill("#search", "")
+    page.evaluate("window.dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("#table tbody tr").count() == 5000
+
+
+def test_plot_writes_well_formed_pictures(cli, tmp_path):
+    (tmp_path / "m.eqn").write_text(HOSTILE + "measured b with count = 2")
+    files = cli("plot", "m.eqn", "-o", "pictures", "--around", "b", "--json").json["files"]
+    assert [file[11:-4] for file in files] == ["flowsheet", "graph", "occurrence", "signature", "reliability"]
+    for file in files:
+        assert {node.tag.partition("}")[2] for node in ElementTree.parse(file).iter()} <= {
+            "svg",
+            "g",
+            "rect",
+            "path",
+            "text",
+            "title",
+        }
