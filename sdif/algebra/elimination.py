@@ -4,12 +4,15 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Mapping
 from functools import cached_property
 from heapq import heapify, heappop, heappush
+from typing import Any
 
-from sdif.algebra.arithmetic import Arithmetic, Row
+from sdif.algebra.arithmetic import Arithmetic, Row, Undecided
 
 # High precision can afford small pivots, and a lax threshold keeps the fill low. It is no round number, so that
 # rounding never decides a comparison with it.
 _THRESHOLD = 0.000731
+# A pivot may cause this many times the least fill that is on offer; insisting on the least costs more than it saves.
+_PATIENCE = 2
 
 
 class Elimination:
@@ -25,36 +28,55 @@ class Elimination:
         self.pivots: dict[int, int] = {}
         self._solved: dict[int, Row] = {}  # an eliminated column in terms of later and free ones
         self._added: dict[int, Row] = defaultdict(dict)  # the multiples of pivot rows that each row received
-        self._scale = {} if arithmetic.exact else {i: max(map(abs, row.values())) for i, row in rows.items() if row}
+        self._original = rows
 
     def eliminate(self, *tiers: Iterable[int], late: Container[int] = ()) -> "Elimination":
-        """Eliminate the columns of each tier in turn. A `late` row is a pivot only where no other can be."""
+        """Eliminate, once, the columns of each tier in turn. A `late` row is a pivot only where no other can be."""
         rest = self.rest
-        where: dict[int, set[int]] = defaultdict(set)
-        for i, row in rest.items():
-            for j in row:
-                where[j].add(i)
+        where = self._where()
         for tier in tiers:
             waiting = {j for j in tier if j in where}
-            heap = [(len(where[j]) - 1, j) for j in waiting]
+            # An entry of the heap is a cost in the high bits and a column in the low ones: quicker than a pair.
+            heap = [len(where[j]) - 1 << 32 | j for j in waiting]
             heapify(heap)
             while heap:
-                cost, j = heappop(heap)
-                rows = where[j]
-                if j not in waiting or not rows:
+                entry = heappop(heap)
+                j = entry & 0xFFFFFFFF
+                if j not in waiting or not (rows := where[j]):
                     continue
                 i = next(iter(rows)) if len(rows) == 1 else self._pivot_row(j, rows, late)
                 fill = (len(rows) - 1) * (len(rest[i]) - 1)
-                if fill > cost and heap and fill > heap[0][0]:
-                    heappush(heap, (fill, j))
+                if heap and fill > _PATIENCE * (max(entry, heap[0]) >> 32):
+                    heappush(heap, fill << 32 | j)
                     continue
                 waiting.discard(j)
                 for k in self._pivot(i, j, where):
-                    if k in waiting:
-                        heappush(heap, (len(where[k]) - 1, k))
-        for stale in ("_users", "_column_order", "_row_order"):
-            self.__dict__.pop(stale, None)
+                    if k in waiting and where[k]:
+                        heappush(heap, len(where[k]) - 1 << 32 | k)
         return self
+
+    def follow(self, other: "Elimination") -> "Elimination":
+        """Take the pivots of an elimination of the same matrix in other numbers. It must leave the same pattern."""
+        where = self._where()
+        for j, i in other.pivots.items():
+            if j not in self.rest[i]:
+                raise Undecided
+            self._pivot(i, j, where)
+        if any(row.keys() != other.rest[i].keys() for i, row in self.rest.items()):
+            raise Undecided
+        return self
+
+    def _where(self) -> dict[int, set[int]]:
+        where: dict[int, set[int]] = defaultdict(set)
+        for i, row in self.rest.items():
+            for j in row:
+                where[j].add(i)
+        return where
+
+    @cached_property
+    def _scale(self) -> dict[int, Any]:
+        rows = () if self.arithmetic.exact else self._original.items()
+        return {i: max(map(abs, row.values())) for i, row in rows if row}
 
     def _pivot_row(self, j: int, rows: set[int], late: Container[int]) -> int:
         rest, scale = self.rest, self._scale

@@ -1,6 +1,7 @@
 """Motions from a sparse Jacobian."""
 
 import random
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -45,12 +46,19 @@ class JacobianMotions:
     @cached_property
     def independent(self) -> dict[int, Row]:
         """A largest set of rows of which none follows from the others."""
-        dependent = Elimination(self.rows, self.arithmetic).eliminate(range(self.size)).rest
-        return {i: row for i, row in self.rows.items() if i not in dependent}
+        rows = _core(self.rows)
+        elimination = Elimination(rows, self.arithmetic).eliminate(range(self.size))
+        if self.twin:
+            Elimination({i: self.twin.rows[i] for i in rows}, self.twin.arithmetic).follow(elimination)
+        return {i: row for i, row in self.rows.items() if i not in elimination.rest}
 
-    def _probe(self, held: Collection[int]) -> _Probe:
+    def _probe(self, held: Collection[int], pivots_of: _Probe | None = None) -> _Probe:
         unheld = [j for j in range(self.size) if j not in held]
-        elimination = Elimination(without(self.independent, held), self.arithmetic).eliminate(unheld)
+        elimination = Elimination(without(self.independent, held), self.arithmetic)
+        if pivots_of:
+            elimination.follow(pivots_of.elimination)
+        else:
+            elimination.eliminate(unheld)
         motion = elimination.motion(self.random_row((j for j in unheld if j not in elimination.pivots), "motion"))
         check: Row = {}
         for i, weight in elimination.origin(self.random_row(elimination.rest, "check")).items():
@@ -63,13 +71,11 @@ class JacobianMotions:
     def classify(self, held: Collection[int]) -> Verdicts:
         from sdif.structure.triangular import triangular_blocks
 
-        elimination, motion, check = self._probe(held)
+        elimination, motion, check = probe = self._probe(held)
         if self.twin and isinstance(self.arithmetic, Floating):
-            other = self.twin._probe(held)
-            same_rank = len(self.twin.independent) == len(self.independent)
-            if not (
-                same_rank and self.arithmetic.agree(motion, other.motion) and self.arithmetic.agree(check, other.check)
-            ):
+            self.twin.independent = {i: self.twin.rows[i] for i in self.independent}
+            other = self.twin._probe(held, probe)
+            if not (self.arithmetic.agree(motion, other.motion) and self.arithmetic.agree(check, other.check)):
                 raise Undecided
         moving = set(motion)
         # Where there is a choice, an observable variable should come from an equation with nothing unobservable.
@@ -140,3 +146,19 @@ class JacobianMotions:
             light.sort(key=lambda motion: (len(motion[1]), motion[0]))
             found += [Cut(target, places) for _, places in light[:4]]
         return found
+
+
+def _core(rows: dict[int, Row]) -> dict[int, Row]:
+    """The rows that could be dependent: one that has a variable to itself is not, and may free others in turn."""
+    core, where = dict(rows), defaultdict(set)
+    for i, row in rows.items():
+        for j in row:
+            where[j].add(i)
+    lone = [j for j, members in where.items() if len(members) == 1]
+    for j in lone:
+        for i in list(where[j]):
+            for k in core.pop(i):
+                where[k].discard(i)
+                if len(where[k]) == 1:
+                    lone.append(k)
+    return core

@@ -95,7 +95,7 @@ def explain(
 
     >>> import sdif
     >>> sdif.explain(sdif.parse("F = V + L\\nQ = L*h\\nmeasured F, V, h"), "Q").formula
-    'Q = h*(F - V)'
+    'Q = (F - V)*h'
     """
     name = model.resolve(variable)
     engine = Engine(model, seed, thorough)

@@ -168,7 +168,9 @@ class _Expressions:
             ]
             texts = [part[1] for part in parts if isinstance(part, tuple) and part[0] == "text"]
             arguments = [part for part in parts if not (isinstance(part, tuple) and part[0] == "text")]
-            name = ".".join([getattr(node._fcn, "_function", None) or node._fcn.name, *texts])
+            # Blocks that each declare the same compiled function share it; Python callbacks are all different.
+            compiled = type(node._fcn).__name__ == "AMPLExternalFunction"
+            name = ".".join([node._fcn._function if compiled else node._fcn.name, *texts])
             return ("@" + name, *arguments) if arguments else ("$" + name,)
         for kind, operator in (
             (kinds.SumExpression, "+"), (kinds.ProductExpression, "*"), (kinds.DivisionExpression, "/"),

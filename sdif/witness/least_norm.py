@@ -21,6 +21,8 @@ class LeastNorm:
 
     def __init__(self, matrix: Any, damping: float, careful: bool = False) -> None:
         self.width = matrix.shape[1]
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
         self.matrix, self.origin, self.weight = _stretched(matrix)
         self.transposed = self.matrix.T.tocsr()
         height, width = self.matrix.shape
@@ -64,12 +66,11 @@ def _stretched(matrix: Any) -> tuple[Any, Array, Array]:
     Returns the matrix, and for each of its columns the original one and the factor to carry its value back.
     """
     height, width = matrix.shape
-    lengths = np.bincount(matrix.indices[matrix.data != 0], minlength=width)
+    lengths = np.bincount(matrix.indices, minlength=width)
     dense = np.flatnonzero(lengths > _DENSE_COLUMN)
     if not len(dense) or lengths[dense].sum() / _PIECE > 2 * height:
         return matrix, np.arange(width), np.ones(width)
     columns = matrix.tocsc()
-    columns.eliminate_zeros()
     entries = columns.tocoo()
     rows, cols, data = [entries.row], [entries.col.astype(int)], [entries.data]
     origin, weight = [np.arange(width)], [np.where(lengths > _DENSE_COLUMN, 0.0, 1.0)]

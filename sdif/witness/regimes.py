@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdif.model.plant import Model
-from sdif.witness.search import Search, Witness
+from sdif.witness.finish import Witness
+from sdif.witness.search import Search
 
 _THOROUGH_WITNESSES = 4
 _EVERY_COMBINATION_UP_TO = 4

@@ -2,18 +2,17 @@
 
 import random
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import gmpy2
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from sdif.algebra.arithmetic import Undecided
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.model.plant import Model
 from sdif.model.runtime import progress
 from sdif.witness.descent import NEARLY, Point, descend
+from sdif.witness.escape import escape
+from sdif.witness.finish import MOST_BITS, Witness, finish
 from sdif.witness.lifting import Lifted
 from sdif.witness.polish import polish, precise_jacobian
 from sdif.witness.start import Starts, Style
@@ -21,31 +20,8 @@ from sdif.witness.sweep import sweep
 from sdif.witness.system import Array, System
 from sdif.witness.zeros import Forced, Zeros
 
-FIRST_BITS, MOST_BITS = 384, 6144
 _STEPS, _SWEPT_ROWS = 60, 20_000
 _REPAIRS = ("release fractions", "release all", "redraw", "release all", "redraw")
-
-
-@dataclass
-class Witness:
-    """A solution `x` of `bits` bits.
-
-    `zero` holds the unknowns that came out as zero without a proof that they must, and `vanished` the inner sums
-    that did. It is `tuned` if the equations close only for special values of the constants that have none given.
-    """
-
-    point: Point
-    x: Array
-    bits: int
-    forced: Forced
-    zero: frozenset[int]
-    vanished: frozenset[int]
-    tuned: bool
-
-    @property
-    def special(self) -> set[tuple[str, int]]:
-        """Everything that makes this point less than generic."""
-        return {("zero", j) for j in self.zero | self.forced.columns} | {("sum", k) for k in self.vanished}
 
 
 class Failure(NamedTuple):
@@ -120,12 +96,10 @@ class Search:
                 if self._vanishing:
                     return self._attempt(style, sides)
             if isinstance(outcome, Witness):
-                witness = self._escape(outcome) if outcome.zero else outcome
-                collapsed = [j for j in sorted(witness.zero) if self.zeros.flows[j] and self.starts.kind[j] == "variable"]
-                if not collapsed:
-                    return witness
-                self.failure = Failure([], collapsed)
-                return None
+                kind, flows = self.starts.kind, self.zeros.flows if outcome.zero else []
+                if collapsed := [j for j in sorted(outcome.zero) if flows[j] and kind[j] == "variable"]:
+                    self.failure = Failure([], collapsed)
+                return None if collapsed else outcome
             if not self.failure.collapsed and (not self.failure.rows or outcome.sum() < len(self.failure.rows)):
                 self.failure = Failure(sorted(set(map(self._owner, np.flatnonzero(outcome).tolist()))), [])
             stuck = self.system.columns_in(outcome) & (self.starts.kind != "scale")
@@ -149,7 +123,7 @@ class Search:
         if descend(self.system, point, _STEPS)[0].max() > NEARLY:
             return None
         point.reach, point.floor[absent] = reach, point.typical[absent]
-        outcome = self._finish(point, forced)
+        outcome = self._solve(point, forced)
         return outcome if isinstance(outcome, Witness) else None
 
     def _solve(self, point: Point, forced: Forced) -> Witness | Array:
@@ -157,7 +131,10 @@ class Search:
         misfit, steps = descend(self.system, point, _STEPS)
         self._steps_left -= steps + 1
         if misfit.max() < NEARLY:
-            return self._finish(point, forced)
+            for candidate in (escape(self.system, self.starts, point, self.rng), point):
+                outcome = finish(self.system, self.starts, candidate, forced) if candidate else misfit > 0
+                if candidate is point or (isinstance(outcome, Witness) and self._is_running(outcome)):
+                    return outcome
         stuck: Array = misfit >= 0.2 * misfit.max()
         return stuck
 
@@ -167,35 +144,9 @@ class Search:
             values[list(forced.columns)] = 0
         return forced
 
-    def _escape(self, witness: Witness) -> Witness:
-        """Hold the variables that came out as zero away from it; if the equations close, they were not forced."""
-        system = self.system
-        for sign in (1, -1):
-            point = witness.point.copy()
-            zero = np.isin(np.arange(len(point.x)), list(witness.zero))
-            away = sign * 0.02 * point.size * self.rng.uniform(0.5, 1, len(zero))
-            held = zero & (away > point.low) & (away < point.high)
-            links = system.matrix(1.0 * zero[system.cell_column])[:, np.flatnonzero(held)]
-            links.eliminate_zeros()
-            groups = connected_components(links.T @ links, directed=False)[1]
-            held[np.delete(np.flatnonzero(held), np.unique(groups, return_index=True)[1])] = False
-            # A parameter with no value may have either sign, so one beside a zero is tried with the other.
-            parameters = system.columns_in(system.rows_with(held)) & (self.starts.kind == "parameter")
-            point.x = np.where(held, away, np.where(parameters & (sign > 0), -point.x, point.x))
-            point.release(parameters)
-            while held.any():
-                point.reach = np.where(held, 0, witness.point.reach)
-                misfit, _ = descend(system, point, _STEPS // 2)
-                if misfit.max() < NEARLY:
-                    point.reach = witness.point.reach
-                    better = self._finish(point, witness.forced)
-                    if isinstance(better, Witness) and better.zero < witness.zero and better.tuned <= witness.tuned:
-                        witness = better
-                    break
-                near = system.columns_in(system.rows_with(system.columns_in(misfit >= 0.1 * misfit.max())))
-                held &= ~near if (held & near).any() else False
-                point.x = np.where(near, witness.point.x, point.x)
-        return witness
+    def _is_running(self, witness: Witness) -> bool:
+        """Whether an escape from zero is more than a collapse somewhere else, or a special choice of constants."""
+        return not witness.tuned and not any(self.zeros.flows[j] for j in witness.zero)
 
     def _redraw(self, point: Point, rows: Array, style: Style) -> None:
         """Start afresh around the rows that are stuck, and keep what has been achieved elsewhere."""
@@ -209,41 +160,6 @@ class Search:
     def _owner(self, row: int) -> int:
         height = len(self.model.equations)
         return row if row < height else self.lifted.auxiliaries[row - height].owner
-
-    def _finish(self, point: Point, forced: Forced) -> Witness | Array:
-        """Polish a solution and check it. Returns the rows at fault if that fails."""
-        progress("polishing the solution")
-        system, starts = self.system, self.starts
-        here = system.linearise(point.x, point.functions)
-        broken = np.bincount(system.entry_row, ~np.isfinite(here.partials), system.shape[0]) > 0
-        if broken.any() or (self.lifted.direct and system.saturated(point.x, point.functions)):
-            return broken if broken.any() else ~broken
-        # A term that is a tiny share of its sum must still stand clear of the rounding noise.
-        total = system.by_row(abs(here.terms))[system.term_row]
-        share = np.where(here.terms == 0, 1.0, abs(here.terms) / total)
-        spread = max(
-            -np.log2(max(share.min(), 1e-320)), np.log2(system.sums(point.x, point.functions)[1].max(initial=1))
-        )
-        spread, bits = max(spread, system.longest_number), FIRST_BITS
-        while bits < min(3.5 * spread, MOST_BITS):
-            bits *= 2
-        x, stuck = polish(system, point, starts.constant, bits)
-        tuned = bool(stuck.any() and point.reach[starts.constant].any())
-        if tuned:
-            x, stuck = polish(system, point, np.zeros(len(x), bool), bits)
-        if stuck.any():
-            fading = np.bincount(system.term_row, share < 1e-7, system.shape[0]) > 0
-            return stuck | (fading & system.rows_with(system.columns_in(stuck)))
-        with gmpy2.context(precision=bits):
-            slack = point.size * gmpy2.exp2(-int(0.6 * bits))
-            outside = ((x < point.low - slack) | (x > point.high + slack)).astype(bool)
-            zero = (abs(x) < slack).astype(bool) & (point.reach > 0)
-        singular = outside | (zero & ~np.isin(starts.kind, ("variable", "factor", "exponent", "offset")))
-        if singular.any():
-            return system.rows_with(singular)
-        vanished = np.flatnonzero(system.sums(x.astype(float), point.functions)[0] < 1e-13)
-        unproved = frozenset(np.flatnonzero(zero & np.isin(starts.kind, ("variable", "factor"))).tolist())
-        return Witness(point, x, bits, forced, unproved, frozenset(vanished.tolist()), tuned)
 
     def motions(self, witness: Witness) -> Iterator[JacobianMotions]:
         """The motions at the witness, each time with twice the bits, for as long as the caller needs more."""

@@ -28,10 +28,15 @@ class _Step(NamedTuple):
 
 
 class _Group(NamedTuple):
-    """`slots[k]` says which unknown or number stands in leaf k of each term; the last one is the coefficient."""
+    """`slots[k]` says which unknown or number stands in leaf k of each distinct term.
+
+    What leaves one unit enters the next, so most terms stand twice: `copies` has the distinct term of each.
+    """
 
     steps: list[_Step]
     slots: Array
+    copies: Array
+    coefficients: Array
 
 
 class Linearisation(NamedTuple):
@@ -77,7 +82,9 @@ class System:
         for shape, flat in found.items():
             steps: list[_Step] = []
             slots = np.array(flat).reshape(-1, _flatten(shape, steps, 0, True) + 2).T.copy()
-            self.groups.append(_Group(steps, slots[:-1]))
+            keys = np.ascontiguousarray(slots[:-2].T).view(f"V{slots.itemsize * (len(slots) - 2)}").ravel()
+            _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
+            self.groups.append(_Group(steps, slots[:-2, distinct], copies, slots[-2]))
             term_rows.append(slots[-1])
             for step in reversed(steps):
                 if step.operator == _UNKNOWN:
@@ -88,9 +95,9 @@ class System:
                 elif step.operator[0] == "@":
                     self.arities[step.operator] = len(step.operands)
             count += slots.shape[1]
-        sizes = [group.slots.shape[1] for group in self.groups]
+        sizes = [len(group.copies) for group in self.groups]
         # For each term: the sign of its coefficient, whether it keeps its sign, and whether it is a lone unknown.
-        self.signs = np.sign(self._numbers[0][np.concatenate([group.slots[-1] for group in self.groups])])
+        self.signs = np.sign(self._numbers[0][np.concatenate([group.coefficients for group in self.groups])])
         self.definite = np.repeat([not any(map(_changes_sign, group.steps)) for group in self.groups], sizes)
         self.plain = np.repeat([shape == _UNKNOWN for shape in found], sizes)
         nothing = [np.zeros(0, int)]
@@ -122,32 +129,32 @@ class System:
     def terms(self, x: Array, functions: Functions) -> Array:
         """The value of every term, in the precision of x: doubles, or gmpy2 numbers in the current context."""
         constants = self._constants(x)
-        return np.concatenate([constants[g.slots[-1]] * self._forward(g, x, functions)[-1] for g in self.groups])
+        return np.concatenate([constants[g.coefficients] * self._forward(g, x, functions)[-1][g.copies] for g in self.groups])
 
     def linearise(self, x: Array, functions: Functions) -> Linearisation:
         terms, cancelled, partials = [], [], [x[:0]]
         for group in self.groups:
             values = self._forward(group, x, functions)
-            coefficients = self._constants(x)[group.slots[-1]]
-            adjoints = {len(values) - 1: coefficients}
-            terms.append(coefficients * values[-1])
-            lost = np.zeros(len(coefficients))
+            coefficients, copies = self._constants(x)[group.coefficients], group.copies
+            adjoints: dict[int, Any] = {}
+            terms.append(coefficients * values[-1][copies])
+            lost = np.zeros(len(values[-1]))
             for at in range(len(values) - 1, -1, -1):
                 operator, operands, exposed = group.steps[at]
-                adjoint = adjoints.pop(at, coefficients)
+                adjoint = adjoints.pop(at, 1)
                 if operator == _UNKNOWN:
-                    partials.append(adjoint)
+                    partials.append(coefficients * (adjoint if type(adjoint) is int else adjoint[copies]))
                 elif operator != _NUMBER:
                     parts = [values[k] for k in operands]
                     for k, slope in zip(operands, _rule(operator, functions)[1](parts, values[at]), strict=True):
                         if group.steps[k].operator != _NUMBER:
-                            adjoints[k] = adjoint if type(slope) is int and slope == 1 else adjoint * slope
+                            adjoints[k] = _times(adjoint, slope)
                     if exposed and x.dtype != object:
                         if operator in ("+", "offset"):
                             lost += abs(adjoint) * (sum(map(abs, parts)) - abs(values[at]))
                         elif operator in _CROSSING:
                             lost += abs(adjoint)
-            cancelled.append(lost)
+            cancelled.append(lost[copies] * abs(self._numbers[0][group.coefficients]))
         return Linearisation(np.concatenate(terms), np.concatenate(cancelled), np.concatenate(partials))
 
     def sums(self, x: Array, functions: Functions) -> tuple[Array, Array]:
@@ -189,6 +196,10 @@ class System:
 
     def rows_with(self, columns: Array) -> Array:
         return np.bincount(self.cell_row[columns[self.cell_column]], minlength=self.shape[0]) > 0
+
+
+def _times(a: Any, b: Any) -> Any:
+    return b if type(a) is int and a == 1 else a if type(b) is int and b == 1 else a * b
 
 
 def _changes_sign(step: _Step) -> bool:

@@ -92,7 +92,7 @@ def test_thorough_uses_several_witnesses(models):
 
 
 def test_a_narrow_gap_raises_the_precision():
-    text = "a[i] = 0.001*a[i-1]*k for i in 1..20\nm = a[20]*z + z*w - z*v\nw = v\nk = 1.5\nmeasured m, z, a[0]"
+    text = "a[i] = 0.001*a[i-1]*k for i in 1..20\nm = a[20]*z + z*w - z*v\nw = 1\nv = 1\nk = 1.5\na[0] = 1\nmeasured m, z"
     result = sdif.analyse(sdif.parse(text))
     assert result["z"].kind == "redundant" and result.witness["bits"] > 384
 
