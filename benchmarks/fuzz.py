@@ -13,9 +13,10 @@ import sdif
 
 MODELS = Path(__file__).parent.parent / "models"
 PIECES = [
-    *"()[]^*/+-=,:;.%\"`#\n\t \0\\", "..", "->", "**", " for i in ", " with ", "sum(", "exp(", "log(", "abs(", "max(", "1e308",
-    "0", "-1", "9^9", "²", "−", "ρ", "\ufeff", "set ", "param ", "function ", "stream ", "measured ", "require ", "pi", "nan",
-    "inf", "1,5", "Bad", "C", "T",
+    *"()[]^*/+-=,:;.%\"`#\n\t \0\\", "..", "->", "**", " for i in ", " with ",
+    "sum(", "exp(", "log(", "abs(", "max(", "1e308",
+    "0", "-1", "9^9", "²", "−", "ρ", "\ufeff", "set ", "param ", "function ", "stream ",
+    "measured ", "require ", "pi", "nan", "inf", "1,5", "Bad", "C", "T",
 ]  # fmt: skip
 STREAMS = "stream,from,to,measured,sigma,cost,require\na,,A,yes,1.5,,\nb,A,B,no,,4,degree 1\nc,B,,yes,2%,,\n"
 READINGS = (
@@ -35,7 +36,7 @@ def mutated(text: str, rng: random.Random) -> bytes:
 
 def as_workbook(data: bytes, rng: random.Random) -> bytes:
     book, stream = openpyxl.Workbook(), io.BytesIO()
-    for line in re.sub(r"[\0-\x08]", "", data.decode(errors="replace")).splitlines():
+    for line in re.sub(r"[\0-\x08\x0b-\x1f]", "", data.decode(errors="replace")).splitlines():
         book.active.append(
             [float(cell) if re.fullmatch(r"[0-9]+\.?[0-9]*", cell) else cell for cell in line.split(",")]
         )

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.timing import SDIF, run
+from benchmarks.timing import SDIF, Run, run
 
 MEMORY, SECONDS = 3 * 2**30, 180
 
@@ -26,7 +26,8 @@ def shapes(scale: float) -> dict[str, tuple[str, str, str]]:
         "nonlinear chain": (f"x[i]^2 + x[i] = x[i-1]^2 + x[i-1] + k {ends}", "k", "observable"),
         "long sum": ("s = " + " + ".join(f"x{i}*y{i % 7}" for i in range(terms)) + "\nmeasured s", "s", "nonredundant"),
         "one block": (
-            f"param N = {block}\nx[i]*x[i+1] + 2*x[i] = m[i] for i in 1..N-1\nx[N]*x[1] + x[N] = m[N]\nmeasured m[1..N]",
+            f"param N = {block}\nx[i]*x[i+1] + 2*x[i] = m[i] for i in 1..N-1\n"
+            "x[N]*x[1] + x[N] = m[N]\nmeasured m[1..N]",
             "x[7]",
             "observable",
         ),
@@ -51,20 +52,19 @@ def refusals() -> dict[str, str]:
     }
 
 
+def _show(name: str, outcome: str, done: Run) -> None:
+    print(f"| {name} | {outcome} | {done.seconds:.1f} | {done.megabytes:.0f} |", flush=True)
+
+
 def main(folder: Path) -> None:
     print(f"| input (cap: {MEMORY >> 30} GB, {SECONDS} s) | outcome | seconds | MB |\n|---|---|---|---|")
     for name, (text, variable, expected) in shapes(1).items():
         (path := folder / "shape.eqn").write_text(text)
         done = run([*SDIF, "analyse", path, "--json"], MEMORY, SECONDS)
         right = done.code == 0 and done.json["variables"][variable]["class"] == expected
-        print(
-            f"| {name} | {'right' if right else 'WRONG ' + done.err[-80:]} | {done.seconds:.1f} | {done.megabytes:.0f} |",
-            flush=True,
-        )
+        _show(name, "right" if right else f"WRONG {done.err[-80:]}", done)
     for name, text in refusals().items():
         (path := folder / ("past.csv" if name == "table" else "past.eqn")).write_text(text)
         done = run([*SDIF, "analyse", path], MEMORY, SECONDS)
         refused = done.code == 2 and "limit" in done.err
-        print(
-            f"| past the limit on {name} | {'refused' if refused else 'NOT REFUSED'} | {done.seconds:.1f} | {done.megabytes:.0f} |"
-        )
+        _show(f"past the limit on {name}", "refused" if refused else "NOT REFUSED", done)

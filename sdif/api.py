@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from sdif.model.errors import InputError
+from sdif.model.errors import InputError, Problem
 from sdif.model.plant import Model
 from sdif.model.runtime import collector_paused
 
@@ -35,7 +36,7 @@ def load(
 
     `sheet`, `decimal` and `encoding` are needed only where a file is ambiguous.
     """
-    from sdif.readers.text import decode, read_bytes
+    from sdif.readers.text import decode, doubts, read_bytes
 
     file = os.fspath(path)
     if not file.lower().endswith(_TABLES):
@@ -45,7 +46,9 @@ def load(
         if file.lower().endswith(".eqn") or not data or "=" in text or "->" in text:
             from sdif.readers.eqn import parse
 
-            return parse(text, file)
+            model = parse(text, file)
+            notes = (Problem(note, file, severity="warning") for note in doubts(data, encoding))
+            return replace(model, warnings=(*notes, *model.warnings))
     from sdif.readers.stream_table import read_stream_table
 
     return read_stream_table(file, _table_options(sheet, decimal, encoding))

@@ -50,7 +50,7 @@ class Arithmetic(ABC):
 class Rational(Arithmetic):
     """Fractions, for as long as they stay below `bits`."""
 
-    def __init__(self, bits: int = 8000) -> None:
+    def __init__(self, bits: int = 1200) -> None:
         self.bits = bits
 
     def number(self, value: Number) -> Any:

@@ -24,7 +24,8 @@ def weak_spots(
     best: dict[int, tuple[int, list[int]]] = {}
     open_ = set(targets)
     for size in range(1, min(most + spare, len(relations.checks) + 1) + 1):
-        progress(f"looking for sets of {size} sensors that lose a variable")
+        if size > 2:
+            progress(f"looking for sets of {size} sensors that lose a variable")
         search.work = 0
         for circuit in search.circuits(size) if open_ else ():
             weight = sum(counts[j] for j in circuit)

@@ -29,7 +29,7 @@ class Chains:
         self.model, self.engine = model, engine
         self._derivers: dict[int, Deriver] = {}
 
-    def of(self, target: int, with_formula: bool = True) -> Chain | None:
+    def of(self, target: int) -> Chain | None:
         """How the sensors on other variables determine the target; None if they do not."""
         held = self.model.counts.keys() - {target}
         found = self.engine.decide(lambda regimes: self._derive(regimes[0], target, held))
@@ -43,9 +43,7 @@ class Chains:
         blocks = [Block([rows[k] for k in block.rows], block.columns) for block in parts.blocks]
         if rest := sorted(parts.redundant + parts.unassigned):
             blocks.append(Block([rows[k] for k in rest], [target] if target in parts.unobservable else []))
-        formula = self._linear_formula(rows, target, held) or (
-            self._formula(blocks, target, sensors) if with_formula else ""
-        )
+        formula = self._linear_formula(rows, target, held) or self._formula(blocks, target, sensors)
         return Chain(blocks, sensors, formula if len(formula) <= _FORMULA_LENGTH else "")
 
     def _derive(self, motions: Motions, target: int, held: Collection[int]) -> tuple[list[int], list[int]] | None:

@@ -81,7 +81,9 @@ class Design(Result):
     def summary(self) -> str:
         if not self.ok:
             return "no design exists" if self.proved else "no design was found, but one may exist"
-        text = f"buy {counted(len(self.add), 'sensor')} for {self.cost:,.10g}" if self.add else "nothing to buy"
+        text = (
+            f"buy {counted(len(self.add), 'sensor')} at a cost of {self.cost:,.10g}" if self.add else "nothing to buy"
+        )
         if self.mttf is not None:
             text += f", MTTF {self.mttf:.4g}" if self.mttf < math.inf else ", no failure can lose it"
         if self.proved:

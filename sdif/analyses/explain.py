@@ -1,6 +1,6 @@
 """`sdif explain`: why one variable has its class."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -110,7 +110,7 @@ class Explainer:
         self.analysis, self.engine, self.model = analysis, engine, analysis.model
         self.chains = Chains(self.model, engine)
 
-    def explain(self, name: str, with_formula: bool = True) -> Explanation:
+    def explain(self, name: str) -> Explanation:
         model, verdict = self.model, self.analysis.variables[name]
         j = model.index[name]
         base = Explanation(model, self.analysis.warnings, name, verdict, "")
@@ -121,7 +121,7 @@ class Explainer:
         if verdict.kind in ("nonredundant", "unobservable"):
             return self.engine.decide(lambda regimes: self._unknown(base, j, regimes[0]))
         twins = f"its {model.counts[j]} sensors check each other" if model.counts.get(j, 0) > 1 else ""
-        chain = self.chains.of(j, with_formula)
+        chain = self.chains.of(j)
         if chain is None:
             return replace(base, reason=twins)
         steps = tuple(Step(model.labels(rows), model.names(columns)) for rows, columns in chain.blocks)
@@ -132,6 +132,19 @@ class Explainer:
         )
         reason = f"{twins}, and {reason}" if twins else reason
         return replace(base, reason=reason, steps=steps, sensors=model.names(chain.sensors), formula=chain.formula)
+
+    def in_brief(self, name: str, check: Sequence[str]) -> Explanation:
+        """What can be said with no search, for a large model. `check` is a redundancy equation that holds it."""
+        model, verdict = self.model, self.analysis.variables[name]
+        base, j = Explanation(model, (), name, verdict, ""), model.index[name]
+        if verdict.kind not in ("nonredundant", "unobservable"):
+            others = tuple(other for other in check if other != name)
+            return replace(
+                base, reason=f"{counted(len(others), 'other sensor')} can check it" * bool(others), sensors=others
+            )
+        motion = self.engine.decide(lambda regimes: regimes[0].jacobian.relations(model.counts).minimal_motion(j))
+        reason = f"it can change, and no {'other ' * (j in model.counts)}sensor would notice"
+        return replace(base, reason=reason, moves_with=model.names(motion.keys() - {j}))
 
     def _unknown(self, base: Explanation, j: int, motions: Motions) -> Explanation:
         """Let go of the variable, with every other sensor held: one minimal motion of it, and what would stop all."""

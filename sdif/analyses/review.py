@@ -13,7 +13,7 @@ from sdif.model.plant import Model
 from sdif.model.runtime import collector_paused, progress
 from sdif.network.recognise import Network
 
-# Explanations cost a search each. Larger models get them for the variables in their requirements.
+# Explanations cost a search each. Larger models get them for the variables in requirements, and outlines for the rest.
 EXPLAINED_VARIABLES = 300
 _DESIGN_SECONDS = 60
 
@@ -27,6 +27,7 @@ class Review(NamedTuple):
     reliability: Reliability | None
     design: Design | None
     explanations: dict[str, Explanation]
+    outlines: dict[str, Explanation]
     notes: list[str]
 
     @property
@@ -43,7 +44,7 @@ def review(
     analysis = classify(model, engine)
     network = engine.network if isinstance(engine.network, Network) else None
     if not engine.regimes:
-        return Review(analysis, network, None, None, None, {}, ["Degrees, reliability and design need a solution."])
+        return Review(analysis, network, None, None, None, {}, {}, ["Degrees, reliability and design need a solution."])
     diagnosis, notes = diagnose_with(model, engine), []
     design = None if brief or not model.requirements else design_with(model, engine, time_limit=_DESIGN_SECONDS)
     reliability = None
@@ -59,4 +60,7 @@ def review(
     for done, name in enumerate(chosen):
         progress(f"explaining variable {done + 1} of {len(chosen)}")
         explanations[name] = explainer.explain(name)
-    return Review(analysis, network, diagnosis, reliability, design, explanations, notes)
+    checks = {name: row for row in sorted(diagnosis.signature, key=len, reverse=True) for name in row}
+    rest = [] if brief else [name for name in model.variables if name not in explanations]
+    outlines = {name: explainer.in_brief(name, checks.get(name, ())) for name in rest}
+    return Review(analysis, network, diagnosis, reliability, design, explanations, outlines, notes)

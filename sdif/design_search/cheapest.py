@@ -25,7 +25,7 @@ class Cheapest:
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self.problem, self.clock = problem, clock
-        self.programme = Programme(problem, clock)
+        self.programme = Programme(problem, clock, self._show)
         self.whole_costs = all(cost == int(cost) for cost in problem.costs.values())
         self.best: Purchase | None = None
         self.bound = 0.0
@@ -68,8 +68,13 @@ class Cheapest:
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, math.ceil(bound - 1e-6) if self.whole_costs and bound < math.inf else bound)
+        self._show(self.bound)
+
+    def _show(self, bound: float) -> None:
         best = "none yet" if self.best is None else f"{self.problem.cost(self.best):g}"
-        progress(f"designing: best cost {best}, lower bound {self.bound:g}, {len(self.programme.rows):,} motions")
+        progress(
+            f"designing: best cost {best}, lower bound {max(bound, self.bound):g}, {len(self.programme.rows):,} motions"
+        )
 
     def _relax(self) -> None:
         """Motions found at fractional answers are cheap, and spare most of the rounds in whole numbers."""

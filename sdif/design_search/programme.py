@@ -1,7 +1,7 @@
 """The 0/1 programme in HiGHS: a column for each sensor that could be bought, and a row for each motion met so far."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -22,8 +22,9 @@ class Solution(NamedTuple):
 
 
 class Programme:
-    def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.problem, self.clock = problem, clock
+    def __init__(self, problem: Problem, clock: Clock, tell: Callable[[float], None]) -> None:
+        """`tell` hears the lower bound as it rises during a solve."""
+        self.problem, self.clock, self.tell = problem, clock, tell
         self.slots = problem.everything
         self.slots_of: dict[int, list[int]] = defaultdict(list)
         for slot, j in enumerate(self.slots):
@@ -48,10 +49,14 @@ class Programme:
                 self.highs.addRow(0, highspy.kHighsInf, 2, np.array([slot - 1, slot], np.int32), np.array([1.0, -1.0]))
         for j in problem.compulsory:
             self._require(frozenset([j]), 1)
-        self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
+        self.highs.cbMipInterrupt.subscribe(self._during_solve)
         self.highs.cbMipImprovingSolution.subscribe(
             lambda event: self._found.append(np.array(event.data_out.mip_solution))
         )
+
+    def _during_solve(self, event: Any) -> None:
+        self.tell(event.data_out.mip_dual_bound * self.unit)
+        event.interrupt(self.clock.interrupted)
 
     def _row(self, low: float, high: float, slots: Sequence[int]) -> None:
         self.highs.addRow(low, high, len(slots), np.array(sorted(slots), np.int32), np.ones(len(slots)))

@@ -16,7 +16,7 @@ from sdif.output.flowsheet import flowsheet, neighbourhood
 from sdif.output.sensor_views import degree_text
 from sdif.output.svg import COLOURS, MARKS
 
-_EQUATION_LENGTH, _LISTED = 400, 60
+_EQUATION_LENGTH, _LISTED, _NAMES = 400, 100, 81
 
 
 def pictures(review: Review, around: str | None = None) -> dict[str, str]:
@@ -48,13 +48,14 @@ def _data(review: Review) -> dict[str, Any]:
     for record in analysis.to_records():
         name = record["variable"]
         degree = review.diagnosis.variables[name] if review.diagnosis else None
-        found = review.explanations.get(name)
-        steps = found.steps if found else [blocks[name]] if name in blocks else []
+        found = review.explanations.get(name) or review.outlines.get(name)
+        steps = found.steps if found and found.steps else [blocks[name]] if name in blocks else []
         deduction = analysis.deductions.get(name)
         entry = record | {
             "degree": degree_text(degree) if degree and degree.degree is not None else "",
             "reason": found.reason if found else "",
-            "formula": found.formula if found else deduction.formula[:_EQUATION_LENGTH] if deduction else "",
+            "formula": (found and found.formula) or (deduction and deduction.formula[:_EQUATION_LENGTH]),
+            "whole": name in review.explanations,
             "equations": [row[label] for step in steps for label in step.equations][:_LISTED],
             "cancellation": [list(effect) for effect in found.cancellation] if found else [],
         }
@@ -62,7 +63,7 @@ def _data(review: Review) -> dict[str, Any]:
             "lost_with": degree.lost_with if degree else (),
             **({"uses": found.sensors, "moves_with": found.moves_with, "fixed_by": found.fixed_by} if found else {}),
         }
-        entry |= {key: [model.index[other] for other in names] for key, names in related.items()}
+        entry |= {key: [model.index[other] for other in names[:_NAMES]] for key, names in related.items()}
         variables.append({key: value for key, value in entry.items() if value})
     equations = [
         [

@@ -52,7 +52,7 @@ function drawTable() {
 function nameList(title, ids) {
   if (!ids) return [];
   const names = ids.slice(0, 80).flatMap((j) => [", ", html("button", { class: "name", "data-v": j }, variables[j].variable)]);
-  return [html("h4", {}, title), html("div", {}, ...names.slice(1), ids.length > 80 ? ` and ${ids.length - 80} more` : "")];
+  return [html("h4", {}, title), html("div", {}, ...names.slice(1), ids.length > 80 ? " and more" : "")];
 }
 
 function explain(v) {
@@ -62,7 +62,7 @@ function explain(v) {
     html("p", {}, `${reason[0].toUpperCase()}${reason.slice(1)}.`, v.note ? ` (${v.note})` : ""),
   ];
   if (v.formula) parts.push(html("code", {}, v.formula));
-  if (v.equations) parts.push(html("h4", {}, v.reason ? "Equations, in calculation order" : "Computed from"));
+  if (v.equations) parts.push(html("h4", {}, v.whole ? "Equations, in calculation order" : "Computed from"));
   for (const i of v.equations ?? []) parts.push(html("code", {}, html("b", {}, data.equations[i][0]), `: ${data.equations[i][2]}`));
   if (v.cancellation) parts.push(html("h4", {}, `Effects on ${v.cancellation[0][0]}, which add up to zero`));
   for (const [, through, amount] of v.cancellation ?? []) parts.push(html("div", {}, `${amount.toPrecision(4)} through ${through}`));
@@ -72,7 +72,7 @@ function explain(v) {
     ...nameList("Moves with it", v.moves_with),
     ...nameList("One more sensor on any of these would do", v.fixed_by),
   );
-  if (!v.reason) parts.push(html("h4", {}, "For the whole chain"), html("code", {}, `sdif explain MODEL "${v.variable}"`));
+  if (!v.whole) parts.push(html("h4", {}, "For the whole chain"), html("code", {}, `sdif explain MODEL "${v.variable}"`));
   byId("explanation").replaceChildren(...parts);
   byId("explanation").scrollTop = 0;
 }

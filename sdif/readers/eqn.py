@@ -66,7 +66,10 @@ class _Reader:
             references = st.tree[2] if st.tree[0] == "declaration" else [st.tree[1]]
             self.scope.declared_variables.update(word(st.tokens[node[1]]) for node in references)
         # A statement that did not parse may have declared a name; errors that follow from that would mislead.
-        if any(problem.text.split()[0] in ("set", "param", "function") or "never closed" in problem.message for problem in self.source.errors):
+        if any(
+            problem.text.split()[0] in ("set", "param", "function") or "never closed" in problem.message
+            for problem in self.source.errors
+        ):
             self._stop_on_errors()
         self._each(definitions, self.scope.define)
         self._each(definitions, self.scope.settle)

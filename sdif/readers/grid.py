@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean, listing
-from sdif.readers.text import clean, decode, read_bytes
+from sdif.readers.text import clean, decode, doubts, read_bytes
 
 HEADER_ROWS = 100
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -44,7 +44,7 @@ class Grid:
     rows: Rows
     lines: list[int]
     separator: str = ""
-    note: str = ""
+    notes: tuple[str, ...] = ()
 
     def problem(self, message: str, row: int, column: int | None = None, severity: str = "error") -> Problem:
         """A problem at a cell, which the message names as a spreadsheet does."""
@@ -117,7 +117,9 @@ def read_grid(file: str, score: Callable[[Rows], int], options: TableOptions) ->
         (s for s in separators if s not in '"\n'), key=lambda s: (rated(s), s != " " and text.count(s, 0, 10_000))
     )
     records = list(_records(text, separator, file, first_line))
-    return Grid(file, [row for _, row in records], [line for line, _ in records], separator)
+    return Grid(
+        file, [row for _, row in records], [line for line, _ in records], separator, doubts(data, options.encoding)
+    )
 
 
 def _records(text: str, separator: str, file: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
@@ -177,7 +179,7 @@ def _best_sheet(data: bytes, file: str, score: Callable[[Rows], int], name: str 
                 if formula and line in rows and rows[line][column] == "":
                     rows[line][column] = Unsaved(formula)
     note = f"read the sheet '{best[0].title}'; choose another with --sheet" if len(best) > 1 and max(scores) else ""
-    return Grid(file, list(rows.values()), list(rows), note=note)
+    return Grid(file, list(rows.values()), list(rows), notes=(note,) if note else ())
 
 
 def _cells(sheet: Any, file: str, formulas_only: bool = False) -> Iterator[tuple[int, list[Any]]]:

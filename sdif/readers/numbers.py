@@ -11,6 +11,7 @@ _SHAPE = re.compile(r"([-+]?)([0-9.,]*[0-9][0-9.,]*)([eE][-+]?[0-9]{1,4})?")
 _GROUPING = re.compile(r"(?<=[0-9])[ '’_](?=[0-9]{3}(?![0-9]))")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{2,3}})*\{mark}[0-9]{{3}}") for mark in ".,"}
+_PLAIN = str.maketrans("−–—－．，０１２３４５６７８９", "----.,0123456789")
 _OTHER = {".": ",", ",": "."}
 _NO_READING = re.compile(
     r"|-+|[?*.]+|#.*|n\.?/?a\.?|nan|null|none|bad.*|.*(?:time ?out|no (?:good )?data|fail(?:ed)?|error).*"
@@ -20,7 +21,7 @@ _NO_READING = re.compile(
 
 
 def _bare(cell: Any) -> str:
-    text = text_of(cell).replace("−", "-").replace("–", "-").replace("—", "-").removeprefix("'")
+    text = text_of(cell).translate(_PLAIN).removeprefix("'")
     text = _GROUPING.sub("", text[2:-1] if text.startswith('="') and text.endswith('"') else text)
     if text[:1] == "(" and text[-1] == ")":
         return "-" + text[1:-1]

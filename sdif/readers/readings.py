@@ -21,8 +21,13 @@ _TOTALS = ("total", "totals", "sum", "average", "avg", "mean", "min", "max", "mi
 _UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
 
 
+def _loose(name: str) -> str:
+    """A separator between two digits is kept: F1_2 is not F12."""
+    return re.sub(r"(?<![0-9])_|_(?![0-9])", "", re.sub(r"[\s_-]+", "_", name.casefold()))
+
+
 class _Names:
-    """Finds the variable that a heading means: by its name or tag, exactly, or else whatever the case and spacing."""
+    """Finds the variable that a heading means: by its name or tag, exactly, or else whatever the case and spaces."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -31,7 +36,7 @@ class _Names:
         self.loose: dict[str, set[str]] = defaultdict(set)
         for spelling, name in [*tagged, *((name, name) for name in model.variables)]:
             self.exact[spelling].add(name)
-            self.loose[spelling.casefold().replace(" ", "")].add(name)
+            self.loose[_loose(spelling)].add(name)
 
     def candidates(self, cell: Any) -> tuple[list[str], str]:
         """The sensors that the cell may name, and the unit that it gives."""
@@ -39,7 +44,7 @@ class _Names:
         with_unit = _UNIT.fullmatch(text[:300])
         for spelling, unit in [(text, ""), *([(with_unit[1], with_unit[2].strip())] if with_unit else [])]:
             for plain in (spelling, re.sub(r" ?#\d+$", "", spelling)):
-                if found := self.exact.get(plain) or self.loose.get(plain.casefold().replace(" ", "")):
+                if found := self.exact.get(plain) or self.loose.get(_loose(plain)):
                     return sorted(found & self.model.sensors.keys()), unit
         return [], ""
 
@@ -94,7 +99,7 @@ def readings_from(data: Any, model: Model) -> Readings:
 class _Reader:
     def __init__(self, grid: Grid, names: _Names, decimal: str | None) -> None:
         self.grid, self.names, self.model, self.decimal = grid, names, names.model, decimal
-        self.notes = [grid.note] if grid.note else []
+        self.notes = list(grid.notes)
 
     def read(self) -> Readings:
         grid = self.grid

@@ -66,7 +66,7 @@ class _Reader:
         if missing := [column for column in ("stream", "from", "to") if column not in self.columns]:
             message = f"a stream table needs the columns stream, from and to, but there is no '{missing[0]}'"
             raise grid.error(message, self.header)
-        notes = [grid.note] if grid.note else []
+        notes = list(grid.notes)
         if ignored:
             hint = next(
                 filter(None, (did_you_mean(name, _HEADINGS.keys() - self.columns.keys()) for name in ignored[:20])), ""

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad\u202a-\u202e]")
 
 
@@ -35,7 +36,7 @@ def read_bytes(file: str) -> bytes:
 
 
 def decode(data: bytes, file: str, encoding: str | None = None) -> str:
-    """The text: by its byte-order mark, else as UTF-16, UTF-8 or Windows-1252, whichever fits first."""
+    """The text: by its byte-order mark, else as UTF-16 or UTF-8, with Windows-1252 for bytes that are neither."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
@@ -47,12 +48,29 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
         if encoding:
             line = data[: error.start].count(b"\n") + 1
             raise InputError(Problem(f"this file is damaged, or is not {encoding} text", file, line)) from None
-        text = data.decode("cp1252", errors="replace")
+        # A file that two editors have saved may be partly in each.
+        text = _STRAY.sub(_windows_letter, data.decode("utf-8", "surrogateescape"))
     text = clean(text)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(Problem("this is not a text file: it holds zero bytes", file, line))
     return text
+
+
+def _windows_letter(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
+
+
+def doubts(data: bytes, encoding: str | None) -> tuple[str, ...]:
+    """A warning if the text is in an old code page, and does not look like a western language."""
+    if (
+        encoding
+        or data.isascii()
+        or b"\0" in data
+        or not re.search("[\udc80-\udcff]{3}", data.decode("utf-8", "surrogateescape"))
+    ):
+        return ()
+    return ("this file is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding",)
 
 
 def clean(text: str) -> str:

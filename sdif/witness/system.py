@@ -129,7 +129,9 @@ class System:
     def terms(self, x: Array, functions: Functions) -> Array:
         """The value of every term, in the precision of x: doubles, or gmpy2 numbers in the current context."""
         constants = self._constants(x)
-        return np.concatenate([constants[g.coefficients] * self._forward(g, x, functions)[-1][g.copies] for g in self.groups])
+        return np.concatenate(
+            [constants[g.coefficients] * self._forward(g, x, functions)[-1][g.copies] for g in self.groups]
+        )
 
     def linearise(self, x: Array, functions: Functions) -> Linearisation:
         terms, cancelled, partials = [], [], [x[:0]]

@@ -84,7 +84,7 @@ def test_the_witness_overrules_the_tree_and_says_so():
     # The second equation is the first times k, so the derivative by k is the first equation itself.
     result = sdif.analyse(
         sdif.parse(
-            "exp(a) + a = exp(b) + b^3\n(exp(a) + a - exp(b) - b^3)*k + c = d\nmeasured a, b, c, k\ne = d^3 + d\nmeasured e"
+            "exp(a) + a = exp(b) + b^3\n(exp(a) + a - exp(b) - b^3)*k + c = d\ne = d^3 + d\nmeasured a, b, c, e, k"
         )
     )
     assert result["k"] == ("nonredundant", "witness", True, "overrules the tree, which says redundant")

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 import sdif
 from sdif.analyses.reconcile import critical_value
 
-FLOWS = dict(x1=100, x2=40, x3=60, x4=25, x5=25, x6=15, x7=30, x8=15, x9=30, x10=55)
+FLOWS = {"x1": 100, "x2": 40, "x3": 60, "x4": 25, "x5": 25, "x6": 15, "x7": 30, "x8": 15, "x9": 30, "x10": 55}
 MIXER = """
 F1 + F2 = F3
 F1*x1 + F2*x2 = F3*x3
@@ -15,7 +15,7 @@ F3 = a + b
 measured F1, F2, F3 with sigma = 2%
 measured x1, x2, x3 with sigma = 0.01
 """
-MIXED = dict(F1=10, F2=30, F3=40, x1=0.8, x2=0.2, x3=0.35)
+MIXED = {"F1": 10, "F2": 30, "F3": 40, "x1": 0.8, "x2": 0.2, "x3": 0.35}
 
 
 @pytest.fixture

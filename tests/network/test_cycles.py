@@ -30,7 +30,8 @@ def test_cycles_symbolic_and_the_literal_rules_agree(seed):
     assert sorted(map(sorted, list_cycles(model))) == sorted(map(sorted, cycles))
     fewest = {name: min((len(c & measured) for c in cycles if name in c), default=9) for name in model.variables}
     rules = {
-        name: ("redundant" if least > 1 else "nonredundant") if name in measured else ("observable" if least else "unobservable")
+        name: ("redundant" if least > 1 else "nonredundant")
+        if name in measured else ("observable" if least else "unobservable")
         for name, least in fewest.items()
     }  # fmt: skip
     results = [sdif.analyse(model, method) for method in ("cycles", "symbolic")]

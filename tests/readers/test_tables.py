@@ -25,10 +25,10 @@ def readings(tmp_path, content, **options):
         CLEAN.replace(",", "\t").encode("utf-16"),
         "\ufeff" + CLEAN.replace("\n", "\r\n"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
-        "Débits, 2 mars\n\ntime;F1;F2;F3\n;t/h;t/h;t/h\n08:00;1.200,5;700,25;500\n\n;;;\n09:00;1 100;Bad;400,125\n".encode(
-            "cp1252"
-        ),
-        'Time , fi-101 , f2 (t/h), F3 ,remark\n08:00,"1,200.5", 700.25 ,5e2,ok\n09:00,"1,100",I/O Timeout,400.125,\nTotal,1,2,3,\n',
+        "Débits, 2 mars\n\ntime;F1;F2;F3\n;t/h;t/h;t/h\n08:00;1.200,5;700,25;500\n\n;;;\n"
+        "09:00;1 100;Bad;400,125\n".encode("cp1252"),
+        'Time , fi-101 , f2 (t/h), F3 ,remark\n08:00,"1,200.5", 700.25 ,5e2,ok\n'
+        '09:00,"1,100",I/O Timeout,400.125,\nTotal,1,2,3,\n',
         "time,sensor,value\n08:00,FI-101,1200.5\n08:00,F2,700.25\n08:00,F3,500\n09:00,F1,1100\n09:00,F3,400.125\n",
     ],
     ids=range(7),
@@ -105,7 +105,8 @@ def test_text_stays_text_and_inputs_stay_whole(cli, tmp_path):
     "content",
     [
         STREAMS,
-        "Unit 4\n\n Stream ;FROM;To;Measured;Sigma;Cost (€)\nfeed;env;mixer;X;1,5;\n\nS-2; Mixer ;drum;;;4\nout;DRUM;-;TRUE;2 %;\n",
+        "Unit 4\n\n Stream ;FROM;To;Measured;Sigma;Cost (€)\n"
+        "feed;env;mixer;X;1,5;\n\nS-2; Mixer ;drum;;;4\nout;DRUM;-;TRUE;2 %;\n",
     ],
 )
 def test_stream_tables(cli, tmp_path, content):

@@ -26,7 +26,8 @@ HARD = {
     ),
     # Three equations less the duty and one flow leave one check.
     "log mean": (
-        "Q = Fh*4180*(a - b)\nQ = Fc*2100*(d - c)\nQ*log((a - d)/(b - c)) = 1500*((a - d) - (b - c))\nmeasured Fh, a, b, c, d",
+        "Q = Fh*4180*(a - b)\nQ = Fc*2100*(d - c)\n"
+        "Q*log((a - d)/(b - c)) = 1500*((a - d) - (b - c))\nmeasured Fh, a, b, c, d",
         {"Fh": "redundant", "Fc": "observable"},
     ),
     "valves": (
@@ -92,7 +93,9 @@ def test_thorough_uses_several_witnesses(models):
 
 
 def test_a_narrow_gap_raises_the_precision():
-    text = "a[i] = 0.001*a[i-1]*k for i in 1..20\nm = a[20]*z + z*w - z*v\nw = 1\nv = 1\nk = 1.5\na[0] = 1\nmeasured m, z"
+    text = (
+        "a[i] = 0.001*a[i-1]*k for i in 1..20\nm = a[20]*z + z*w - z*v\nw = 1\nv = 1\nk = 1.5\na[0] = 1\nmeasured m, z"
+    )
     result = sdif.analyse(sdif.parse(text))
     assert result["z"].kind == "redundant" and result.witness["bits"] > 384
 
