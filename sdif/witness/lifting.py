@@ -22,7 +22,8 @@ class Lifted:
     """`rows` holds the terms of each equation of the model, then those of `auxiliary k - its value`.
 
     The unknowns are the model's variables, then the auxiliaries, then the `constants`: parameters with no value,
-    and a scale and an offset for each dependency-only function. If `direct`, only abs, min and max get auxiliaries:
+    a scale and an offset for each dependency-only function, and a softening of smoothed switches that ends as 0.
+    If `direct`, only abs, min and max get auxiliaries:
     from a good start, sharp terms such as a smoothed maximum are easier to follow as they are written.
     """
 
@@ -74,6 +75,8 @@ class Lifted:
             return ("offset", scaled, self._constant("#offset " + operator))
         if operator[0] == "$":
             return self._constant("#" + operator)
+        if (operator == "sqrt" or (operator == "^" and parts[1] == 0.5)) and _is_smoothed(parts[0]):
+            parts[0] = (*parts[0], self._constant("#softening"))
         if operator == "/":
             return ("/", parts[0], self._auxiliary("denominator", parts[1]))
         if operator == "^" and isinstance(parts[1], int):
@@ -98,6 +101,14 @@ class Lifted:
                 chosen = (operator, chosen, other)
             return chosen
         return (operator, *parts)
+
+
+def _is_smoothed(node: Any) -> bool:
+    """Whether this is x^2 + eps, whose root is a smoothed abs, as in the phase switches of IDAES."""
+    if type(node) is not tuple or node[0] != "+" or len(node) != 3:
+        return False
+    square, small = sorted(node[1:], key=lambda part: type(part) is not tuple)
+    return type(square) is tuple and square[0] == "^2" and type(small) in ex.NUMBER_TYPES and small > 0
 
 
 def _changes_sign(node: Any) -> bool:

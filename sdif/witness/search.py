@@ -86,7 +86,7 @@ class Search:
         point = self.starts.draw(style, self.rng, sides)
         forced = self._hold_zeros(point)
         if style.swept and self.system.shape[0] < _SWEPT_ROWS:
-            self._steps_left -= sweep(self.system, point, self.starts.guess, self.rng) // 4
+            self._steps_left -= sweep(self.system, self.starts, point, self.rng) // 4
         for repair in _REPAIRS:
             outcome = self._solve(point, forced)
             if not isinstance(outcome, Witness) and repair == _REPAIRS[0] and forced.columns:

@@ -111,6 +111,7 @@ class Starts:
         reach = np.where(kind == "exponent", 3.0, np.where(self.angle, 0.5, np.inf))
         reach[(low == high) | (np.isin(kind, ("scale", "offset")) & (not style.tuned))] = 0
         x[kind == "scale"], x[kind == "offset"] = 1, 0
+        x[kind == "softening"] = reach[kind == "softening"] = 0
         crosses = (low < 0) & (high > 0)
         linear = self.duties & crosses
         point = Point(x, np.zeros(size), reach, low, high, linear, x, functions)

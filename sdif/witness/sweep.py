@@ -9,33 +9,48 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from sdif.structure.matching import maximum_matching
 from sdif.structure.triangular import triangular_blocks
 from sdif.witness.descent import NEARLY, Point, descend
+from sdif.witness.start import Starts
 from sdif.witness.system import Array, System
 
-_MOST_LEVELS, _TRIES, _MATCHINGS = 150, 5, 40
+_MOST_LEVELS, _TRIES, _MATCHINGS = 150, 5, 120
+_SOFTENINGS = (10, 1, 1e-2, 1e-4, 0)
 
 
-def sweep(system: System, point: Point, guess: Array, rng: np.random.Generator) -> int:
+def sweep(system: System, starts: Starts, point: Point, rng: np.random.Generator) -> int:
     """Hold the free variables where they are, and solve for the others level by level. Returns the steps taken."""
-    reach, steps = point.reach, 0
+    reach, steps, guess = point.reach, 0, starts.guess
     # A guess that no other variable shares is likely to be a specification, and not a default.
     _, value, sharing = np.unique(guess, return_inverse=True, return_counts=True)
-    preference = 20 * ((sharing[value] == 1) & ~np.isnan(guess)) + 3 * np.isfinite(point.low)
-    # What passes from unit to unit unchanged is the state of a stream.
+    specified = (sharing[value] == 1) & ~np.isnan(guess)
+    # `inlet.T` and `outlet.T` are the same quantity. Those that pass unchanged from unit to unit are the state of a
+    # stream, and make good free variables, unless one of the kind is specified already.
+    quantity = np.array([name.rpartition(".")[2] for name in starts.lifted.names])
     connections = (np.bincount(system.term_row) == 2) & (np.bincount(system.term_row, system.plain) == 2)
-    preference += 8 * system.columns_in(connections)
+    state = np.isin(quantity, quantity[system.columns_in(connections)]) & ~np.isin(quantity, quantity[specified])
+    preference = 20 * specified + 8 * state
+    # As a simulator starts an outlet from its inlet, a variable starts from the last of its quantity to be solved.
+    latest: dict[str, float] = {}
+    done = np.zeros(system.shape[0], bool)
     for rows, columns in _levels(system, reach > 0, preference, rng):
         active, own = np.isin(np.arange(system.shape[0]), rows), np.isin(np.arange(len(reach)), columns)
-        point.reach = np.where(own, reach, 0)
-        start = point.x
+        point.reach, start = np.where(own, reach, 0), point.x.copy()
+        fresh = system.columns_in(active) & ~system.columns_in(done) & (reach > 0)
+        done |= active
+        for j in np.flatnonzero(fresh).tolist():
+            if not specified[j] and point.low[j] < latest.get(quantity[j], np.nan) < point.high[j]:
+                start[j] = latest[quantity[j]] if abs(latest[quantity[j]]) > 0.01 * abs(start[j]) else start[j]
+        softened = (starts.kind == "softening") & system.columns_in(active)
         for attempt in range(_TRIES):
-            misfit, taken = descend(system, point, 30, active, bold=attempt % 2 == 1)
-            steps += taken + 1
-            if misfit.max() < NEARLY or attempt == _TRIES - 1:
+            moved = start * np.exp(0.02 * attempt * rng.uniform(-1, 1, len(reach)))
+            point.x = np.where(own & (moved > point.low) & (moved < point.high), moved, start)
+            for softening in _SOFTENINGS if attempt and softened.any() else (0,):
+                point.x[softened] = softening
+                misfit, taken = descend(system, point, 30, active, bold=attempt in (2, 4))
+                steps += taken + 1
+            if misfit.max() < NEARLY:
+                latest.update((quantity[j], point.x[j]) for j in np.flatnonzero(fresh).tolist())
                 break
-            stuck = system.columns_in(misfit > NEARLY) & own
-            point.release(stuck)
-            moved = start * np.exp(0.05 * attempt * rng.uniform(-1, 1, len(reach)))
-            point.x = np.where(stuck & (moved > point.low) & (moved < point.high), moved, point.x)
+            point.release(system.columns_in(misfit > NEARLY) & own)
     point.reach = reach
     return steps
 
@@ -57,8 +72,8 @@ def _levels(
     if not matched:
         return []
     options = []
-    for noise in np.geomspace(100, 3000, _MATCHINGS if len(matched) < 2000 else 1):
-        cost = (np.bincount(columns, minlength=len(movable)) + preference) * 100 + rng.integers(1, noise, len(movable))
+    for noise in np.geomspace(100, 600, _MATCHINGS if len(matched) < 1000 else 1):
+        cost = (np.minimum(np.bincount(columns, minlength=len(movable)), 4) + preference) * 100 + rng.integers(1, noise, len(movable))
         weights = csr_array((cost[columns].astype(float), (rows, columns)), shape=system.shape)[matched]
         pairs = zip(*min_weight_full_bipartite_matching(weights), strict=True)
         options.append(triangular_blocks(pattern, {matched[i]: int(j) for i, j in pairs}))
