@@ -1,4 +1,4 @@
-"""Left-to-right layout of a directed graph, after Sugiyama, Tagawa and Toda (1981)."""
+"""Left-to-right layout of a directed graph, in columns."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""The SDIF method of Ferraro, Ponzoni, Sánchez and Brignole (2002): implicit derivatives and the zero-check tree."""
+"""The SDIF method (Ind. Eng. Chem. Res. 41, 2002, 5692): implicit derivatives and the zero-check tree."""

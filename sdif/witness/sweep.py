@@ -73,7 +73,9 @@ def _levels(
         return []
     options = []
     for noise in np.geomspace(100, 600, _MATCHINGS if len(matched) < 1000 else 1):
-        cost = (np.minimum(np.bincount(columns, minlength=len(movable)), 4) + preference) * 100 + rng.integers(1, noise, len(movable))
+        cost = (np.minimum(np.bincount(columns, minlength=len(movable)), 4) + preference) * 100 + rng.integers(
+            1, noise, len(movable)
+        )
         weights = csr_array((cost[columns].astype(float), (rows, columns)), shape=system.shape)[matched]
         pairs = zip(*min_weight_full_bipartite_matching(weights), strict=True)
         options.append(triangular_blocks(pattern, {matched[i]: int(j) for i, j in pairs}))
