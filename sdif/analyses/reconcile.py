@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from statistics import NormalDist
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from sdif.analyses.engine import Engine
 from sdif.analyses.result import Result, plain
 from sdif.estimation.fit import Array, Fit
 from sdif.estimation.linear import LinearEstimator
+from sdif.estimation.thresholds import critical_value, failing_rows, threshold_for
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.expression import find
@@ -70,34 +70,6 @@ class Sample(NamedTuple):
     error: str
 
 
-@cache
-def critical_value(redundancy: int, alpha: float) -> float:
-    """The chi-square that chance exceeds with probability alpha: by bisection, which spares the import of SciPy."""
-    if not redundancy:
-        return math.inf
-    if redundancy > 200:
-        from scipy.special import chdtri
-
-        return float(chdtri(redundancy, alpha))
-
-    def tail(x: float) -> float:
-        powers = np.arange(redundancy % 2 / 2, redundancy / 2 - 0.25)
-        terms = (math.exp(k * math.log(x / 2) - x / 2 - math.lgamma(k + 1)) for k in powers)
-        return math.fsum(terms) + redundancy % 2 * math.erfc(math.sqrt(x / 2))
-
-    low, high = 0.0, 2000.0
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if tail(middle) > alpha else (low, middle)
-    return high
-
-
-def _failing(fit: Fit, alpha: float) -> Array:
-    critical = np.array([critical_value(number, alpha) for number in fit.redundancy.tolist()])
-    failing: Array = fit.chi_square > critical
-    return failing
-
-
 def _number(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
@@ -123,7 +95,7 @@ class Reconciliation(Result):
     @cached_property
     def failed(self) -> list[int]:
         """The rows, counted from 0, that fail the chi-square test."""
-        return [int(row) for row in np.flatnonzero(_failing(self._tested, self.alpha))]
+        return failing_rows(self._tested, self.alpha)
 
     @property
     def unsolved(self) -> list[int]:
@@ -158,9 +130,8 @@ class Reconciliation(Result):
     def sample(self, row: int) -> Sample:
         """One of `samples`, without building the others."""
         tested, final, names = self._tested, self._final, self._names
-        residuals, threshold = tested.residuals[row].tolist(), None
-        if residuals:
-            threshold = -NormalDist().inv_cdf(-math.expm1(math.log1p(-self.alpha) / len(residuals)) / 2)
+        residuals = tested.residuals[row].tolist()
+        threshold = threshold_for(len(residuals), self.alpha) if residuals else None
         signature = tuple(int(abs(value) > (threshold or 0)) for value in residuals)
         checks = (tuple([names[j] for j in check]) for check in tested.patterns[row].checks)
         columns = (array[row].tolist() for array in (final.value, final.sigma, self._readings, tested.adjustment))
@@ -325,7 +296,7 @@ def _eliminated(
             getattr(final, field)[rows] = getattr(fit, field)
         final.errors |= {int(rows[k]): error for k, error in fit.errors.items()}
         final.at_bound |= {int(row): fit.at_bound.get(k, []) for k, row in enumerate(rows)}
-        failing = [k for k in np.flatnonzero(_failing(fit, alpha)).tolist() if fit.suspects(k)]
+        failing = [k for k in failing_rows(fit, alpha) if fit.suspects(k)]
         if not failing:
             break
         for k in failing:

@@ -12,6 +12,7 @@ from scipy.optimize import isotonic_regression
 def ranks(size: int, edges: Sequence[tuple[int, int]], starts: Sequence[int]) -> list[int]:
     """A column for each node, such that only recycles run leftwards. The search begins at the `starts`."""
     graph = nx.DiGraph()
+    graph.add_node(-1)
     graph.add_edges_from((-1, node) for node in (*starts, *range(size)))
     graph.add_edges_from(edges)
     order = list(nx.dfs_postorder_nodes(graph, -1))[-2::-1]

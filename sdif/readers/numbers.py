@@ -51,16 +51,15 @@ class Numbers:
         self.words: dict[str, None] = {}
         if decimal is None:
             texts = [cell for cell in cells if isinstance(cell, str)]
-            if grid.separator != ";" and not any("," in text for text in texts):
+            if grid.separator != ";" and "," not in "".join(texts):
                 self.decimal = "."
             else:
                 matches = (_SHAPE.match(_bare(text).lstrip("$€£ ")) for text in set(texts))
                 marks = {mark for match in matches if match and (mark := _mark_of(match[2] + "0" * 4 * bool(match[3])))}
                 self.decimal = marks.pop() if len(marks) == 1 else None
 
-    def column(self, rows: list[int], column: int, unit: str = "") -> list[float]:
+    def column(self, cells: Iterable[Any], rows: list[int], column: int, unit: str = "") -> list[float]:
         """The readings of one column, with NaN where there is none."""
-        cells = [self.grid.cell(r, column) for r in rows]
         if self.decimal == "." and self.grid.separator:
             try:
                 values = list(map(float, cells))

@@ -4,11 +4,12 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
 
-from sdif.model.errors import InputError, did_you_mean, listing
+from sdif.model.errors import InputError, Problem, did_you_mean, listing
 from sdif.model.plant import Model, name_of
 from sdif.model.readings import Readings
 from sdif.readers.grid import HEADER_ROWS, Grid, Rows, TableOptions, key_of, read_grid, text_of
@@ -65,6 +66,8 @@ class _Names:
 
 
 def read_readings(file: str, model: Model, options: TableOptions) -> Readings:
+    if file.lower().endswith(".eqn"):
+        raise InputError(Problem("this is a model; the readings come second, as CSV, TSV or xlsx", file))
     names = _Names(model)
     grid = read_grid(file, lambda rows: max(names.across(rows)[0], names.down(rows)[0]), options)
     return _Reader(grid, names, options.decimal).read()
@@ -176,10 +179,9 @@ class _Reader:
         self._note_unmatched("columns", (text_of(heads[c]) for c in others if c not in clock))
         rows = [r for r in range(header + 1, len(grid.rows)) if self._is_sample(r, heads, sensors, clock)]
         grid.check_width(header, rows)
-        numbers = Numbers(
-            grid, (cell for r in rows for c, cell in enumerate(grid.rows[r]) if c in sensors), self.decimal
-        )
-        values = np.array([numbers.column(rows, c, self._unit(name)) for c, name in sensors.items()]).T
+        columns = list(zip_longest(heads, *(grid.rows[r] for r in rows), fillvalue=""))
+        numbers = Numbers(grid, chain.from_iterable(columns[c][1:] for c in sensors), self.decimal)
+        values = np.array([numbers.column(columns[c][1:], rows, c, self._unit(name)) for c, name in sensors.items()]).T
         return list(sensors.values()), [self._time(r, clock) for r in rows], values, None, numbers
 
     def _is_sample(self, row: int, heads: list[Any], sensors: dict[int, str], clock: list[int]) -> bool:

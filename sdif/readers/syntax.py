@@ -192,7 +192,8 @@ def _syntax_fault(kinds: list[str], tokens: list[str], i: int) -> Fault:
     if kind == "COMMA" and before == "NUMBER" and kinds[i + 1 : i + 2] == ["NUMBER"]:
         return Fault(f"write decimals with a point: {previous}.{tokens[i + 1][:40]}", i)
     if before in _ENDS_OPERAND and kind in ("NAME", "NUMBER", "LPAR") and opener in ("", "param", "function"):
-        return Fault(f"an operator is missing between '{previous}' and '{here}'; did you mean '{previous}*{here}'?", i)
+        hint = f"did you mean '{previous}*{here}'?" if here != "(" and previous not in ")]" else "write * to multiply"
+        return Fault(f"an operator is missing between '{previous}' and '{here}'; {hint}", i)
     if opener:
         message = f"unexpected '{here}'" if kind != "END" else "this statement ends too soon"
         return Fault(f"{message}; write it like this: {_EXAMPLES[opener]}", i)

@@ -26,7 +26,8 @@ def read_bytes(file: str) -> bytes:
             data = b"" if too_large else stream.read(limits.FILE_BYTES + 1)
     except FileNotFoundError:
         folder, name = os.path.split(file)
-        hint = did_you_mean(name, os.listdir(folder or ".")) if os.access(folder or ".", os.R_OK) else ""
+        beside = os.listdir(folder or ".") if os.access(folder or ".", os.R_OK) else []
+        hint = did_you_mean(name if "." in name else name + ".eqn", beside)
         raise InputError(Problem(f"there is no such file{hint}", file)) from None
     except OSError as error:
         raise InputError(Problem(f"cannot read this file: {error.strerror}", file)) from None

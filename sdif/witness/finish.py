@@ -45,6 +45,9 @@ def finish(system: System, starts: Starts, point: Point, forced: Forced) -> Witn
     if broken.any() or (starts.lifted.direct and system.saturated(point.x, point.functions)):
         return broken if broken.any() else ~broken
     bits = _bits_for(system, point.x, point.functions)
+    # The equations must also close for constants that are a little off, or those are special, and not generic.
+    point = point.copy()
+    point.x[starts.constant] *= 1 + 1e-13 * np.sin(np.arange(1, starts.constant.sum() + 1))
     x, stuck = polish(system, point, starts.constant, bits)
     tuned = bool(stuck.any() and point.reach[starts.constant].any())
     still = starts.constant & (not tuned)

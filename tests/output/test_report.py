@@ -90,6 +90,10 @@ def test_a_large_plant_is_searchable_and_prints_whole(opened):
     assert page.locator("#table tbody tr").count() == 5000
 
 
+def test_a_network_with_no_node():
+    assert "unobservable" in sdif.report(sdif.parse("stream a: ->"))
+
+
 def test_plot_writes_well_formed_pictures(cli, tmp_path):
     (tmp_path / "m.eqn").write_text(HOSTILE + "measured b with count = 2")
     files = cli("plot", "m.eqn", "-o", "pictures", "--around", "b", "--json").json["files"]

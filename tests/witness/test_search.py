@@ -87,6 +87,11 @@ def test_verdicts_that_depend_on_the_regime():
     assert sdif.diagnose(sdif.parse(text))["b"].degree is None
 
 
+def test_special_values_of_an_open_parameter_are_pointed_out():
+    result = sdif.analyse(sdif.parse("param k\na = k*b\na = 2*b\nmeasured a"))
+    assert result["b"].kind == "observable" and "special values" in result.warnings[0]
+
+
 def test_thorough_uses_several_witnesses(models):
     result = sdif.analyse(sdif.load(models / "cstr.eqn"), thorough=True)
     assert result.ok and result.witness["found"] > 1
