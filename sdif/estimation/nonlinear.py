@@ -21,7 +21,7 @@ from sdif.witness.lifting import Lifted
 from sdif.witness.start import STYLES, Starts
 from sdif.witness.system import System
 
-_STEPS, _STIFF, _DENSE = 150, 1e12, 120
+_STEPS, _STIFF, _DENSE, _DOUBTS = 150, 1e12, 120, 3
 
 
 class _Layout(NamedTuple):
@@ -44,6 +44,10 @@ class _Solution(NamedTuple):
     size: Array
 
 
+def _gross(solution: _Solution, layout: _Layout) -> bool:
+    return solution.chi_square > 3 * layout.redundancy + 20
+
+
 class NonlinearEstimator:
     def __init__(self, model: Model, regimes: Sequence[JacobianMotions], seed: int) -> None:
         self.model, self.regimes, self.seed = model, regimes, seed
@@ -57,7 +61,8 @@ class NonlinearEstimator:
     def fit(self, readings: Array, sigmas: Array, into: Fit | None = None, only: Array | None = None) -> Fit:
         fit = into or Fit(*readings.shape)
         wanted = np.arange(len(readings)) if only is None else only
-        anchor = None
+        anchor: Array | None = None
+        too_early, doubts_left = [], _DOUBTS
         for sensors, rows in by_pattern(readings[wanted]):
             layouts = {
                 (layout.rows.tobytes(), layout.known.tobytes(), layout.checked.tobytes()): layout
@@ -69,10 +74,23 @@ class NonlinearEstimator:
                 progress(f"reconciling row {row + 1:,} of {len(readings):,}")
                 y, sigma = readings[row, sensors], sigmas[row, sensors]
                 solution = None if anchor is None else self._iterate(anchor, y, sigma, layout)
-                solution = solution or self._from_scratch(y, sigma, layout)
+                # A gross misfit may be a local minimum, and no fault. Once fresh starts keep confirming it, trust it.
+                if solution is None or (_gross(solution, layout) and doubts_left):
+                    fresh = self._from_scratch(y, sigma, layout)
+                    if fresh and (solution is None or fresh.chi_square < 0.99 * solution.chi_square):
+                        solution = fresh
+                        if sensors and (anchor is None or not _gross(fresh, layout)):
+                            anchor = fresh.x
+                    elif solution:
+                        doubts_left -= 1
                 self._record(fit, row, y, sigma, layout, solution)
-                if anchor is None and solution and sensors:
-                    anchor = solution.x
+                if solution is None and anchor is None:
+                    too_early.append((row, y, sigma, layout))
+        # A row that failed from scratch may converge from another row's estimate.
+        for row, y, sigma, layout in too_early:
+            if row in fit.errors and anchor is not None and (solution := self._iterate(anchor, y, sigma, layout)):
+                del fit.errors[row]
+                self._record(fit, row, y, sigma, layout, solution)
         return fit
 
     def _layout(self, motions: JacobianMotions, sensors: list[int]) -> _Layout:
@@ -102,7 +120,7 @@ class NonlinearEstimator:
             descend(self.system, point, 60)
             if solution := self._iterate(point.x, y, sigma, layout):
                 found.append(solution)
-                if len(found) == 3:
+                if len(found) >= 3 and not all(_gross(other, layout) for other in found):
                     break
         least = min((solution.chi_square for solution in found), default=0.0)
         return next((solution for solution in found if solution.chi_square <= least * (1 + 1e-6) + 1e-9), None)
