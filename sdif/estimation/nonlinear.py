@@ -129,6 +129,7 @@ class NonlinearEstimator:
         system, sensors = self.system, layout.sensors
         bound = np.full(len(x), np.nan)
         least_size = np.where(abs(x) > 1e-9, 1e-3 * abs(x), 1e-3)
+        damping, last = 0.0, np.zeros(len(x))
         for number in range(_STEPS):
             here = system.linearise(x, {})
             size = np.maximum(abs(x), least_size)
@@ -146,7 +147,9 @@ class NonlinearEstimator:
                 for _ in range(30):
                     held = ~np.isnan(bound)
                     step = (
-                        system_for(weight + _STIFF * held)(pull + np.where(held, _STIFF * (bound - x) / scale, 0), True)
+                        system_for(weight + _STIFF * held + damping * (weight == 0) * system.nonlinear)(
+                            pull + np.where(held, _STIFF * (bound - x) / scale, 0), True
+                        )
                         * scale
                     )
                     beyond = np.where(x + step < self.low, self.low, np.where(x + step > self.high, self.high, np.nan))
@@ -163,10 +166,11 @@ class NonlinearEstimator:
                     return _Solution(x, float((((y - x[sensors]) / sigma) ** 2).sum()), response, held, size)
             except (RuntimeError, np.linalg.LinAlgError):
                 return None
-            # Steps that have not settled by now are swinging to and fro.
-            length = 1.0 if number < 40 else 0.4
-            wild = abs(step) / np.maximum(size, scale)
-            length = min(length, 2 / wild[system.nonlinear].max(initial=1.0)) if number < 40 else length
+            # Near a point where two solutions merge, steps swing to and fro; damping stands in for the curvature.
+            wild = np.where(system.nonlinear, step / np.maximum(size, scale), 0)
+            if number >= 15:
+                damping = max(4 * damping, 1e-3) if wild @ last < 0 else 0.8 * damping
+            last, length = wild, min(1.0, 2 / abs(wild).max(initial=1.0))
             while not np.isfinite(system.terms(x + length * step, {})).all():
                 length /= 2
                 if not length > 1e-6:
