@@ -31,6 +31,9 @@ def escape(system: System, starts: Starts, point: Point, rng: np.random.Generato
         while held.any():
             trial.reach = np.where(held, 0, best.reach)
             misfit, _ = descend(system, trial, _STEPS)
+            if misfit.max() >= NEARLY and parameters.any():
+                # W = UA*dT has a saddle where both factors are zero; damped steps creep into it.
+                misfit, _ = descend(system, trial, _STEPS, bold=True)
             if misfit.max() < NEARLY:
                 trial.reach = best.reach
                 if not (_zeros(starts, trial) & ~zero).any():

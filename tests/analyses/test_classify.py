@@ -21,6 +21,16 @@ def test_flowsheets_agree_with_the_constructed_solution(seed):
     assert classes(plant.text, seed=seed) == plant.classes()
 
 
+def test_bounds_do_not_trap_an_exchangers_duty_at_zero():
+    # One of this plant's exchangers has both inlets at one temperature, so a duty of zero is a branch of its own.
+    plant = generators.flowsheet(120, 1384)
+    bounds = {r"x\d+[ABC]": "min = 0, max = 1", r"F\d+": "min = 0", r"T\d+": "min = 250, max = 600"}
+    for pattern, attributes in bounds.items():
+        plant.header += [f"variable {name} with {attributes}" for name in plant.values if re.fullmatch(pattern, name)]
+    result = sdif.analyse(sdif.parse(plant.text))
+    assert not result.warnings and {name: v.kind for name, v in result.variables.items()} == plant.classes()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_power_grids_agree_with_the_constructed_solution(seed):
     plant = generators.power_grid(4 + 4 * seed, seed)
