@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sdif.api import load, reconcile, report
     from sdif.model.errors import InputError
     from sdif.model.plant import Model
+    from sdif.model.runtime import on_progress
     from sdif.output.eqn import to_eqn
     from sdif.readers.eqn import parse
     from sdif.readers.from_pyomo import from_pyomo
@@ -27,7 +28,7 @@ __version__ = "1.0.0"
 __all__ = [
     "Analysis", "Comparison", "Design", "Diagnosis", "Explanation", "InputError", "Model", "NoWitnessError",
     "Reconciliation", "Reliability", "analyse", "compare", "design", "diagnose", "explain", "from_pyomo", "load",
-    "parse", "reconcile", "reliability", "report", "to_eqn",
+    "on_progress", "parse", "reconcile", "reliability", "report", "to_eqn",
 ]  # fmt: skip
 
 _HOMES = {
@@ -42,6 +43,7 @@ _HOMES = {
     "api": ("load", "reconcile", "report"),
     "model.errors": ("InputError",),
     "model.plant": ("Model",),
+    "model.runtime": ("on_progress",),
     "output.eqn": ("to_eqn",),
     "readers.eqn": ("parse",),
     "readers.from_pyomo": ("from_pyomo",),

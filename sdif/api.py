@@ -65,6 +65,8 @@ def reconcile(
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
+    exact: bool = False,
+    time_limit: float | None = None,
 ) -> "Reconciliation":
     """Test each row of readings, name the suspects, and estimate every measured and observable variable.
 
@@ -83,12 +85,22 @@ def reconcile(
         readings = read_readings(os.fspath(data), model, _table_options(sheet, decimal, encoding))
     else:
         readings = readings_from(data, model)
-    return reconcile_readings(model, readings, alpha, eliminate, seed)
+    return reconcile_readings(model, readings, alpha, eliminate, seed, exact, time_limit)
 
 
-def report(model: Model, *, failure_rate: float | None = None, seed: int = 0, thorough: bool = False) -> str:
+def report(
+    model: Model,
+    *,
+    failure_rate: float | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    exact: bool = False,
+    time_limit: float | None = None,
+) -> str:
     """The findings, pictures and tables for a design review, as the text of one self-contained HTML page."""
     from sdif.analyses.review import review
     from sdif.output.page import page
 
-    return page(review(model, failure_rate=failure_rate, seed=seed, thorough=thorough))
+    return page(
+        review(model, failure_rate=failure_rate, seed=seed, thorough=thorough, exact=exact, time_limit=time_limit)
+    )

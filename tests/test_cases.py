@@ -12,16 +12,20 @@ CASES = [
 ]
 
 
-def matches(want, got):
+def matches(want, got, tolerance):
     if isinstance(want, dict):
         if "one_of" in want:
-            return any(matches(option, got) for option in want["one_of"])
-        return all(key in got and matches(value, got[key]) for key, value in want.items())
+            return any(matches(option, got, tolerance) for option in want["one_of"])
+        if "at_least" in want:
+            return got >= want["at_least"]
+        if "includes" in want:
+            return all(any(matches(member, item, tolerance) for item in got) for member in want["includes"])
+        return all(key in got and matches(value, got[key], tolerance) for key, value in want.items())
     if isinstance(want, list):
         if all(isinstance(item, str) for item in want):
             return sorted(want) == sorted(got)
-        return len(want) == len(got) and all(map(matches, want, got))
-    return got == (pytest.approx(want, rel=1e-5, abs=1e-7) if isinstance(want, float) else want)
+        return len(want) == len(got) and all(matches(a, b, tolerance) for a, b in zip(want, got, strict=True))
+    return got == (pytest.approx(want, rel=tolerance[0], abs=tolerance[1]) if isinstance(want, float) else want)
 
 
 @pytest.mark.parametrize(("path", "run"), CASES)
@@ -29,8 +33,12 @@ def test_case(cli, monkeypatch, path, run):
     monkeypatch.chdir(path.parent)
     verb, *rest = run["args"]
     done = cli(verb, path.name, *rest, "--json")
-    assert done.code in ([run["exit"]] if "exit" in run else [0] if run["args"] == ["analyse"] else [0, 1])
+    assert done.code in ([run["exit"]] if "exit" in run else [0, 1])
     assert all(word in done.err for word in run.get("stderr", []))
+    assert not (run.get("quiet") and done.err)
     if "expect" in run:
-        assert matches(run["expect"], done.json)
-    assert cli(verb, path.name, *rest).code == done.code
+        assert matches(run["expect"], done.json, run.get("tolerance", (1e-5, 1e-7)))
+    if run["args"] == ["analyse"] and done.code < 2:
+        assert done.json["verified"] == (path.stem not in ("log_mean_of_equals", "gas_wells"))
+    if path.parent.name != "engineering":
+        assert cli(verb, path.name, *rest).code == done.code

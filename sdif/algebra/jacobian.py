@@ -9,8 +9,9 @@ from typing import NamedTuple
 from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Undecided
 from sdif.algebra.circuits import weak_spots
 from sdif.algebra.elimination import Elimination, columns_of, without
-from sdif.algebra.motions import Counts, Cut, Verdicts
+from sdif.algebra.motions import Counts, Cut
 from sdif.algebra.relations import Relations
+from sdif.structure.verdicts import Block, Verdicts
 
 
 class _Probe(NamedTuple):
@@ -46,7 +47,7 @@ class JacobianMotions:
     @cached_property
     def independent(self) -> dict[int, Row]:
         """A largest set of rows of which none follows from the others."""
-        rows = _core(self.rows)
+        rows = core(self.rows)
         elimination = Elimination(rows, self.arithmetic).eliminate(range(self.size))
         if self.twin:
             Elimination({i: self.twin.rows[i] for i in rows}, self.twin.arithmetic).follow(elimination)
@@ -92,7 +93,19 @@ class JacobianMotions:
                 roles[i] = "unassigned" if j in moving else "assigned"
             if columns := [j for j in block.columns if j not in moving]:
                 blocks.append(block._replace(rows=[i for i in block.rows if roles[i] == "assigned"], columns=columns))
+        if any(not moving.isdisjoint(self.rows[i]) for block in blocks for i in block.rows):
+            blocks = self._whole_blocks(pattern.keys(), held, moving)
         return Verdicts(moving, set(check), roles, blocks, self.size - len(held) - len(elimination.pivots))
+
+    def _whole_blocks(self, rows: Iterable[int], held: Collection[int], moving: set[int]) -> list[Block]:
+        """Blocks for when unobservable variables drop out of several equations together: all of those are needed."""
+        from sdif.structure.triangular import triangular_blocks
+
+        elimination = Elimination(without({i: self.rows[i] for i in rows}, held), self.arithmetic).eliminate(moving)
+        return [
+            Block(sorted(elimination.origin(self.random_row(block.rows, "block"))), block.columns)
+            for block in triangular_blocks({i: list(row) for i, row in elimination.rest.items()})
+        ]
 
     def relations(self, held: Collection[int]) -> Relations:
         if self._relations is None or self._relations.held != set(held):
@@ -148,17 +161,20 @@ class JacobianMotions:
         return found
 
 
-def _core(rows: dict[int, Row]) -> dict[int, Row]:
-    """The rows that could be dependent: one that has a variable to itself is not, and may free others in turn."""
-    core, where = dict(rows), defaultdict(set)
+def core(rows: dict[int, Row], constant: int | None = None) -> dict[int, Row]:
+    """The rows that could be dependent: one that has a variable to itself is not, and may free others in turn.
+
+    The column of the `constant` terms is no variable.
+    """
+    left, where = dict(rows), defaultdict(set)
     for i, row in rows.items():
         for j in row:
             where[j].add(i)
     lone = [j for j, members in where.items() if len(members) == 1]
     for j in lone:
-        for i in list(where[j]):
-            for k in core.pop(i):
+        for i in list(where[j] if j != constant else ()):
+            for k in left.pop(i):
                 where[k].discard(i)
                 if len(where[k]) == 1:
                     lone.append(k)
-    return core
+    return left

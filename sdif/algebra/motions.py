@@ -8,31 +8,12 @@ paths for carriage networks, whose motions are their cycles.
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
+from sdif.structure.verdicts import Verdicts
+
 if TYPE_CHECKING:
     from sdif.algebra.jacobian import JacobianMotions
 
 Counts: TypeAlias = Mapping[int, int]
-
-
-class Block(NamedTuple):
-    """Equations that are solved together for as many variables."""
-
-    rows: list[int]
-    columns: list[int]
-
-
-class Verdicts(NamedTuple):
-    """`moving`: the unobservable variables. `checked`: the held ones that the others determine.
-
-    `roles` has one of assigned, redundant, unassigned and dependent for each equation, and `blocks` are in
-    calculation order. `freedom` counts the independent motions that are left.
-    """
-
-    moving: set[int]
-    checked: set[int]
-    roles: list[str]
-    blocks: list[Block]
-    freedom: int
 
 
 class Cut(NamedTuple):

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from sdif.algebra.arithmetic import Rational, Undecided
 from sdif.algebra.derivation import Deriver
-from sdif.algebra.motions import Block, Motions
+from sdif.algebra.motions import Motions
 from sdif.analyses.engine import Engine
 from sdif.analyses.result import NoWitnessError
-from sdif.model.expression import linear_form
+from sdif.model.expression import linear_form, variables_in
 from sdif.model.notation import sum_text
 from sdif.model.plant import Model
 from sdif.structure.partition import partition
+from sdif.structure.verdicts import Block
 
 _CONFIRMED_ROWS, _PRUNED_SENSORS, _FORMULA_ROWS, _FORMULA_LENGTH = 60, 40, 25, 200
 
@@ -75,7 +76,7 @@ class Chains:
     def _sensors(self, rows: list[int], target: int, held: Collection[int]) -> list[int] | None:
         """A minimal set of sensors with which these equations alone determine the target."""
         columns = sorted({target, *(j for i in rows for j in self.model.occurrence[i])})
-        engine = Engine(part_of(self.model, rows, columns), self.engine.seed)
+        engine = Engine(part_of(self.model, rows, columns), self.engine.seed, exact=True)
         kept, goal = {k for k, j in enumerate(columns) if j in held}, columns.index(target)
 
         def known(sensors: set[int]) -> bool:
@@ -129,4 +130,5 @@ def part_of(model: Model, rows: Collection[int], columns: Collection[int]) -> Mo
         sensors={name: model.sensors[name] for name in names if name in model.sensors},
         attributes={name: model.attributes[name] for name in names if name in model.attributes},
         requirements=(),
+        assumptions=tuple(a for a in model.assumptions if set(names).issuperset(variables_in(a.larger, a.smaller))),
     )

@@ -2,20 +2,22 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
-from sdif.algebra.motions import Verdicts
-from sdif.analyses.engine import Engine
+from sdif.analyses.artefacts import Artefact, without_search
+from sdif.analyses.engine import Engine, with_notes
 from sdif.analyses.result import NoWitnessError, Result, plain
-from sdif.model.errors import InputError, did_you_mean
+from sdif.model.errors import InputError, did_you_mean, listing
 from sdif.model.notation import sum_text
 from sdif.model.plant import Model
-from sdif.model.runtime import collector_paused
+from sdif.model.runtime import collector_paused, time_limited
 from sdif.network.cycle_matrix import MOST_INDEPENDENT_CYCLES, all_cycles
 from sdif.network.graph import Balance, GraphMotions
 from sdif.network.recognise import Network, Obstacle, recognise
+from sdif.structure.verdicts import Verdicts
 
 if TYPE_CHECKING:
     from sdif.symbolic.implicit import Sdif
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 Method = Literal["auto", "symbolic", "cycles", "structural"]
 CLASSES = ("redundant", "nonredundant", "observable", "unobservable", "unknown")
 MAX_DEPTH, MAX_SIZE = 3, 2000
+WITNESS_NOTE = "These values are not the plant's. They are one solution of the equations, drawn at random."
 
 # The tree's share of the default method, in formula nodes: a little beside a witness, more in place of one.
 _TREE_WORK, _TREE_WORK_ALONE, _WORK_PER_EQUATION = 40_000, 1_000_000, 100
@@ -54,7 +57,9 @@ class Relation(NamedTuple):
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Result):
     """`equations` gives each one's role. `redundancy` counts the independent redundancy equations, and `freedom`
-    the degrees of freedom that the sensors leave. `witness` describes the search, for a nonlinear model."""
+    the degrees of freedom that the sensors leave. `witness` describes the search, for a nonlinear model.
+    `zeros` says of each variable that is forced to zero whether that is proved or tested. `artefacts` are the rounded
+    constants and smoothed switches that were kept from giving information."""
 
     method: str
     variables: Mapping[str, Verdict]
@@ -64,6 +69,8 @@ class Analysis(Result):
     witness: Mapping[str, Any] | None
     _verdicts: Verdicts = field(compare=False)
     _graph: GraphMotions | None = None
+    zeros: Mapping[str, str] = field(default_factory=dict)
+    artefacts: tuple[Artefact, ...] = ()
 
     def __getitem__(self, variable: object) -> Verdict:
         return self._lookup(self.variables, variable)
@@ -132,6 +139,8 @@ class Analysis(Result):
             "equations": {label: {"role": role} for label, role in self.equations.items()},
             "blocks": [{"equations": list(step.equations), "variables": list(step.variables)} for step in self.blocks],
             "witness": self.witness,
+            "zeros": dict(self.zeros),
+            "artefacts": plain(self.artefacts),
         }
         if self._graph:
             fields |= {"redundancy_equations": plain(self.redundancy_equations), "deductions": plain(self.deductions)}
@@ -163,11 +172,15 @@ def analyse(
     thorough: bool = False,
     max_depth: int = MAX_DEPTH,
     max_size: int = MAX_SIZE,
+    exact: bool = False,
+    time_limit: float | None = None,
+    witness: bool = False,
 ) -> Analysis:
     """Which sensors the others can check (redundant), and which unmeasured variables can be computed (observable).
 
     `auto` takes linear time on a carriage network, uses exact arithmetic on other linear models, and otherwise
-    finds a witness. `max_depth` and `max_size` limit the zero-check tree.
+    finds a witness. `max_depth` and `max_size` limit the zero-check tree. With `witness`, the result's `witness`
+    also has the `values` of a solution, for a linear model too.
 
     >>> import sdif
     >>> sdif.analyse(sdif.parse("F*z = V*y\\nF = V\\nmeasured F, z, y"))
@@ -175,13 +188,33 @@ def analyse(
     """
     if method not in get_args(Method):
         raise InputError(f"'{method}' is not a method{did_you_mean(method, get_args(Method))}")
+    if witness and method in ("structural", "symbolic"):
+        raise InputError(f"the {method} method uses no witness")
     if method == "structural":
         return _structural(model)
     if method == "symbolic":
-        return _symbolic(model, seed, max_depth, max_size)
+        return _symbolic(model, seed, max_depth, max_size, exact)
     if method == "cycles":
         _network(model)
-    return classify(model, Engine(model, seed, thorough), max_depth, max_size)
+    engine = Engine(model, seed, thorough, exact, time_limit)
+    analysis = classify(model, engine, max_depth, max_size)
+    return _with_values(analysis, engine) if witness else analysis
+
+
+def _with_values(analysis: Analysis, engine: Engine) -> Analysis:
+    from sdif.witness.failure import failure_at
+    from sdif.witness.search import Search
+
+    witnesses, warnings = engine.solved.witnesses, analysis.warnings
+    if engine.kind != "witness":
+        search = Search(engine.solved.model, engine.seed)
+        with time_limited(engine.time_limit):
+            witnesses = search.find()
+        if not witnesses and search.setback:
+            warnings += with_notes(analysis.model, [failure_at(search.setback).message])[-1:]
+    values = dict(zip(analysis.model.variables, witnesses[0].values.tolist(), strict=False)) if witnesses else {}
+    facts = {"found": len(witnesses), **(analysis.witness or {}), "values": values}
+    return replace(analysis, warnings=warnings, witness=facts | {"note": WITNESS_NOTE})
 
 
 def _network(model: Model) -> Network:
@@ -203,32 +236,68 @@ def list_cycles(model: Model) -> list[tuple[str, ...]]:
 
 def classify(model: Model, engine: Engine, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE) -> Analysis:
     """The default method, for the model's sensors on the engine's equations."""
+    solved = engine.solved
+    plant = solved.model if solved.model.sensors is model.sensors else replace(solved.model, sensors=model.sensors)
+    zeros = solved.zeros if solved.regimes else {}
     try:
         found = engine.classify(model.counts)
     except NoWitnessError:
-        verdicts, unknown = run_tree(model, engine.seed, max_depth, max_size, _TREE_WORK_ALONE).verdicts()
+        verdicts, unknown = run_tree(plant, engine.seed, max_depth, max_size, _TREE_WORK_ALONE).verdicts()
         variables = _unverified(model, verdicts, unknown, "tree")
-        witness = {"found": 0, "unclosed": list(engine.unclosed)}
+        witness = {"found": 0, "unclosed": list(solved.unclosed)}
         return _analysis(model, engine.warnings, "sdif", variables, verdicts, witness)
     kinds = classes(model, found[0])
     shared = {kind: Verdict(kind, engine.kind) for kind in CLASSES}
     variables = [shared[kind] for kind in kinds]
-    if engine.kind != "witness":
-        graph = engine.regimes[0] if isinstance(engine.regimes[0], GraphMotions) else None
-        return _analysis(model, engine.warnings, "cycles" if graph else "sdif", variables, found[0], None, graph)
-    if len(model.equations) * _WORK_PER_EQUATION <= _TREE_WORK:
-        verdicts, unknown = run_tree(model, engine.seed, max_depth, max_size, _TREE_WORK).verdicts()
+    if engine.kind == "witness" and len(model.equations) * _WORK_PER_EQUATION <= _TREE_WORK:
+        verdicts, unknown = run_tree(plant, engine.seed, max_depth, max_size, _TREE_WORK).verdicts()
         for j, (kind, by_tree) in enumerate(zip(kinds, classes(model, verdicts, unknown), strict=True)):
             if by_tree == kind:
                 variables[j] = Verdict(kind, "tree+witness")
             elif by_tree != "unknown":
                 variables[j] = Verdict(kind, "witness", note=f"overrules the tree, which says {by_tree}")
+    how = {j: "proved" if proved else "tested" for j, proved in zeros.items()}
+    for j in zeros:
+        variables[j] = variables[j]._replace(note="; ".join(filter(None, (f"zero ({how[j]})", variables[j].note))))
     for other in found[1:]:
         for j, (kind, elsewhere) in enumerate(zip(kinds, classes(model, other), strict=True)):
-            if kind != elsewhere:
+            if kind != elsewhere and solved.empty and other is found[-1]:
+                note = f"{kind} as written, but it depends on {listing(solved.empty, 3)}, which is 0 = 0"
+                variables[j] = Verdict("unknown", "empty", False, note)
+            elif kind != elsewhere:
                 first, second = sorted((kind, elsewhere), key=CLASSES.index)
                 variables[j] = Verdict("unknown", "regimes", False, f"{first} in one regime, {second} in another")
-    return _analysis(model, engine.warnings, "sdif", variables, found[0], _witness_facts(engine))
+    graph = engine.regimes[0] if isinstance(engine.regimes[0], GraphMotions) else None
+    facts = _witness_facts(engine) if engine.kind == "witness" else None
+    analysis = _analysis(model, engine.warnings, "cycles" if graph else "sdif", variables, found[0], facts, graph)
+    return replace(analysis, zeros={model.variables[j]: how[j] for j in zeros}, artefacts=tuple(engine.artefacts))
+
+
+def literal_classes(engine: Engine) -> dict[str, list[str]]:
+    """For rounding and for smoothing, if the model has any: the classes that taking it as written would give.
+
+    They are all unknown if the model then has no solution.
+    """
+    model, found = engine.model, dict[str, list[str]]()
+    for cause in dict.fromkeys(artefact.cause for artefact in engine.artefacts):
+        found[cause] = ["unknown"] * len(model.variables)
+        if literal := engine.plant.literal(cause):
+            with suppress(NoWitnessError):
+                found[cause] = classes(model, literal.decide(lambda regimes: regimes[0].classify(model.counts)))
+    return found
+
+
+def artefact_behind(engine: Engine, literal: dict[str, list[str]], j: int, kind: str) -> tuple[str, str] | None:
+    """The cause and the reason, if an artefact would give the variable another class."""
+    for cause, kinds in literal.items():
+        if kinds[j] != kind:
+            own = [artefact for artefact in engine.artefacts if artefact.cause == cause]
+            constants = listing([constant for artefact in own for constant in artefact.constants], 5)
+            equations = listing([f"'{label}'" for artefact in own for label in artefact.equations], 3)
+            effect = "leave no solution" if kinds[j] == "unknown" else f"make it look {kinds[j]}"
+            what = f"the rounding of {constants}" if cause == "rounding" else f"the smoothing by {constants}"
+            return cause, f"taken as written, {what} in {equations} would {effect}"
+    return None
 
 
 def classes(model: Model, verdicts: Verdicts, unknown: Collection[int] = ()) -> list[str]:
@@ -256,7 +325,8 @@ def run_tree(model: Model, seed: int, depth: int, size: int, work: int | None = 
 def _witness_facts(engine: Engine) -> dict[str, Any]:
     numbers: list[Any] = [motions.jacobian.arithmetic for motions in engine.regimes]
     return {
-        "found": len(numbers),
+        "found": len(engine.solved.witnesses),
+        "operating_point": engine.solved.operating,
         "bits": max(arithmetic.bits for arithmetic in numbers),
         "largest_zero": format(max(arithmetic.largest_zero for arithmetic in numbers), ".0e"),
         "smallest_nonzero": format(min(arithmetic.smallest_nonzero for arithmetic in numbers), ".0e"),
@@ -279,17 +349,19 @@ def _structural(model: Model) -> Analysis:
     return _analysis(model, tuple(map(str, model.warnings)), "structural", variables, verdicts)
 
 
-def _symbolic(model: Model, seed: int, depth: int, size: int) -> Analysis:
+def _symbolic(model: Model, seed: int, depth: int, size: int, exact: bool) -> Analysis:
     from sdif.analyses.consistency import examine
-    from sdif.model.expression import linear_form
+    from sdif.analyses.solved import linear_forms
 
-    examine(model)
-    verdicts, unknown = run_tree(model, seed, depth, size).verdicts()
+    plant, artefacts = (model, []) if exact else without_search(model)
+    examine(plant)
+    verdicts, unknown = run_tree(plant, seed, depth, size).verdicts()
     variables = _unverified(model, verdicts, unknown, "tree")
     # On a linear model the tree is exact elimination, and assumes nothing.
-    if all(linear_form(equation.left, equation.right) is not None for equation in model.equations):
+    if linear_forms(plant):
         variables = [verdict._replace(verified=verdict.kind != "unknown") for verdict in variables]
-    return _analysis(model, tuple(map(str, model.warnings)), "symbolic", variables, verdicts)
+    warnings = with_notes(model, [artefact.warning for artefact in artefacts])
+    return replace(_analysis(model, warnings, "symbolic", variables, verdicts), artefacts=tuple(artefacts))
 
 
 def _analysis(

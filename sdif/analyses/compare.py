@@ -2,17 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from sdif.analyses.classify import MAX_DEPTH, MAX_SIZE, Analysis, analyse, classes
+from sdif.analyses.classify import (
+    MAX_DEPTH,
+    MAX_SIZE,
+    Analysis,
+    Verdict,
+    analyse,
+    artefact_behind,
+    classes,
+    classify,
+    literal_classes,
+)
+from sdif.analyses.engine import Engine
 from sdif.analyses.result import Result
 from sdif.model.errors import counted
 from sdif.model.plant import Model
 
 
 class Disagreement(NamedTuple):
-    """`cause` is cancellation, singular block, dependent equation, regime, undecided or unverified."""
+    """`cause` is rounding, smoothing, cancellation, singular block, dependent equation, regime, empty equation,
+    undecided or unverified."""
 
     cause: str
     reason: str
@@ -20,7 +32,7 @@ class Disagreement(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
-    """`analyses` has structural, symbolic, cycles (for a carriage network) and default."""
+    """`analyses` has structural, symbolic, cycles (for a network), exact (if there are artefacts) and default."""
 
     analyses: Mapping[str, Analysis]
     disagreements: Mapping[str, Disagreement]
@@ -51,7 +63,14 @@ class Comparison(Result):
 
 
 def compare(
-    model: Model, *, seed: int = 0, thorough: bool = False, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE
+    model: Model,
+    *,
+    seed: int = 0,
+    thorough: bool = False,
+    max_depth: int = MAX_DEPTH,
+    max_size: int = MAX_SIZE,
+    exact: bool = False,
+    time_limit: float | None = None,
 ) -> Comparison:
     """Classify by every method that applies, and give the reason for each disagreement with the default.
 
@@ -59,20 +78,30 @@ def compare(
     >>> sdif.compare(sdif.parse("a = m1 + m2\\na - m2 = m3\\nmeasured m1, m2, m3")).disagreements["m2"].cause
     'cancellation'
     """
-    default = analyse(model, seed=seed, thorough=thorough, max_depth=max_depth, max_size=max_size)
+    engine = Engine(model, seed, thorough, exact, time_limit)
+    default, literal = classify(model, engine, max_depth, max_size), literal_classes(engine)
     analyses = {
         "structural": analyse(model, "structural"),
-        "symbolic": analyse(model, "symbolic", seed=seed, max_depth=max_depth, max_size=max_size),
+        "symbolic": analyse(model, "symbolic", seed=seed, max_depth=max_depth, max_size=max_size, exact=exact),
         **({"cycles": default} if default.method == "cycles" else {}),
+        **({"exact": _as_written(default, [*literal.values()][-1])} if literal else {}),
         "default": default,
     }
     reasons = _Reasons(default)
     disagreements = {}
     for j, name in enumerate(model.variables):
         kinds = {method: analysis.variables[name].kind for method, analysis in analyses.items()}
-        if len(set(kinds.values())) > 1:
+        if behind := artefact_behind(engine, literal, j, kinds["default"]):
+            disagreements[name] = Disagreement(*behind)
+        elif len(set(kinds.values())) > 1:
             disagreements[name] = reasons.of(j, kinds)
     return Comparison(model, default.warnings, analyses, disagreements)
+
+
+def _as_written(default: Analysis, kinds: list[str]) -> Analysis:
+    """The classes that `exact` gives. They are those of the typing, and so are not verified for the plant."""
+    variables = {name: Verdict(kind, "as written", False) for name, kind in zip(default.variables, kinds, strict=True)}
+    return replace(default, variables=variables, artefacts=())
 
 
 class _Reasons:
@@ -106,6 +135,8 @@ class _Reasons:
         verdict = self.default.variables[self.model.variables[j]]
         if verdict.evidence == "regimes":
             return Disagreement("regime", verdict.note)
+        if verdict.evidence == "empty":
+            return Disagreement("empty equation", verdict.note)
         if not verdict.verified:
             return Disagreement("unverified", "no witness was found to settle it")
         if set(kinds.values()) == {verdict.kind, "unknown"}:

@@ -16,7 +16,9 @@ from sdif.design_search.problem import Clock, Problem, Purchase, less
 from sdif.model import errors
 from sdif.model.errors import InputError, counted, listing
 from sdif.model.plant import Model, Requirement
-from sdif.model.runtime import progress
+from sdif.model.runtime import SEARCH_SECONDS, progress
+
+_RECONSIDERED = 10
 
 
 class NewSensor(NamedTuple):
@@ -115,6 +117,7 @@ def design(
     failure_rate: float | None = None,
     seed: int = 0,
     thorough: bool = False,
+    exact: bool = False,
 ) -> Design:
     """The cheapest new sensors that meet the model's `require` statements.
 
@@ -133,7 +136,9 @@ def design(
     goal = Goal(min_mttf, budget, pareto) if pareto or (min_mttf, budget) != (None, None) else None
     if goal and alternatives:
         raise InputError("alternatives are listed by cost alone; with a goal of reliability, use --pareto")
-    return design_with(model, Engine(model, seed, thorough), alternatives, time_limit, goal, failure_rate)
+    # There is no best design so far without a witness, so a short limit does not cut the search for that.
+    engine = Engine(model, seed, thorough, exact, max(time_limit or 0, SEARCH_SECONDS))
+    return design_with(model, engine, alternatives, time_limit, goal, failure_rate)
 
 
 def design_with(
@@ -144,6 +149,26 @@ def design_with(
     goal: Goal | None = None,
     failure_rate: float | None = None,
 ) -> Design:
+    """A design must not rest on rounding, nor be dearer for it: that may show only with the new sensors."""
+    clock = Clock(time_limit)
+    if model.unfolded:
+        engine.reconsider(model.with_sensors(model.places).counts)
+    while True:
+        result = _design(model, engine, alternatives, clock, goal, failure_rate)
+        offered = {result.add, *(option.add for option in result.alternatives + result.pareto)} if result.ok else set()
+        if not any(engine.reconsider(model.with_sensors(add).counts) for add in sorted(offered)[:_RECONSIDERED]):
+            break
+    for add in offered:
+        if not diagnose_with(model.with_sensors(add), engine, requirements_only=True).ok:
+            raise RuntimeError(f"the design {listing(add)} failed its second check")
+    if goal and result.ok and not result.proved and model.requirements:
+        result = replace(result, mttf=reliability_with(result.upgraded, engine, None, failure_rate).mttf)
+    return result
+
+
+def _design(
+    model: Model, engine: Engine, alternatives: int, clock: Clock, goal: Goal | None, failure_rate: float | None
+) -> Design:
     moving = set().union(*(verdicts.moving for verdicts in engine.classify(model.counts)))
     required = required_columns(model, moving) if goal else []
     if goal and not model.requirements and not model.sensors:
@@ -151,7 +176,12 @@ def design_with(
     warnings = engine.warnings
     if not goal and not model.requirements:
         warnings += (f"{model.file}: warning: there is no 'require' statement, such as 'require observable F'",)
-    clock = Clock(time_limit)
+    elif not model.candidates:
+        advice = "list those that can be, as in 'candidate F with cost = 3'"
+        warnings += (
+            f"{model.file}: warning: there is no 'candidate' statement, so it is assumed that any unmeasured variable "
+            f"can be metered, at a cost of 1; {advice}",
+        )
 
     def solve(regimes: list[Motions]) -> Design:
         problem = Problem(model, regimes, required)
@@ -192,13 +222,7 @@ def design_with(
         status = "optimal" if found.proved else "feasible"
         return replace(found, status=status, cost=problem.cost(purchase), add=model.names(purchase), sensors=sensors)
 
-    result = engine.decide(solve)
-    for add in {result.add, *(option.add for option in result.alternatives + result.pareto)} if result.ok else ():
-        if not diagnose_with(model.with_sensors(add), engine, requirements_only=True).ok:
-            raise RuntimeError(f"the design {listing(add)} failed its second check")
-    if goal and result.ok and not result.proved and model.requirements:
-        result = replace(result, mttf=reliability_with(result.upgraded, engine, None, failure_rate).mttf)
-    return result
+    return engine.decide(solve)
 
 
 def _durable(

@@ -97,7 +97,15 @@ class Diagnosis(Result):
 
 
 @collector_paused()
-def diagnose(model: Model, *, max_degree: int | None = None, seed: int = 0, thorough: bool = False) -> Diagnosis:
+def diagnose(
+    model: Model,
+    *,
+    max_degree: int | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    exact: bool = False,
+    time_limit: float | None = None,
+) -> Diagnosis:
     """The degree of redundancy of each variable, which failures can be detected and isolated, and each requirement.
 
     Degrees are exact for a carriage network, at one shortest path each. For other models they are exact below
@@ -109,7 +117,7 @@ def diagnose(model: Model, *, max_degree: int | None = None, seed: int = 0, thor
     """
     if max_degree is not None and max_degree < 0:
         raise InputError("max_degree cannot be negative")
-    return diagnose_with(model, Engine(model, seed, thorough), max_degree)
+    return diagnose_with(model, Engine(model, seed, thorough, exact, time_limit), max_degree)
 
 
 class _Weakness(NamedTuple):

@@ -1,142 +1,114 @@
-"""The choice of how to find a model's motions: from its graph, in exact arithmetic, or at a witness."""
+"""What every analysis asks its questions of: the motions of the plant that a model describes."""
 
-import random
-from collections.abc import Callable, Collection, Iterator
-from functools import cache
-from typing import TYPE_CHECKING, Any, TypeVar
+import math
+from collections.abc import Callable, Collection
+from functools import cached_property
+from typing import TypeVar
 
-from sdif.algebra.motions import Motions, Verdicts
+from sdif.algebra.motions import Motions
+from sdif.analyses.artefacts import Artefact, Plant
 from sdif.analyses.result import NoWitnessError
-from sdif.model.errors import InputError, counted, listing
-from sdif.model.expression import linear_form
+from sdif.analyses.solved import Solved
+from sdif.model.errors import InputError, listing
+from sdif.model.expression import signed_terms
 from sdif.model.plant import Model
-from sdif.model.runtime import progress
-from sdif.network.graph import GraphMotions
-from sdif.network.recognise import Network, recognise
-
-if TYPE_CHECKING:
-    from sdif.witness.search import Search
+from sdif.model.runtime import SEARCH_SECONDS, progress, time_limited
+from sdif.structure.verdicts import Verdicts
 
 T = TypeVar("T")
 
 
 class Engine:
-    """`kind` is cycles, exact or witness. `regimes` has the motions at each witness; it is empty if there is none.
+    """`solved` holds the motions, for the model less its artefacts, or if `exact` as it is written.
 
-    An engine depends on the equations alone, so it serves every choice of sensors.
+    An engine serves every choice of sensors, though rounding that only other sensors bring to light needs
+    `reconsider`. The search for a witness ends after `time_limit` seconds.
     """
 
-    def __init__(self, model: Model, seed: int = 0, thorough: bool = False) -> None:
+    def __init__(
+        self, model: Model, seed: int = 0, thorough: bool = False, exact: bool = False, time_limit: float | None = None
+    ) -> None:
         if seed < 0:
             raise InputError("the seed cannot be negative")
+        if time_limit is not None and not 0 <= time_limit <= math.inf:
+            raise InputError("the time limit must be a number, and not negative")
         self.model, self.seed = model, seed
-        self.notes: list[str] = []
-        self.unclosed: tuple[str, ...] = ()
-        self.network = recognise(model)
-        self._sources: list[Iterator[Motions]]
-        if isinstance(self.network, Network):
-            self.kind, self._sources = "cycles", [iter([GraphMotions(self.network, seed)])]
-        elif forms := _linear_forms(model):
-            self.kind, self._sources = "exact", [self._exact(forms)]
-        else:
-            self.kind, self._sources = "witness", self._witnesses(thorough)
-        self.regimes: list[Motions] = []
-        self._sharpen()
+        self.time_limit = SEARCH_SECONDS if time_limit is None else time_limit
+        with time_limited(self.time_limit):
+            self.plant = Plant(model, seed, thorough, exact)
+
+    @property
+    def solved(self) -> Solved:
+        return self.plant.solved
+
+    @property
+    def kind(self) -> str:
+        """cycles, exact or witness."""
+        return self.solved.kind
+
+    @property
+    def regimes(self) -> list[Motions]:
+        return self.solved.regimes
+
+    @cached_property
+    def artefacts(self) -> list[Artefact]:
+        return self.plant.artefacts()
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*map(str, self.model.warnings), *(f"{self.model.file or 'sdif'}: warning: {n}" for n in self.notes))
+        notes = [artefact.warning for artefact in self.artefacts]
+        notes += [*self._zero_notes(), *self.solved.notes]
+        # A root that may as well be geometry, and whose smoothing changes nothing, is no switch to the user.
+        reported = any(artefact.cause == "smoothing" for artefact in self.artefacts)
+        unremarked = set() if reported else {smoothing.label for smoothing in self.plant.smoothings}
+        if one_sided := [label for label in self.solved.one_sided if label not in unremarked]:
+            notes.append(
+                f"a switch was only ever seen on one side in {listing(one_sided)}; "
+                "the verdicts do not cover the other side"
+            )
+        if labels := list(dict.fromkeys(smoothing.label for smoothing in self.plant.on_corner)):
+            notes.append(
+                f"the guesses put the plant on the corner of a smoothed switch in {listing(labels, 5)}, where both "
+                "sides count; away from it, only one does"
+            )
+        if self.plant.incomplete:
+            notes.append("some terms nearly cancel, and it could not be tested whether that is only rounding")
+        return with_notes(self.model, notes)
+
+    def _zero_notes(self) -> list[str]:
+        """A zero that the model states outright is no news."""
+        model, zeros = self.model, self.solved.zeros if self.regimes else {}
+        if not zeros:
+            return []
+        alone = (signed_terms(equation.left, equation.right) for equation in model.equations)
+        stated = {terms[0][1] for terms in alone if len(terms) == 1 and isinstance(terms[0][1], str)}
+        notes = []
+        if tested := model.names(j for j, proved in zeros.items() if not proved):
+            notes.append(f"zero in every solution found, and taken as forced (tested, not proved): {listing(tested)}")
+        if proved := [name for name in model.names(j for j, proved in zeros.items() if proved) if name not in stated]:
+            notes.append(f"forced to zero by the equations (proved): {listing(proved)}")
+        return notes
+
+    def reconsider(self, counts: dict[int, int]) -> bool:
+        """Look for effects of rounding with these sensors. If there are any, earlier answers are out of date."""
+        with time_limited(self.time_limit):
+            changed = self.plant.reconsider(counts)
+        if changed:
+            self.__dict__.pop("artefacts", None)
+        return changed
 
     def decide(self, question: Callable[[list[Motions]], T]) -> T:
-        """The answer to a question about the motions, asked again in stronger arithmetic until it is clear."""
-        if self.kind == "cycles":
-            return question(self.regimes)
-        from sdif.algebra.arithmetic import Undecided
-
-        while self.regimes:
-            try:
-                return question(self.regimes)
-            except Undecided:
-                self._sharpen()
-        raise NoWitnessError("\n".join(self.warnings))
+        """See `Solved.decide`."""
+        try:
+            return self.solved.decide(question)
+        except NoWitnessError:
+            raise NoWitnessError("\n".join(self.warnings)) from None
 
     def classify(self, held: Collection[int]) -> list[Verdicts]:
         progress("eliminating the unmeasured variables")
         return self.decide(lambda regimes: [motions.classify(held) for motions in regimes])
 
-    def _sharpen(self) -> None:
-        try:
-            self.regimes = [next(source) for source in self._sources]
-        except StopIteration:
-            self.regimes = []
-            self.notes.append(
-                "a solution was found, but even the highest precision cannot tell zero from nonzero there"
-            )
 
-    def _exact(self, forms: list[dict[Any, Any]]) -> Iterator[Motions]:
-        from sdif.algebra.arithmetic import Modular, Rational, Undecided
-        from sdif.algebra.jacobian import JacobianMotions
-        from sdif.analyses.consistency import examine
-
-        index = self.model.index
-        for arithmetic in (Rational(), Modular(random.Random(self.seed))):
-            number = arithmetic.number
-            rows = {
-                i: {index[name]: number(v) for name, v in form.items() if name != 1} for i, form in enumerate(forms)
-            }
-            motions = JacobianMotions(rows, len(index), arithmetic, self.seed)
-            try:
-                if len(motions.independent) < len(rows) and any(1 in form for form in forms):
-                    examine(self.model)
-            except Undecided:
-                continue
-            yield motions
-
-    def _witnesses(self, thorough: bool) -> list[Iterator[Motions]]:
-        from sdif.analyses.consistency import examine
-        from sdif.witness.regimes import survey
-
-        model = self.model
-        search, witnesses, one_sided = survey(model, self.seed, cache(lambda: examine(model)), thorough)
-        if not witnesses:
-            self._explain_failure(search)
-            return []
-        if zero := set(range(len(model.variables))).intersection(*(witness.zero for witness in witnesses)):
-            self.notes.append(
-                f"zero in every solution found, and taken as forced by the equations: {listing(model.names(zero))}"
-            )
-        if any(witness.tuned for witness in witnesses):
-            self.notes.append(
-                "the equations hold only for special values of the parameters or functions that the model leaves open; "
-                "the verdicts are for such values"
-            )
-        if one_sided:
-            self.notes.append(
-                f"an abs, min or max was only ever seen on one side in {listing(model.labels(one_sided))}; "
-                "the verdicts do not cover the other side"
-            )
-        return [search.motions(witness) for witness in witnesses]
-
-    def _explain_failure(self, search: "Search") -> None:
-        rows, collapsed = search.failure
-        self.unclosed = self.model.labels(rows)
-        if collapsed:
-            names = self.model.names(collapsed)
-            self.notes.append(
-                f"no running solution was found: the equations closed only with {listing(names)} at zero. "
-                f"Look for an equation too many; or, if that flow is meant to be zero, add '{names[0]} = 0'"
-            )
-        else:
-            self.notes.append(
-                f"no solution was found: {counted(len(rows), 'equation')} would not close: {listing(self.unclosed)}. "
-                "Check them and the bounds, or give guesses, as in 'variable T with guess = 350'"
-            )
-
-
-def _linear_forms(model: Model) -> list[dict[Any, Any]]:
-    forms = []
-    for equation in model.equations:
-        if (form := linear_form(equation.left, equation.right)) is None:
-            return []
-        forms.append(form)
-    return forms
+def with_notes(model: Model, notes: list[str]) -> tuple[str, ...]:
+    """The model's own warnings, and these."""
+    return (*map(str, model.warnings), *(f"{model.file or 'sdif'}: warning: {note}" for note in notes))

@@ -5,7 +5,17 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sdif.algebra.motions import Motions
-from sdif.analyses.classify import MAX_DEPTH, MAX_SIZE, Analysis, Step, Verdict, classify, run_tree
+from sdif.analyses.classify import (
+    MAX_DEPTH,
+    MAX_SIZE,
+    Analysis,
+    Step,
+    Verdict,
+    artefact_behind,
+    classify,
+    literal_classes,
+    run_tree,
+)
 from sdif.analyses.engine import Engine
 from sdif.analyses.result import Result, plain
 from sdif.model.errors import counted, listing
@@ -39,7 +49,8 @@ class Branch(NamedTuple):
 @dataclass(frozen=True, repr=False, eq=False)
 class Explanation(Result):
     """`steps`, `sensors` and `formula` compute or check the variable. If nothing does, `moves_with` can change along
-    with it unnoticed, and a new sensor on any one of `fixed_by` would stop that. `cancellation` adds up to zero."""
+    with it unnoticed, and a new sensor on any one of `fixed_by` would stop that. `cancellation` adds up to zero.
+    `cause` is rounding or smoothing if that, taken as written, would give the variable another class."""
 
     variable: str
     verdict: Verdict
@@ -51,6 +62,7 @@ class Explanation(Result):
     moves_with: tuple[str, ...] = ()
     fixed_by: tuple[str, ...] = ()
     tree: tuple[Branch, ...] | None = None
+    cause: str = ""
     _columns = ("step", "gives", "equation", "text")
 
     @property
@@ -64,13 +76,13 @@ class Explanation(Result):
     def to_records(self) -> list[dict[str, Any]]:
         texts = {equation.label: equation for equation in self.model.equations}
         return [
-            {"step": k, "gives": list(step.variables), "equation": label, "text": str(texts[label])}
+            {"step": k, "gives": list(step.variables), "equation": label, "text": self.model.as_typed(texts[label])}
             for k, step in enumerate(self.steps, 1)
             for label in step.equations
         ]
 
     def _fields(self) -> dict[str, Any]:
-        keys = ("reason", "steps", "sensors", "formula", "cancellation", "moves_with", "fixed_by", "tree")
+        keys = ("reason", "steps", "sensors", "formula", "cancellation", "moves_with", "fixed_by", "tree", "cause")
         return {
             "variable": self.variable,
             "class": self.verdict.kind,
@@ -90,6 +102,8 @@ def explain(
     thorough: bool = False,
     max_depth: int = MAX_DEPTH,
     max_size: int = MAX_SIZE,
+    exact: bool = False,
+    time_limit: float | None = None,
 ) -> Explanation:
     """Why the variable has its class. With `tree`, the result also holds its zero-check trees.
 
@@ -98,9 +112,11 @@ def explain(
     'Q = (F - V)*h'
     """
     name = model.resolve(variable)
-    engine = Engine(model, seed, thorough)
+    engine = Engine(model, seed, thorough, exact, time_limit)
     found = Explainer(classify(model, engine, max_depth, max_size), engine).explain(name)
-    return replace(found, tree=_trees(model, name, seed, max_depth, max_size)) if tree else found
+    if behind := artefact_behind(engine, literal_classes(engine), model.index[name], found.verdict.kind):
+        found = replace(found, reason=f"{found.reason}; {behind[1]}", cause=behind[0])
+    return replace(found, tree=_trees(engine.solved.model, name, seed, max_depth, max_size)) if tree else found
 
 
 class Explainer:
@@ -108,7 +124,7 @@ class Explainer:
         from sdif.analyses.chains import Chains
 
         self.analysis, self.engine, self.model = analysis, engine, analysis.model
-        self.chains = Chains(self.model, engine)
+        self.chains = Chains(engine.solved.model, engine)
 
     def explain(self, name: str) -> Explanation:
         model, verdict = self.model, self.analysis.variables[name]
@@ -116,6 +132,8 @@ class Explainer:
         base = Explanation(model, self.analysis.warnings, name, verdict, "")
         if verdict.evidence == "regimes":
             return replace(base, reason=f"it depends on where the plant runs ({verdict.note})")
+        if verdict.evidence == "empty":
+            return replace(base, reason=f"it is {verdict.note}")
         if not self.engine.regimes:
             return replace(base, reason="no solution of the equations was found, so nothing confirms this")
         if verdict.kind in ("nonredundant", "unobservable"):

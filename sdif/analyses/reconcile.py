@@ -16,6 +16,7 @@ from sdif.estimation.thresholds import critical_value, failing_rows, threshold_f
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.expression import find
+from sdif.model.operators import is_open
 from sdif.model.plant import Equation, Model
 from sdif.model.readings import Readings
 
@@ -193,13 +194,16 @@ class Reconciliation(Result):
         return {"alpha": self.alpha, "left_out": list(self.left_out), "samples": samples}
 
 
-def reconcile_readings(model: Model, readings: Readings, alpha: float, eliminate: bool, seed: int) -> Reconciliation:
+def reconcile_readings(
+    model: Model, readings: Readings, alpha: float, eliminate: bool, seed: int, exact: bool, time_limit: float | None
+) -> Reconciliation:
     if not 1e-12 <= alpha < 1:
         raise InputError("alpha must be above 0 and below 1, such as 0.05")
     if len(readings.sensors) > limits.RECONCILED_SENSORS:
         raise InputError(Problem(f"this is past the limit of {limits.RECONCILED_SENSORS:,} sensors", readings.file, 1))
     usable, left_out = _evaluable(model, readings.sensors)
-    engine = Engine(usable, seed)
+    engine = Engine(usable, seed, exact=exact, time_limit=time_limit)
+    usable = engine.solved.model
     warnings = [*engine.warnings, *readings.warnings]
     if left_out:
         cause = "they rest on a dependency-only function or a parameter with no value"
@@ -219,7 +223,7 @@ def reconcile_readings(model: Model, readings: Readings, alpha: float, eliminate
 
 def _evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
     """The equations that can be evaluated, with a variable of its own for each further sensor, such as `T#2`."""
-    open_ = {eq.label for eq in model.equations if find(eq[1:3], lambda operator: operator[0] in "@$")}
+    open_ = {eq.label for eq in model.equations if find(eq[1:3], is_open)}
     extra = {name: name.rpartition("#")[0] for name in sensors if name not in model.index}
     equations = [eq for eq in model.equations if eq.label not in open_] + [
         Equation(*(name,) * 2, of) for name, of in extra.items()
@@ -229,6 +233,8 @@ def _evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]
         variables=(*model.variables, *extra),
         equations=tuple(equations),
         streams=() if open_ or extra else model.streams,
+        assumptions=tuple(a for a in model.assumptions if not find((a.larger, a.smaller), is_open)),
+        unfolded={label: sides for label, sides in model.unfolded.items() if label not in open_},
         sensors={name: model.sensors[extra.get(name, name)]._replace(number=1) for name in sensors},
     )
     return usable, tuple(eq.label for eq in model.equations if eq.label in open_)
@@ -262,6 +268,8 @@ def _estimator(model: Model, engine: Engine) -> Callable[[Array, Array], Fit]:
         for k, limit in enumerate((-np.inf, np.inf))
     )
 
+    witness = next(iter(engine.solved.witnesses), None)
+
     def estimate(y: Array, sigmas: Array) -> Fit:
         fit, rows = None, None
         if linear:
@@ -276,7 +284,7 @@ def _estimator(model: Model, engine: Engine) -> Callable[[Array, Array], Fit]:
         from sdif.estimation.nonlinear import NonlinearEstimator
 
         return engine.decide(
-            lambda regimes: NonlinearEstimator(model, [m.jacobian for m in regimes], engine.seed).fit(
+            lambda regimes: NonlinearEstimator(model, [m.jacobian for m in regimes], engine.seed, witness).fit(
                 y, sigmas, fit, rows
             )
         )

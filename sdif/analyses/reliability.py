@@ -77,7 +77,14 @@ def finite(value: float | None) -> float | str | None:
 
 @collector_paused()
 def reliability(
-    model: Model, *, time: float | None = None, failure_rate: float | None = None, seed: int = 0, thorough: bool = False
+    model: Model,
+    *,
+    time: float | None = None,
+    failure_rate: float | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    exact: bool = False,
+    time_limit: float | None = None,
 ) -> Reliability:
     """R(t) and the mean time to failure of keeping the required variables known, with no repairs.
 
@@ -90,7 +97,7 @@ def reliability(
     """
     if time is not None and not 0 <= time < math.inf:
         raise InputError("the time must be a number, and not negative")
-    return reliability_with(model, Engine(model, seed, thorough), time, failure_rate)
+    return reliability_with(model, Engine(model, seed, thorough, exact, time_limit), time, failure_rate)
 
 
 def failure_rates(

@@ -37,16 +37,25 @@ class Review(NamedTuple):
 
 @collector_paused()
 def review(
-    model: Model, *, failure_rate: float | None = None, seed: int = 0, thorough: bool = False, brief: bool = False
+    model: Model,
+    *,
+    failure_rate: float | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    exact: bool = False,
+    time_limit: float | None = None,
+    brief: bool = False,
 ) -> Review:
     """With `brief`, only what the pictures need."""
-    engine = Engine(model, seed, thorough)
+    engine = Engine(model, seed, thorough, exact, time_limit)
+    design = None
+    if engine.regimes and model.requirements and not brief:  # First, as it may bring more rounding to light.
+        design = design_with(model, engine, time_limit=min(_DESIGN_SECONDS, engine.time_limit))
     analysis = classify(model, engine)
-    network = engine.network if isinstance(engine.network, Network) else None
+    network = engine.solved.network if isinstance(engine.solved.network, Network) else None
     if not engine.regimes:
         return Review(analysis, network, None, None, None, {}, {}, ["Degrees, reliability and design need a solution."])
     diagnosis, notes = diagnose_with(model, engine), []
-    design = None if brief or not model.requirements else design_with(model, engine, time_limit=_DESIGN_SECONDS)
     reliability = None
     try:
         reliability = reliability_with(model, engine, None, failure_rate)

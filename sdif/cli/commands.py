@@ -8,10 +8,12 @@ import click
 from sdif import __version__
 from sdif.cli.running import (
     model_options,
+    plant_options,
     rate_option,
     running,
-    seed_option,
     table_options,
+    thorough_option,
+    time_option,
     tree_options,
     warn,
     witness_options,
@@ -47,23 +49,35 @@ def sdif() -> None:
 )
 @click.option("--equations", is_flag=True, help="Also show each equation's role, and the blocks in order.")
 @click.option("--cycle-matrix", is_flag=True, help="Also show all cycles of a small carriage network.")
+@click.option("--witness", is_flag=True, help="Also show the solution at which the verdicts were tested.")
+@click.option("--write-guesses", metavar="FILE", help="Write the model with that solution as its guesses.")
 @model_options
 @table_options
 @witness_options
 @tree_options
-def analyse(equations: bool, cycle_matrix: bool, **arguments: Any) -> None:
+def analyse(equations: bool, cycle_matrix: bool, witness: bool, write_guesses: str | None, **arguments: Any) -> None:
     """Classify each sensor as redundant or not, and each unmeasured variable as observable or not."""
     with running(arguments) as job:
         from sdif.analyses.classify import analyse, list_cycles
+        from sdif.output.files import check_target, write_whole
 
+        if write_guesses:
+            _check_model_name(write_guesses)
+            check_target(write_guesses, [job.path])
         model = job.load()
         cycles = list_cycles(model) if cycle_matrix else None
-        result = analyse(model, **arguments)
+        result = analyse(model, **arguments, witness=witness or bool(write_guesses))
+        if write_guesses and result.witness and result.witness["values"]:
+            from sdif.output.eqn import to_eqn
+
+            write_whole(write_guesses, to_eqn(model, guesses=result.witness["values"]))
+            warn([f"Wrote {write_guesses}. {result.witness['note']}"])
 
         def view() -> Any:
-            from sdif.output.class_views import analysis_view, cycles_view
+            from sdif.output.class_views import analysis_view, cycles_view, witness_view
 
             yield from analysis_view(result, job.everything, equations)
+            yield from witness_view(result, job.everything) if witness else ()
             yield from () if cycles is None else cycles_view(model, cycles)
 
         job.finish(result, view, **({} if cycles is None else {"cycles": cycles}))
@@ -143,7 +157,8 @@ def reliability(**arguments: Any) -> None:
 @click.option("--write-lp", metavar="FILE", help="Write the 0/1 programme in LP format.")
 @model_options
 @table_options
-@witness_options
+@plant_options
+@thorough_option
 def design(output: str | None, write_lp: str | None, **arguments: Any) -> None:
     """Choose new sensors for the model's `require` statements, keeping those that are installed."""
     with running(arguments) as job:
@@ -178,7 +193,8 @@ def _check_model_name(path: str | None) -> None:
 @click.option("--eliminate", is_flag=True, help="Drop suspects one at a time, and estimate each bias.")
 @click.option("-o", "--output", metavar="FILE", help="Write every row's estimates as .csv or .xlsx.")
 @table_options
-@seed_option
+@plant_options
+@time_option
 def reconcile(output: str | None, **arguments: Any) -> None:
     """Reconcile each row of DATA (CSV, TSV or xlsx) with the model. --sheet applies to DATA."""
     with running(arguments) as job:

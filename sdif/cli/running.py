@@ -44,8 +44,13 @@ table_options = options(
     click.option("--csv", "as_csv", is_flag=True, help="Print the main table as CSV."),
     click.option("--all", "everything", is_flag=True, help="Do not cut long lists short."),
 )
-seed_option = click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Change the random draws.")
-witness_options = options(seed_option, click.option("--thorough", is_flag=True, help="Check at several witnesses."))
+plant_options = options(
+    click.option("--exact", is_flag=True, help="Take rounded constants and smoothed switches as they are written."),
+    click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Change the random draws."),
+)
+thorough_option = click.option("--thorough", is_flag=True, help="Check at several witnesses.")
+time_option = click.option("--time-limit", type=float, metavar="SECONDS", help="For the search for a witness [180].")
+witness_options = options(plant_options, thorough_option, time_option)
 tree_options = options(
     click.option(
         "--max-depth", type=click.IntRange(0, 20), default=3, metavar="N", help="Levels of the zero-check tree [3]."

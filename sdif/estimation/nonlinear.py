@@ -16,12 +16,16 @@ from sdif.algebra.jacobian import JacobianMotions
 from sdif.estimation.fit import Array, Fit, Pattern, by_pattern
 from sdif.model.plant import Model
 from sdif.model.runtime import progress
-from sdif.witness.descent import descend
-from sdif.witness.lifting import Lifted
-from sdif.witness.start import STYLES, Starts
-from sdif.witness.system import System
+from sdif.witness.degenerate import coincidences
+from sdif.witness.descend import descend
+from sdif.witness.effort import EFFORT
+from sdif.witness.polish import Witness
+from sdif.witness.problem import Problem
+from sdif.witness.simplify import Kind
+from sdif.witness.start import Origin, draw
 
 _STEPS, _STIFF, _DENSE, _DOUBTS = 150, 1e12, 120, 3
+_TRIVIAL = 1e-7  # Values this near each other are equal, and rows this nearly dependent are dependent.
 
 
 class _Layout(NamedTuple):
@@ -49,14 +53,13 @@ def _gross(solution: _Solution, layout: _Layout) -> bool:
 
 
 class NonlinearEstimator:
-    def __init__(self, model: Model, regimes: Sequence[JacobianMotions], seed: int) -> None:
-        self.model, self.regimes, self.seed = model, regimes, seed
-        lifted = Lifted(model)
-        self.system = System(lifted.rows, lifted.index)
-        self.starts = Starts(lifted, self.system)
-        self.guess = self.starts.guess.copy()
-        own = self.starts.kind == "variable"
-        self.low, self.high = np.where(own, self.starts.low, -np.inf), np.where(own, self.starts.high, np.inf)
+    def __init__(self, model: Model, regimes: Sequence[JacobianMotions], seed: int, witness: Witness | None) -> None:
+        self.model, self.regimes, self.seed, self.witness = model, regimes, seed, witness
+        self.problem = Problem(model)
+        self.system, unknowns = self.problem.system, self.problem.unknowns
+        own = unknowns.of(Kind.VARIABLE, Kind.MARGIN)
+        low, high = unknowns.own_bounds
+        self.low, self.high = np.where(own, low, -np.inf), np.where(own, high, np.inf)
 
     def fit(self, readings: Array, sigmas: Array, into: Fit | None = None, only: Array | None = None) -> Fit:
         fit = into or Fit(*readings.shape)
@@ -107,17 +110,18 @@ class NonlinearEstimator:
 
     def _from_scratch(self, y: Array, sigma: Array, layout: _Layout) -> _Solution | None:
         """The best of several starts, each first brought onto the equations while the readings hardly move."""
-        rng, found = np.random.default_rng(self.seed), []
-        self.starts.guess = self.guess.copy()
-        self.starts.guess[layout.sensors] = y
-        for style in (
-            STYLES[0]._replace(jitter=1e-4),
-            STYLES[0]._replace(scale=float(abs(y).max(initial=1))),
-            *STYLES[2:],
-        ):
-            point = self.starts.draw(style._replace(jitter=min(style.jitter, 0.05)), rng)
+        rng, found, names = np.random.default_rng(self.seed), [], self.problem.simplified.names
+        guesses = {names[j]: guess for j, guess in enumerate(self.problem.unknowns.guess.tolist()) if guess == guess}
+        readings = dict(zip((names[j] for j in layout.sensors), y.tolist(), strict=True))
+        plain, near = Origin(guesses | readings, {}, False), EFFORT.unguided[0]._replace(jitter=1e-4)
+        starts = [(plain, near), (plain, near._replace(scale=float(abs(y).max(initial=1))))]
+        if self.witness:
+            starts.append((plain._replace(values={**self.witness.origin.values, **readings}), near))
+        starts += [(plain, style._replace(jitter=0.05)) for style in EFFORT.unguided[1:] * 2]
+        for origin, style in starts:
+            point = draw(self.problem, style, rng, origin=origin)
             point.reach[layout.sensors] = np.maximum(sigma, 0.02 * abs(y))
-            descend(self.system, point, 60)
+            descend(self.system, point, caution=style.caution)
             if solution := self._iterate(point.x, y, sigma, layout):
                 found.append(solution)
                 if len(found) >= 3 and not all(_gross(other, layout) for other in found):
@@ -139,7 +143,7 @@ class NonlinearEstimator:
             closed = (abs(residual) <= 1e-9 * (reach + system.by_row(abs(here.terms)))).all()
             scale = size.copy()
             scale[sensors] = sigma
-            weight, pull = np.zeros(len(x)), np.zeros(len(x))
+            weight, pull = _STIFF**2 * self.problem.unknowns.constant, np.zeros(len(x))
             weight[sensors], weight[layout.free], pull[sensors] = 1, 1, (y - x[sensors]) / sigma
             try:
                 system_for = partial(self._factorised, cells * scale[system.cell_column], residual, layout.rows)
@@ -160,6 +164,8 @@ class NonlinearEstimator:
                     bound = beyond
                 if closed and (abs(step) <= 1e-8 * scale + 1e-13 * size).all():
                     x = np.clip(x + step, self.low, self.high)
+                    if self._is_trivial_root(x):
+                        return None
                     unit = np.zeros((len(x), len(sensors)))
                     unit[sensors, np.arange(len(sensors))] = 1
                     response = system_for(weight)(unit, False) * scale[:, None]
@@ -177,6 +183,30 @@ class NonlinearEstimator:
                     return None
             x = x + length * step
         return None
+
+    def _is_trivial_root(self, x: Array) -> bool:
+        """Whether two curved variables are equal that are not at the witness, so that an equation holds for nothing."""
+        problem = self.problem
+        if self.witness is None:
+            return False
+        groups = (group[problem.curved[group]] for group in coincidences(problem, x, _TRIVIAL))
+        apart = [
+            group
+            for group in groups
+            if len(group) > 1 and not np.allclose(self.witness.values[group], self.witness.values[group[0]], atol=0)
+        ]
+        if not apart:
+            return False
+        # Two readings may be equal by chance, but then the equations stay independent.
+        rows = self._independent_rows
+        cells = self.system.by_cell(self.system.linearise(x, {}).partials) * abs(x)[self.system.cell_column]
+        matrix = self.system.matrix(cells)[rows].toarray()
+        singular = np.linalg.svd(matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-300), compute_uv=False)
+        return bool(singular[-1] < _TRIVIAL)
+
+    @property
+    def _independent_rows(self) -> list[int]:
+        return [*self.regimes[0].independent, *range(len(self.model.equations), self.system.shape[0])]
 
     def _factorised(self, cells: Array, residual: Array, rows: Array, weight: Array) -> Callable[[Array, bool], Array]:
         """A solver of the optimality conditions, for a pull on the unknowns, with or without closing the equations."""

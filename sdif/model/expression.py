@@ -1,8 +1,8 @@
 """Expressions as plain nested tuples, which keeps models of 100,000 equations small and quick.
 
 A string is a variable, an int or Fraction is an exact number, and a tuple is `(operator, *operands)`.
-The operators are `+` and `*` (any number of operands), `-` (negation), `/`, `^`, `pi`, the built-in functions,
-`@name` for a dependency-only function and `$name` for a parameter with no value.
+The operators are those of the table in `operators.py`, where `+` and `*` take any number of operands and `-`
+negates; `@name` for a dependency-only function; and `$name` for a parameter with no value.
 """
 
 import math
@@ -11,13 +11,13 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from sdif.model import limits
+from sdif.model.operators import OPERATORS, Domain, Operator, Sign, size_of
 
 Number: TypeAlias = int | Fraction
-Expr: TypeAlias = str | int | Fraction | tuple[Any, ...]
+Node: TypeAlias = tuple[Any, ...]
+Expr: TypeAlias = str | int | Fraction | Node
 
 NUMBER_TYPES = (int, Fraction)
-UNARY = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "abs")
-SWITCHES = ("abs", "min", "max")
 _LARGEST = 10**limits.MAGNITUDE
 _BITS = int(limits.DIGITS * 3.33)
 
@@ -106,16 +106,34 @@ def apply(operator: str, operands: Sequence[Any]) -> Expr:
         return negate(operands[0])
     if operator in ("/", "^"):
         return (divide if operator == "/" else power)(*operands)
-    if operands and all(type(a) in NUMBER_TYPES for a in operands):
-        first = operands[0]
-        if operator in SWITCHES:
-            chosen: Number = abs(first) if operator == "abs" else (min if operator == "min" else max)(operands)
-            return chosen
-        if (operator in ("log", "log10") and first <= 0) or (operator == "sqrt" and first < 0):
-            raise BadConstant(f"{operator} of {float(first):g} is undefined")
-        if operator == "exp" and abs(first) > limits.MAGNITUDE * math.log(10):
-            raise BadConstant(f"this number is past the limit of 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}")
+    if operator == "if" and type(operands[0]) in NUMBER_TYPES:
+        chosen: Expr = operands[1] if operands[0] > 0 else operands[2]
+        return chosen
+    if operator in OPERATORS and operands and all(type(a) in NUMBER_TYPES for a in operands):
+        entry = OPERATORS[operator]
+        if entry.exact:
+            return entry.exact(operands)
+        for k, operand in enumerate(operands):
+            _check_domain(entry, k, operand)
     return (operator, *operands)
+
+
+def _check_domain(entry: Operator, k: int, operand: Number) -> None:
+    domain = entry.domain_of(k)
+    outside = {
+        Domain.POSITIVE: operand < 0 or (operand == 0 and entry.sign is not Sign.SIZE),
+        Domain.WITHIN_ONE: size_of(operand) > 1,
+        Domain.ABOVE_ONE: operand < 1,
+    }
+    if outside.get(domain):
+        raise BadConstant(f"{entry.name} of {float(operand):g} is undefined")
+    grows = domain is Domain.MODERATE and entry.sign is not Sign.CROSSES
+    if grows and size_of(operand) > limits.MAGNITUDE * math.log(10):
+        raise BadConstant(f"this number is past the limit of 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}")
+
+
+def subtract(a: Expr, b: Expr) -> Expr:
+    return add([a, negate(b)])
 
 
 def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
@@ -123,6 +141,30 @@ def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     if isinstance(expr, tuple):
         return apply(expr[0], [substitute(a, values) for a in expr[1:]])
     return values.get(expr, expr) if isinstance(expr, str) else expr
+
+
+def rebuilt(expr: Expr, build: Callable[[Node, list[Expr]], Expr]) -> Expr:
+    """The expression made anew from its leaves up: `build` gets each node, once, with its new operands."""
+    done: dict[int, Expr] = {}
+
+    def visit(node: Expr) -> Expr:
+        if not isinstance(node, tuple):
+            return node
+        if id(node) not in done:
+            done[id(node)] = build(node, [visit(part) for part in node[1:]])
+        return done[id(node)]
+
+    return visit(expr)
+
+
+def shared(expr: Expr, known: dict[Node, Node]) -> Expr:
+    """The expression with each part that is among the `known` ones as that very object, so that it is walked once."""
+
+    def build(node: Node, parts: list[Expr]) -> Expr:
+        key = (node[0], *[(id(part),) if isinstance(part, tuple) else part for part in parts])
+        return known.setdefault(key, (node[0], *parts))
+
+    return rebuilt(expr, build)
 
 
 def variables_in(*exprs: Expr) -> list[str]:
@@ -138,13 +180,15 @@ def variables_in(*exprs: Expr) -> list[str]:
     return list(found)
 
 
-def find(exprs: Iterable[Expr], wanted: Callable[[str], bool]) -> list[tuple[Any, ...]]:
+def find(exprs: Iterable[Expr], wanted: Callable[[str], bool]) -> list[Node]:
     """Every distinct part of the expressions whose operator is wanted."""
-    found: dict[tuple[Any, ...], None] = {}
-    stack: list[Any] = list(exprs)[::-1]
+    found: dict[Node, None] = {}
+    roots = list(exprs)  # Kept to the end: an id is unique only while its object lives.
+    stack, seen = roots[::-1], set[int]()
     while stack:
         node = stack.pop()
-        if type(node) is tuple:
+        if type(node) is tuple and id(node) not in seen:
+            seen.add(id(node))
             if wanted(node[0]):
                 found[node] = None
             stack += node[:0:-1]

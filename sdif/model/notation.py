@@ -5,6 +5,7 @@ from decimal import Context, Decimal
 from typing import Any
 
 from sdif.model.expression import Expr, Number
+from sdif.model.operators import FUNCTION, PARAMETER, ROUNDED
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
@@ -24,8 +25,8 @@ def number_text(value: Number) -> str:
     return format(decimal, "f" if -5 < decimal.adjusted() < 10 else "e").replace("e+", "e")
 
 
-def expression_text(expr: Expr, spell: Callable[[str], str] = str) -> str:
-    """The expression with no more brackets than it needs. `spell` writes each name.
+def expression_text(expr: Expr, spell: Callable[[str], str] = str, write: Callable[[Number], str] = number_text) -> str:
+    """The expression with no more brackets than it needs. `spell` writes each name, and `write` each number.
 
     >>> expression_text(("*", ("+", "a", ("-", "b")), ("^", "c", 2)))
     '(a - b)*c^2'
@@ -36,7 +37,7 @@ def expression_text(expr: Expr, spell: Callable[[str], str] = str) -> str:
         if isinstance(node, str):
             shown = spell(node)
         elif not isinstance(node, tuple):
-            shown = number_text(node)
+            shown = write(node)
             level = _SUM if node < 0 else _PRODUCT if "/" in shown else _ATOM
         elif node[0] == "+":
             parts = [text(a, _SUM) for a in node[1:]]
@@ -44,7 +45,7 @@ def expression_text(expr: Expr, spell: Callable[[str], str] = str) -> str:
         elif node[0] == "-":
             level, shown = _SUM, "-" + text(node[1], _PRODUCT)
         elif node[0] == "*":
-            first = text(node[1], _PRODUCT) if isinstance(node[1], str | tuple) else number_text(node[1])
+            first = text(node[1], _PRODUCT) if isinstance(node[1], str | tuple) else write(node[1])
             shown = "*".join([first, *[text(a, _PRODUCT) for a in node[2:]]])
             level = _SUM if shown[0] == "-" else _PRODUCT
         elif node[0] == "/":
@@ -53,12 +54,18 @@ def expression_text(expr: Expr, spell: Callable[[str], str] = str) -> str:
             shown = f"{text(node[1], level)}/{text(node[2], _POWER)}"
         elif node[0] == "^":
             level, shown = _POWER, f"{text(node[1], _ATOM)}^{text(node[2], _ATOM)}"
-        elif node[0][0] == "$":
+        elif node[0][0] == PARAMETER:
             shown = spell(node[0][1:])
+        elif node[0][0] == ROUNDED:
+            shown = node[0][1:]
+        elif node[0] == "about":
+            shown = repr(float(node[1]))
+        elif node[0] == "if":
+            shown = f"if({text(node[1], _SUM)} > 0, {text(node[2], _SUM)}, {text(node[3], _SUM)})"
         elif node[0] == "pi":
             shown = "pi"
         else:
-            name = spell(node[0][1:]) if node[0][0] == "@" else node[0]
+            name = spell(node[0][1:]) if node[0][0] == FUNCTION else node[0]
             shown = f"{name}({', '.join([text(a, _SUM) for a in node[1:]])})"
         return f"({shown})" if level < context else shown
 

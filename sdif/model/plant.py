@@ -1,7 +1,7 @@
 """The model of a plant."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +19,19 @@ class Equation(NamedTuple):
 
     def __str__(self) -> str:
         return f"{expression_text(self.left)} = {expression_text(self.right)}"
+
+
+class Assumption(NamedTuple):
+    """In the running plant, `larger` is above `smaller`; unless `strict`, the two may also be equal."""
+
+    label: str
+    larger: Expr
+    smaller: Expr
+    strict: bool = True
+    line: int = 0
+
+    def __str__(self) -> str:
+        return f"{expression_text(self.larger)} {'>' if self.strict else '>='} {expression_text(self.smaller)}"
 
 
 class Stream(NamedTuple):
@@ -77,7 +90,12 @@ class Requirement(NamedTuple):
 class Model:
     """A plant: get one from `sdif.load`, `sdif.parse` or `sdif.from_pyomo`.
 
-    `equations` ends with the balance of each node of `streams`. `source` is the .eqn text, if there is one.
+    `equations` ends with the balance of each node of `streams`. `source` is the .eqn text, if there is one, and
+    `source_sensors` the sensors that it declares. `as_typed` writes an equation as its author did.
+
+    `inverses` maps a dependency-only function to the one that it undoes in the first argument, and `extensive` to
+    the places of its extensive arguments. `unfolded` has, by label, the two sides of each equation that holds a
+    rounded constant (see `rounded.py`), and `constant_names` the parameter that such a constant is the value of.
     """
 
     variables: tuple[str, ...]
@@ -92,6 +110,13 @@ class Model:
     file: str = ""
     source: str = ""
     warnings: tuple[Problem, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+    inverses: Mapping[str, str] = field(default_factory=dict)
+    extensive: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    unfolded: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict)
+    constant_names: Mapping[str, str] = field(default_factory=dict)
+    source_sensors: Mapping[str, Sensor] = field(default_factory=dict)
+    as_typed: Callable[[Equation], str] = field(default=str)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {self.size}>"
@@ -127,6 +152,9 @@ class Model:
         """Where new sensors may go: the candidates, or with none every unmeasured variable that can be measured."""
         offered = self.candidates or {name: Candidate() for name in self.variables if name not in self.sensors}
         return {name: place for name, place in offered.items() if name not in self.unmeasurable}
+
+    def unfolded_sides(self, equation: Equation) -> tuple[Expr, Expr]:
+        return self.unfolded.get(equation.label) or (equation.left, equation.right)
 
     def names(self, columns: Iterable[int]) -> tuple[str, ...]:
         return tuple([self.variables[j] for j in sorted(columns)])

@@ -1,11 +1,48 @@
-"""What long computations share: a way to report progress without printing, and a pause of the garbage collector."""
+"""What long computations share: reports of progress, a time limit, and a pause of the garbage collector."""
 
 import gc
+import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
+SEARCH_SECONDS = 180.0
+
+
+@contextmanager
+def on_progress(tell: Callable[[str], None]) -> Iterator[None]:
+    """Within this block, `tell` is called with a short text as each analysis moves from step to step.
+
+    >>> import sdif
+    >>> steps = []
+    >>> with sdif.on_progress(steps.append):
+    ...     result = sdif.analyse(sdif.parse("a = b*c"))
+    >>> steps[0]
+    'reading the model'
+    """
+    token = listener.set(tell)
+    try:
+        yield
+    finally:
+        listener.reset(token)
+
+
+@contextmanager
+def time_limited(seconds: float) -> Iterator[None]:
+    """Within this block, `time_is_up` once so many seconds have passed. An outer limit still holds."""
+    token = _deadline.set(min(_deadline.get(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def time_is_up() -> bool:
+    return time.monotonic() >= _deadline.get()
 
 
 def progress(message: str) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from sdif.algebra.motions import Block, Counts, Cut, Verdicts
+from sdif.algebra.motions import Counts, Cut
 from sdif.network.degrees import CycleFinder
 from sdif.network.forest import Forest
 from sdif.network.recognise import Network
+from sdif.structure.verdicts import Block, Verdicts
 
 if TYPE_CHECKING:
     from sdif.algebra.jacobian import JacobianMotions
@@ -61,7 +62,11 @@ class GraphMotions:
         for v in range(environment):
             if root[v] == v == leader[v]:
                 roles[v] = "dependent"
-        blocks = [Block([v], [j]) for j, v in bridges.items()]
+        # A bridge follows from the balance over all nodes that cycles of unmeasured streams join to its end.
+        nodes = defaultdict(list)
+        for v, top in enumerate(self._tops(forest)):
+            nodes[top].append(v)
+        blocks = [Block(nodes[v], [j]) for j, v in bridges.items()]
         freedom = len(sources) - len(held) - sum(j >= 0 for j in forest.up)
         return Verdicts(self.moving(held), checked, roles, blocks, freedom)
 
@@ -71,13 +76,18 @@ class GraphMotions:
 
     def deductions(self, held: Collection[int]) -> dict[int, Balance]:
         """For each observable stream, in calculation order, a balance in which it is the only one not yet known."""
-        forest, (sources, targets, environment) = self.forest(held), self.network
+        forest = self.forest(held)
+        balances = self._balances(self._tops(forest))
+        return {j: balances[v] for j, v in forest.bridges.items()}
+
+    def _tops(self, forest: Forest) -> list[int]:
+        """For each node, the one nearest to the root among those that it reaches without crossing a bridge."""
+        sources, targets, environment = self.network
         top = list(range(environment + 1))
         for v in forest.order:
             if (j := forest.up[v]) >= 0 and j not in forest.bridges:
                 top[v] = top[sources[j] + targets[j] - v]
-        balances = self._balances(top)
-        return {j: balances[v] for j, v in forest.bridges.items()}
+        return top
 
     def _balances(self, group: list[int]) -> dict[int, Balance]:
         balances: dict[int, Balance] = defaultdict(lambda: Balance([], {}))

@@ -36,12 +36,17 @@ class _Row(NamedTuple):
 
 def occurrence_matrix(analysis: Analysis) -> str:
     """Permuted as in Figure 1 of the SDIF paper, with the assigned equations in block triangular order."""
-    model = analysis.model
+    model, roles = analysis.model, analysis.equations
     place = {equation.label: i for i, equation in enumerate(model.equations)}
-    assigned = [place[name] for block in analysis.blocks for name in block.equations]
-    rows = [_Row(model.equations[i].label, "assigned", model.occurrence[i]) for i in assigned]
-    for role in ("redundant", "dependent", "unassigned"):
-        members = [i for name, i in place.items() if analysis.equations[name] == role]
+    rows = []
+    for block in analysis.blocks:
+        # A block that eliminates unobservable variables on the way has more equations than its square holds.
+        unused = sorted(
+            filter(place.__contains__, block.equations), key=lambda name: (roles[name] != "assigned", place[name])
+        )
+        rows += [_Row(name, roles[name], model.occurrence[place.pop(name)]) for name in unused[: len(block.variables)]]
+    for role in ("assigned", "redundant", "dependent", "unassigned"):
+        members = [i for name, i in place.items() if roles[name] == role]
         members.sort(key=lambda i: all(j in model.counts for j in model.occurrence[i]))
         rows += [_Row(model.equations[i].label, role, model.occurrence[i]) for i in members]
     columns = dict.fromkeys(name for block in analysis.blocks for name in block.variables)

@@ -44,11 +44,12 @@ def method_text(analysis: Analysis) -> str:
             "structural": "structure alone: a baseline that misses cancellations. NOT VERIFIED",
             "symbolic": "the zero-check tree alone" + ("" if analysis.ok else ". NOT VERIFIED at a solution"),
         }[analysis.method]
-    if witness is None:
+    if witness is None or ("bits" not in witness and "unclosed" not in witness):
         return "exact elimination (the model is linear)"
     if not witness["found"]:
         return "the zero-check tree alone, as no solution was found. NOT VERIFIED"
-    return f"SDIF, verified at {counted(witness['found'], 'solution')} of the equations ({witness['bits']} bits)"
+    where = ", beside the guesses" * witness["operating_point"]
+    return f"SDIF, verified at {counted(witness['found'], 'solution')} of the equations{where} ({witness['bits']} bits)"
 
 
 def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iterator[Part]:
@@ -100,8 +101,19 @@ def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iter
         blocks = [(k, step.variables, step.equations) for k, step in enumerate(analysis.blocks, 1)]
         yield from clipped(("block", "gives", "from"), blocks, everything, 100)
         yield Heading("Equations")
-        listed = [(eq.label, analysis.equations[eq.label], _short(str(eq), everything)) for eq in model.equations]
+        listed = [
+            (eq.label, analysis.equations[eq.label], _short(model.as_typed(eq), everything)) for eq in model.equations
+        ]
         yield from clipped(("label", "role", "equation"), listed, everything, 150)
+
+
+def witness_view(analysis: Analysis, everything: bool) -> Iterator[Part]:
+    witness, attributes = analysis.witness or {}, analysis.model.attributes
+    if witness.get("values"):
+        yield from (Heading("Witness"), witness["note"])
+        units = {name: attributes[name].unit for name in attributes}
+        rows = [(name, value, units.get(name, "")) for name, value in witness["values"].items()]
+        yield from clipped(("variable", "value", "unit"), rows, everything, _FULL_UP_TO)
 
 
 def _short(text: str, everything: bool) -> str:
@@ -145,7 +157,7 @@ def comparison_view(comparison: "Comparison", everything: bool) -> Iterator[Part
 def _step_rows(model: Model, steps: Sequence[Step]) -> list[tuple[object, ...]]:
     texts = {equation.label: equation for equation in model.equations}
     return [
-        ("" if later else k, "" if later else listing(step.variables, 6), label, str(texts[label]))
+        ("" if later else k, "" if later else listing(step.variables, 6), label, model.as_typed(texts[label]))
         for k, step in enumerate(steps, 1)
         for later, label in enumerate(step.equations)
     ]
@@ -168,7 +180,8 @@ def explanation_view(explanation: "Explanation", everything: bool) -> Iterator[P
     if explanation.cancellation:
         label = explanation.cancellation[0].equation
         yield Heading(f"Change in '{label}' for a unit change in {explanation.variable}")
-        yield Verbatim(f"  {next(eq for eq in explanation.model.equations if eq.label == label)}")
+        equation = next(eq for eq in explanation.model.equations if eq.label == label)
+        yield Verbatim(f"  {explanation.model.as_typed(equation)}")
         rows = [
             ("directly" if e.through == explanation.variable else f"through {e.through}", e.amount)
             for e in explanation.cancellation

@@ -3,21 +3,28 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from sdif.model.errors import printable
-from sdif.model.expression import UNARY, find, variables_in
-from sdif.model.notation import expression_text
-from sdif.model.plant import Model, node_balances
+from sdif.model.expression import Expr, Number, find, variables_in
+from sdif.model.notation import expression_text, number_text
+from sdif.model.operators import FUNCTION, GUARDED_NAMES, PARAMETER, is_open
+from sdif.model.plant import Attributes, Model, node_balances
+from sdif.model.rounded import is_rounded
+from sdif.output.sharing import named_parts
 
 _PLAIN = r"[A-Za-z_\u0391-\u03c9](?:\.?[A-Za-z0-9_\u0391-\u03c9])*"
 _INDEXED = re.compile(rf"({_PLAIN})\[((?:(?:{_PLAIN}|0|-?[1-9][0-9]*),?)+)(?<!,)\]")
-_RESERVED = frozenset((*UNARY, "ln", "min", "max", "pi", "sum"))
+_RESERVED = frozenset((*GUARDED_NAMES, "pi", "sum"))
 _WIDTH = 110
+_GUESSES = "# Guesses that solve the equations are taken as the operating point, and fix the side of each switch."
 
 
-def to_eqn(model: Model) -> str:
+def to_eqn(model: Model, guesses: Mapping[str, float] | None = None) -> str:
     """The model in the .eqn language. One that was read from .eqn keeps its own text, comments included.
+
+    `guesses` take the place of the model's own; if it has any, it is written out afresh.
 
     >>> import sdif
     >>> print(sdif.to_eqn(sdif.parse("a = 2*b  # twice").with_sensors(["a"])), end="")
@@ -26,11 +33,16 @@ def to_eqn(model: Model) -> str:
     # New sensors.
     measured a
     """
+    if guesses:
+        known = {model.resolve(name): Attributes(guess=float(value)) for name, value in guesses.items()}
+        if model.source and all(attributes.guess is None for attributes in model.attributes.values()):
+            lines = list(_Writer(model, sets=False).declarations("variable", known))
+            return "\n".join([to_eqn(model), _GUESSES, *lines, ""])
+        merged = {name: model.attributes.get(name, new)._replace(guess=new.guess) for name, new in known.items()}
+        return f"{_GUESSES}\n{_Writer(replace(model, attributes={**model.attributes, **merged})).text()}"
     if not model.source:
         return _Writer(model).text()
-    from sdif.readers.eqn import parse
-
-    before = parse(model.source).sensors
+    before = model.source_sensors
     added = {name: sensor for name, sensor in model.sensors.items() if before.get(name) != sensor}
     writer = _Writer(model, sets=False)
     lines = list(writer.declarations("measured", added))
@@ -41,14 +53,23 @@ def _quoted(text: str) -> str:
     return '"' + printable(text).replace('"', '""') + '"'
 
 
+def _exact_text(value: Number) -> str:
+    """A number that reads back as exact: 0.125 would count as rounded."""
+    text = number_text(value)
+    if "/" in text or not is_rounded(text):
+        return text
+    return str(value.numerator) if value.denominator == 1 else f"{value.numerator}/{value.denominator}"
+
+
 class _Writer:
     """A name that the language cannot spell goes in backticks. The members of indexed names go in one set."""
 
     def __init__(self, model: Model, sets: bool = True) -> None:
         self.model, self.sets = model, sets
         self.members: dict[str, None] = {}
-        self.sides = [side for equation in model.equations for side in (equation.left, equation.right)]
-        self.open = find(self.sides, lambda operator: operator[0] in "@$") if sets else []
+        self.sides = [side for equation in model.equations for side in model.unfolded_sides(equation)]
+        self.sides += [side for assumption in model.assumptions for side in (assumption.larger, assumption.smaller)]
+        self.open = find(self.sides, is_open) if sets else []
         self.taken = {node[0][1:] for node in self.open}
 
     def spell(self, name: str) -> str:
@@ -67,16 +88,18 @@ class _Writer:
 
     def text(self) -> str:
         model, spell = self.model, self.spell
-        definitions = sorted({
-            f"param {spell(node[0][1:])}" if node[0][0] == "$"
-            else f"function {spell(node[0][1:])}({', '.join(f'x{k}' for k in range(1, len(node)))})"
-            for node in self.open
-        })  # fmt: skip
         written = model.equations[: len(model.equations) - len(node_balances(model.streams))]
+        taken = {name.partition("[")[0] for name in (*model.variables, *self.taken)}
+        parts, sides = named_parts([side for equation in written for side in model.unfolded_sides(equation)], taken)
+        definitions = self._definitions() + [f"function {name}() = {self._text(part)}" for name, part in parts.items()]
         equations = [
-            ("" if re.match("line [0-9]", label) else f"{spell(label)}: ")
-            + f"{expression_text(left, spell)} = {expression_text(right, spell)}"
-            for label, left, right, _ in written
+            ("" if re.match("line [0-9]", equation.label) else f"{spell(equation.label)}: ")
+            + f"{self._text(left)} = {self._text(right)}"
+            for equation, left, right in zip(written, sides[::2], sides[1::2], strict=True)
+        ]
+        assumptions = [
+            f"assume {self._text(a.larger)} {'>' if a.strict else '>='} {self._text(a.smaller)}"
+            for a in model.assumptions
         ]
         # A variable whose coefficients are all zero would be lost.
         idle = set(model.variables).difference(variables_in(*self.sides), (stream.name for stream in model.streams))
@@ -87,6 +110,7 @@ class _Writer:
             for name, source, target, _ in model.streams
         ]
         declarations = [
+            *assumptions,
             *self._statements("variable", [name for name in model.variables if name in _RESERVED], ""),
             *self.declarations("variable", model.attributes),
             *self.declarations("measured", model.sensors),
@@ -104,6 +128,25 @@ class _Writer:
             )
             + "\n"
         )
+
+    def _text(self, expr: Expr) -> str:
+        return expression_text(expr, self.spell, _exact_text)
+
+    def _definitions(self) -> list[str]:
+        model, spell = self.model, self.spell
+        arities = {node[0][1:]: len(node) - 1 for node in self.open if node[0][0] == FUNCTION}
+        inverse_of = {function: inverse for inverse, function in model.inverses.items() if inverse in arities}
+        arities |= {function: arities[inverse] for function, inverse in inverse_of.items()}
+        lines = [f"param {spell(node[0][1:])}" for node in self.open if node[0][0] == PARAMETER]
+        for name, arity in arities.items():
+            identities = []
+            if name in inverse_of:
+                identities.append(f"inverse = {spell(inverse_of[name])}")
+            if name in model.extensive:
+                identities.append(f"extensive = ({', '.join(f'x{k + 1}' for k in model.extensive[name])})")
+            head = f"function {spell(name)}({', '.join(f'x{k + 1}' for k in range(arity))})"
+            lines.append(f"{head} with {', '.join(identities)}" if identities else head)
+        return sorted(lines)
 
     def declarations(self, keyword: str, table: Mapping[str, Any]) -> Iterator[str]:
         groups = defaultdict(list)

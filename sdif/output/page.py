@@ -69,7 +69,7 @@ def _data(review: Review) -> dict[str, Any]:
         [
             eq.label,
             analysis.equations[eq.label],
-            text if len(text := str(eq)) <= _EQUATION_LENGTH else text[:_EQUATION_LENGTH] + " …",
+            text if len(text := model.as_typed(eq)) <= _EQUATION_LENGTH else text[:_EQUATION_LENGTH] + " …",
             columns,
         ]
         for eq, columns in zip(model.equations, model.occurrence, strict=True)

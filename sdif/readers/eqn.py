@@ -1,20 +1,35 @@
 """The .eqn reader: statements to a Model."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean
-from sdif.model.expression import variables_in
-from sdif.model.plant import Attributes, Candidate, Equation, Model, Requirement, Sensor, Stream, node_balances
+from sdif.model.expression import Expr, shared, subtract, variables_in
+from sdif.model.plant import (
+    Assumption,
+    Attributes,
+    Candidate,
+    Equation,
+    Model,
+    Requirement,
+    Sensor,
+    Stream,
+    node_balances,
+)
+from sdif.model.rounded import constants_in
 from sdif.model.runtime import collector_paused, progress
+from sdif.readers.as_typed import AsTyped
 from sdif.readers.attributes import ALLOWED, TEXTS, check_attribute
-from sdif.readers.scope import Scope, indexed, word
+from sdif.readers.identities import Identities
+from sdif.readers.scope import Indices, Scope, indexed, word
 from sdif.readers.syntax import Fault, Node, Source, Statement
 from sdif.readers.text import clean
 from sdif.readers.typos import dead_ends, likely_typos
 
 _DEGREES = {"observable": 0, "detectable": 1, "isolable": 2, "degree": 0}
+_LONG_STATEMENT = 300  # Tokens. A program wrote it, and has probably written the same parts out many times.
 
 
 @collector_paused()
@@ -39,6 +54,12 @@ class _Reader:
         self.text, self.source, self.scope = text, Source(text, file), Scope()
         self.title = ""
         self.equations: dict[str, Equation] = {}
+        self.assumptions: list[Assumption] = []
+        self.identities = Identities(self.scope)
+        self.unfolding = Scope(unfolding=True)
+        self.unfolded: dict[str, tuple[Expr, Expr]] = {}
+        self._defines_rounded = False
+        self._parts: dict[Node, Node] = {}
         self.streams: dict[str, Stream] = {}
         self.variables: dict[str, Any] = {}
         self.requirements: dict[Requirement, None] = {}
@@ -72,11 +93,16 @@ class _Reader:
         ):
             self._stop_on_errors()
         self._each(definitions, self.scope.define)
+        self._each(definitions, self.scope.define_inverses)
         self._each(definitions, self.scope.settle)
+        self._each(of("function"), self.identities.read)
+        self._defines_rounded = self.scope.met_rounded
+        self.unfolding.share_definitions(self.scope)
         self._each(of("title"), self._title)
         self._each(flows, lambda st: self._equation(st) if st.tree[0] == "equation" else self._stream(st))
         whole = whole and not self.source.errors
         self.variables = self._variables(definitions)
+        self._each(of("assume"), lambda st: self._assume(st, whole))
         self._each(declarations, lambda st: self._declaration(st, whole))
         self._each(of("require"), lambda st: self._require(st, whole))
         if whole and not self.variables and not self.source.errors:
@@ -101,7 +127,7 @@ class _Reader:
     def _variables(self, definitions: list[Statement]) -> dict[str, Any]:
         """A name that only an unused formula or an unused argument mentions is no variable of the model."""
         if not any(st.tree[0] == "function" and st.tree[3] for st in definitions):
-            return self.scope.first_use
+            return dict(self.scope.first_use)
         present = set(variables_in(*(side for eq in self.equations.values() for side in (eq.left, eq.right))))
         return {
             name: use
@@ -115,18 +141,53 @@ class _Reader:
         self.title = _unquote(st.tokens[1])
 
     def _equation(self, st: Statement) -> None:
-        _, label, left, right, loops = st.tree
-        scope = self.scope
+        scope, loops = self.scope, st.tree[4]
         for indices in scope.loop(loops, st, {}, limits.EQUATIONS - len(self.equations)) if loops else ({},):
-            if label and label[2]:
-                name = scope.name(label, st, indices)
-            else:
-                name = indexed(word(st.tokens[0]) if label else f"line {st.line}", list(indices.values()))
+            name = scope.label(st, indices)
             if name in self.equations:
                 raise Fault(f"the label '{name}' is already used on line {self.equations[name].line}")
-            sides = scope.expression(left, st, indices), scope.expression(right, st, indices)
+            scope.met_rounded = self._defines_rounded
+            sides = self._sides(scope, st, indices)
             self.equations[name] = Equation(name, *sides, st.line)
+            if scope.met_rounded:
+                self._unfold(name, st, indices)
         scope.charge(0, 0)
+
+    def _sides(self, scope: Scope, st: Statement, indices: Indices) -> tuple[Expr, Expr]:
+        left, right = scope.expression(st.tree[2], st, indices), scope.expression(st.tree[3], st, indices)
+        if len(st.tokens) < _LONG_STATEMENT:
+            return left, right
+        return shared(left, self._parts), shared(right, self._parts)
+
+    def _unfold(self, name: str, st: Statement, indices: Indices) -> None:
+        try:
+            left, right = self._sides(self.unfolding, st, indices)
+        except Fault as fault:
+            message = f"the rounded constants of this equation are taken as exact: {fault.message}"
+            if len(self.source.warnings) < limits.ERRORS_SHOWN:
+                self.source.report(Fault(message), st, "warning")
+            return
+        if constants_in((left, right)):
+            self.unfolded[name] = (left, right)
+
+    def _assume(self, st: Statement, whole: bool) -> None:
+        _, sides, signs, loops = st.tree
+        for indices in self.scope.loop(loops, st, {}):
+            for at, (left, right) in zip(signs, pairwise(sides), strict=True):
+                larger, smaller, strict = self.scope.comparison(left, at, right, st, indices)
+                names = variables_in(larger, smaller)
+                if whole and (unknown := [name for name in names if name not in self.variables]):
+                    message = f"'{unknown[0]}' stands in no equation{did_you_mean(unknown[0], self.variables)}"
+                    use, place = self.scope.first_use[unknown[0]]
+                    raise Fault(message, place, use)
+                if len(self.assumptions) >= limits.EQUATIONS:
+                    raise Fault(f"this is past the limit of {limits.EQUATIONS:,} assumptions")
+                difference = subtract(larger, smaller)
+                if not isinstance(difference, str | tuple) and (difference < 0 or (strict and difference == 0)):
+                    raise Fault("this assumption can never hold", at)
+                if names:
+                    label = indexed(f"line {st.line}", list(indices.values()))
+                    self.assumptions.append(Assumption(label, larger, smaller, strict, st.line))
 
     def _stream(self, st: Statement) -> None:
         _, flow, source, target, loops = st.tree
@@ -231,11 +292,12 @@ class _Reader:
                 yield name, fields
 
         streams = tuple(self.streams.values())
+        sensors = {name: Sensor(**fields) for name, fields in values("measured")}
         return Model(
             variables=tuple(self.variables),
             equations=(*self.equations.values(), *node_balances(streams, self.equations)),
             streams=streams,
-            sensors={name: Sensor(**fields) for name, fields in values("measured")},
+            sensors=sensors,
             attributes={name: Attributes(**fields) for name, fields in values("variable")},
             candidates={name: Candidate(**fields) for name, fields in values("candidate")},
             unmeasurable=frozenset(self.declared["unmeasurable"]),
@@ -244,4 +306,11 @@ class _Reader:
             file=self.source.file,
             source=self.text,
             warnings=(*self.source.warnings, *dead_ends(streams, self.source.file)),
+            assumptions=tuple(self.assumptions),
+            inverses=self.identities.inverses,
+            extensive=self.identities.extensive,
+            unfolded=self.unfolded,
+            constant_names=self.unfolding.constant_names,
+            source_sensors=sensors,
+            as_typed=AsTyped(self.text),
         )

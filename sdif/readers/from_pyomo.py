@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 from sdif.model import expression as ex
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean, listing
 from sdif.model.expression import BadConstant, Expr
-from sdif.model.plant import Attributes, Equation, Model, Sensor
+from sdif.model.operators import is_open
+from sdif.model.plant import Assumption, Attributes, Equation, Model, Sensor
+from sdif.model.rounded import constants_in
 from sdif.model.runtime import collector_paused
-
-
-class _Unsupported(Exception):
-    pass
+from sdif.readers.pyomo_expressions import Expressions, Unsupported
 
 
 @collector_paused()
@@ -22,8 +21,9 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
     """The active equalities of a Pyomo block, such as an IDAES flowsheet, with sensors on the `measured` variables.
 
     Parameters and fixed variables become constants, unless they are measured; external functions become
-    dependency-only functions. Bounds and current values guide the witness. `measured` holds variables or named
-    expressions, indexed or not, slices, or names. Raises `InputError`, naming each constraint that cannot be read.
+    dependency-only functions. Inequalities become assumptions; with bounds and current values, they guide the
+    witness. `measured` holds variables or named expressions, indexed or not, slices, or names.
+    Raises `InputError`, naming each constraint that cannot be read.
     """
     try:
         import pyomo.environ as pyo
@@ -34,20 +34,17 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
         raise InputError("from_pyomo needs a ConcreteModel, an instance of an abstract one, or a block")
     file = "Pyomo model" if model.name == "unknown" else str(model.name)
     sensors = {variable.name: variable for variable in _sensors(model, measured, file)}
-    reader = _Expressions(sensors)
-    equations, inequalities, errors = [], [], []
+    reader, unfolding = Expressions(sensors), Expressions(sensors, unfolding=True)
+    equations, unfolded, errors = [], {}, []
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True, descend_into=True))
     # A measured expression, such as an outlet flow of an IDAES flash, becomes a variable that equals it.
     derived = [sensor for sensor in sensors.values() if sensor.ctype is pyo.Expression]
-    for constraint in [*model.component_data_objects(pyo.Constraint, active=True, descend_into=True), *derived]:
+    for constraint in [*(constraint for constraint in constraints if constraint.equality), *derived]:
         try:
-            if constraint.ctype is pyo.Expression:
-                equations.append(Equation(constraint.name, constraint.name, reader.read(constraint)))
-            elif constraint.equality:
-                sides = constraint.expr.args if len(constraint.expr.args) == 2 else (constraint.body, constraint.upper)
-                equations.append(Equation(constraint.name, reader.read(sides[0]), reader.read(sides[1])))
-            else:
-                inequalities.append(constraint.name)
-        except (_Unsupported, BadConstant) as error:
+            equations.append(Equation(constraint.name, *_sides(constraint, reader)))
+            if constants_in(sides := _sides(constraint, unfolding)):
+                unfolded[constraint.name] = sides
+        except (Unsupported, BadConstant) as error:
             errors.append(f"the constraint '{constraint.name}' cannot be read: {error}")
     errors += _unsupported_components(model)
     names = ex.variables_in(*(side for equation in equations for side in (equation.left, equation.right)))
@@ -56,20 +53,56 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
     if errors or not names:
         errors = sorted(errors)[: limits.ERRORS_SHOWN] or ["there is no active equality with a free variable"]
         raise InputError(*(Problem(error, file) for error in errors))
-    notes = [f"inequalities are left out: {listing(inequalities)}"] if inequalities else []
+    assumptions, notes = _assumptions([c for c in constraints if not c.equality], reader, set(names))
     if freed := [name for name, variable in sensors.items() if getattr(variable, "fixed", False)]:
         notes.append(f"fixed but measured, so taken as free to vary: {listing(freed)}")
     # An equality among fixed values holds only to rounding, and says nothing about any variable.
     if idle := {eq.label for eq in equations if not ex.variables_in(eq.left, eq.right)}:
         notes.append(f"equalities with no free variable are left out: {listing(sorted(idle))}")
+    variables = {name: reader.variables[name] for name in names if name in reader.variables}
+    if unset := [name for name, variable in variables.items() if _has_unset_bound(variable)]:
+        notes.append(f"bounds that are parameters with no value are left out: {listing(unset)}")
+    if renamed := reader.renamed_functions():
+        notes.append(f"called with several numbers of arguments, so taken as unrelated functions: {listing(renamed)}")
     return Model(
         variables=tuple(names),
         equations=tuple(equation for equation in equations if equation.label not in idle),
         sensors=dict.fromkeys(sensors, Sensor()),
-        attributes={name: _attributes(reader.variables[name]) for name in names if name in reader.variables},
+        attributes={name: _attributes(variable) for name, variable in variables.items()}
+        | {sensor.name: Attributes(guess=_current(sensor, reader)) for sensor in derived},
         file=file,
         warnings=tuple(Problem(note, file, severity="warning") for note in notes),
+        assumptions=tuple(assumptions),
+        unfolded={label: sides for label, sides in unfolded.items() if label not in idle},
+        constant_names=unfolding.constant_names,
     )
+
+
+def _sides(constraint: Any, reader: Expressions) -> tuple[Expr, Expr]:
+    if not hasattr(constraint, "equality"):
+        return constraint.name, reader.read(constraint)
+    left, right = constraint.expr.args[:2]
+    return reader.read(left), reader.read(right)
+
+
+def _assumptions(inequalities: list[Any], reader: Expressions, names: set[str]) -> tuple[list[Assumption], list[str]]:
+    """Each inequality among the variables of the equalities, and a note for the others."""
+    assumptions, outside, unreadable = [], [], []
+    for constraint in inequalities:
+        # An infinite side is no limit.
+        sides = [side for side in constraint.expr.args if not (isinstance(side, float) and math.isinf(side))]
+        try:
+            ascending = [reader.read(side) for side in sides if side is not None]
+        except (Unsupported, BadConstant):
+            unreadable.append(constraint.name)
+            continue
+        variables = ex.variables_in(*ascending)
+        if variables and names.issuperset(variables):
+            assumptions += [Assumption(constraint.name, high, low, False) for low, high in pairwise(ascending)]
+        else:
+            outside.append(constraint.name)
+    causes = {"are not among the variables of the equalities": outside, "cannot be read": unreadable}
+    return assumptions, [f"inequalities that {cause} are left out: {listing(c)}" for cause, c in causes.items() if c]
 
 
 def _unsupported_components(model: Any) -> Iterator[str]:
@@ -104,91 +137,28 @@ def _sensors(model: Any, measured: Any, file: str) -> Iterator[Any]:
             yield from found.values() if found.is_indexed() else [found]
 
 
+def _has_unset_bound(variable: Any) -> bool:
+    return any(bound is not None and _value(bound) is None for bound in (variable.lower, variable.upper))
+
+
+def _value(number: Any) -> float | None:
+    from pyomo.core import value
+
+    found = None if number is None else value(number, exception=False)
+    return None if found is None else float(found)
+
+
+def _current(expression: Any, reader: Expressions) -> float | None:
+    """The value of a measured expression, unless that would take an external function or is undefined."""
+    try:
+        value = None if ex.find([reader.read(expression)], is_open) else _value(expression)
+    except (ArithmeticError, ValueError, TypeError):
+        return None
+    return value if value is not None and math.isfinite(value) else None
+
+
 def _attributes(variable: Any) -> Attributes:
-    numbers = (None if v is None or not math.isfinite(v) else float(v) for v in (*variable.bounds, variable.value))
-    low, high, guess = numbers
+    numbers = map(_value, (variable.lower, variable.upper, variable.value))
+    low, high, guess = (number if number is not None and math.isfinite(number) else None for number in numbers)
     unit = variable.get_units()
     return Attributes(low, high, guess, "" if unit is None or str(unit) == "dimensionless" else str(unit))
-
-
-def _number(value: Any) -> ex.Number:
-    """A float is taken as the decimal that it prints as, so 0.1 + 0.2 is 0.3 here too."""
-    if not math.isfinite(value):
-        raise _Unsupported(f"it holds the number {value}")
-    return ex.checked(value if isinstance(value, int) else Fraction(repr(float(value))))
-
-
-class _Expressions:
-    def __init__(self, sensors: dict[str, Any]) -> None:
-        from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
-
-        self.sensors = sensors
-        self.variables: dict[str, Any] = {}
-        self._seen: dict[int, Expr] = {}
-        self._walker = StreamBasedExpressionVisitor(beforeChild=self._before, exitNode=self._combine)
-
-    def read(self, node: Any) -> Expr:
-        descend, value = self._before(None, node, 0)
-        expr: Expr = self._walker.walk_expression(node) if descend else value
-        size, depth = ex.extent(expr, limits.TERMS)
-        if size > limits.TERMS or depth > limits.NESTING:
-            raise _Unsupported(f"it is past the limit of {limits.TERMS:,} terms or {limits.NESTING} levels")
-        return expr
-
-    def _before(self, _: Any, node: Any, __: int) -> tuple[bool, Any]:
-        if isinstance(node, str):
-            return False, ("text", node)
-        if not hasattr(node, "is_expression_type"):
-            return False, _number(node)
-        if id(node) in self._seen:
-            return False, self._seen[id(node)]
-        if node.is_expression_type():
-            return True, None
-        if node.is_variable_type() and (not node.fixed or node.name in self.sensors):
-            if not node.is_continuous():
-                raise _Unsupported(f"'{node.name}' is a discrete variable; fix it")
-            self.variables[node.name] = node
-            self._seen[id(node)] = node.name
-            return False, node.name
-        value = node(exception=False)
-        return (False, ("$" + node.name,)) if value is None else self._before(None, value, 0)
-
-    def _combine(self, node: Any, parts: list[Any]) -> Expr:
-        from pyomo.core.expr import numeric_expr as kinds
-
-        if node.is_named_expression_type():
-            self._seen[id(node)] = parts[0]
-            return self._seen[id(node)]
-        if isinstance(node, kinds.ExternalFunctionExpression):
-            # A Python callback has a hidden argument that only identifies it.
-            parts = [
-                part
-                for part, argument in zip(parts, node.args, strict=True)
-                if "FunctionID" not in type(argument).__name__
-            ]
-            texts = [part[1] for part in parts if isinstance(part, tuple) and part[0] == "text"]
-            arguments = [part for part in parts if not (isinstance(part, tuple) and part[0] == "text")]
-            # Blocks that each declare the same compiled function share it; Python callbacks are all different.
-            compiled = type(node._fcn).__name__ == "AMPLExternalFunction"
-            name = ".".join([node._fcn._function if compiled else node._fcn.name, *texts])
-            return ("@" + name, *arguments) if arguments else ("$" + name,)
-        for kind, operator in (
-            (kinds.SumExpression, "+"), (kinds.ProductExpression, "*"), (kinds.DivisionExpression, "/"),
-            (kinds.PowExpression, "^"), (kinds.NegationExpression, "-"),
-            (kinds.MaxExpression, "max"), (kinds.MinExpression, "min"),
-        ):  # fmt: skip
-            if isinstance(node, kind):
-                if operator in "+*":
-                    parts = [a for p in parts for a in (p[1:] if isinstance(p, tuple) and p[0] == operator else [p])]
-                return ex.apply(operator, parts)
-        name = node.getname()
-        if name in ex.UNARY:
-            return ex.apply(name, parts)
-        if name in ("sinh", "cosh"):
-            up, down = ex.apply("exp", parts), ex.apply("exp", [ex.negate(parts[0])])
-            return ex.divide(ex.add([up, down if name == "cosh" else ex.negate(down)]), 2)
-        if isinstance(node, kinds.Expr_ifExpression) or name in ("==", "<", "<="):
-            name = "Expr_if"
-        if not ex.variables_in(*parts) and (value := node(exception=False)) is not None:
-            return _number(value)
-        raise _Unsupported(f"it uses {name}, which sdif does not support")

@@ -12,12 +12,14 @@ from sdif.model import expression as ex
 from sdif.model import limits
 from sdif.model.errors import counted, did_you_mean
 from sdif.model.expression import BadConstant, Expr
+from sdif.model.operators import BUILT_IN, FUNCTION, GUARDED_NAMES, PARAMETER, ROUNDED
+from sdif.model.rounded import folded, is_rounded, leaf
 from sdif.readers.syntax import Fault, Node, Statement
 
 Member: TypeAlias = int | str
 Indices: TypeAlias = dict[str, Any]
 
-BUILT_IN = {**{name: name for name in (*ex.UNARY, "min", "max")}, "ln": "log"}
+_FUNCTIONS = {**BUILT_IN, "ln": BUILT_IN["log"]}
 _TOO_LARGE = f"written out, the model is past the limit of {limits.TERMS:,} terms"
 
 
@@ -38,13 +40,26 @@ def word(token: str) -> str:
     return token[1:-1] if token[0] == "`" else token
 
 
+def inverse_names(st: Statement) -> list[tuple[str, Node]]:
+    """The function that a `function` statement names as its inverse, if any, with the reference to it."""
+    stated = st.tree[5] if st.tree[0] == "function" else None
+    return [
+        (word(st.tokens[value[1]]), value)
+        for _, key, value in stated or ()
+        if st.tokens[key] == "inverse" and isinstance(value, tuple)
+    ]
+
+
 def indexed(base: str, members: Sequence[Member]) -> str:
     return f"{base}[{','.join(map(str, members))}]" if members else base
 
 
+def plain_number(token: str) -> str:
+    return token if token.isascii() else unicodedata.normalize("NFKC", token).replace("−", "-").replace("–", "-")
+
+
 def exact_number(token: str) -> ex.Number:
-    if not token.isascii():
-        token = unicodedata.normalize("NFKC", token).replace("−", "-").replace("–", "-")
+    token = plain_number(token)
     exponent = token.lower().partition("e")[2]
     if len(token) > limits.DIGITS or abs(int(exponent or 0)) > 2 * limits.DIGITS:
         raise BadConstant(f"this number is past the limit of 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}")
@@ -52,9 +67,14 @@ def exact_number(token: str) -> ex.Number:
 
 
 class Scope:
-    """The names of one file. Definitions are worked out on first use, so they may come in any order."""
+    """The names of one file. Definitions are worked out on first use, so they may come in any order.
 
-    def __init__(self) -> None:
+    If `unfolding`, rounded constants stay leaves of the expressions. Otherwise `met_rounded` is set on meeting one.
+    """
+
+    def __init__(self, unfolding: bool = False) -> None:
+        self.unfolding, self.met_rounded = unfolding, False
+        self.constant_names: dict[str, str] = {}
         self.definitions: dict[str, list[Statement]] = {}
         self.kinds: dict[str, str] = {}
         self.declared_variables: set[str] = set()
@@ -66,7 +86,7 @@ class Scope:
         self._sets: dict[str, Sequence[Member]] = {}
         self._values: dict[str, Any] = {}
         self._done: dict[int, Fault | None] = {}
-        self._numbers: dict[str, ex.Number] = {}
+        self._numbers: dict[str, tuple[Expr, bool]] = {}
         self._depth = 0
 
     def define(self, statement: Statement) -> None:
@@ -82,6 +102,17 @@ class Scope:
             self.definitions.setdefault(name, []).append(statement)
         if kind == "set":
             self.members.update(word(tokens[item[1]]) for item in statement.tree[2] if item[0] == "reference")
+
+    def share_definitions(self, other: "Scope") -> None:
+        self.definitions, self.kinds, self.members = other.definitions, other.kinds, other.members
+        self.declared_variables = other.declared_variables
+
+    def define_inverses(self, statement: Statement) -> None:
+        """`with inverse = Tsat` declares Tsat too, unless a statement of its own does."""
+        for base, _ in inverse_names(statement):
+            if base not in self.kinds:
+                self.kinds[base] = "function"
+                self.definitions[base] = [statement]
 
     def settle(self, statement: Statement) -> None:
         """Work out a definition, once."""
@@ -120,28 +151,43 @@ class Scope:
             message = f"{counted(len(values), 'value')} for {counted(len(names), 'parameter')}"
             raise Fault(message + ("; write decimals with a point" if len(values) > len(names) else ""), values[0][1])
         for i, (name, indices, at) in enumerate(names):
-            value = self.expression(values[i % len(values)], st, indices) if values else ("$" + name,)
+            value = self.expression(values[i % len(values)], st, indices) if values else (PARAMETER + name,)
             self._check_extent(value, at)
             if variables := ex.variables_in(value):
                 hint = did_you_mean(variables[0], set(self.kinds) - {name})
                 raise Fault(f"the value of '{name}' uses '{variables[0]}', which is not a parameter{hint}", at)
             self._store(name, value, at)
+            size = value[1] if isinstance(value, tuple) and value[0] == "-" else value
+            if isinstance(size, tuple) and size[0][0] == ROUNDED:
+                self.constant_names.setdefault(size[0][1:], name if size is value else "-" + name)
 
     def _settle_function(self, st: Statement) -> None:
-        _, reference, formals, formula, loops = st.tree
+        _, reference, formals, formula, loops, _, later_loops = st.tree
         arguments = [word(st.tokens[at]) for at in formals or ()]
         self.arguments.update(arguments)
         if len(set(arguments)) < len(arguments):
             raise Fault("each argument needs a name of its own", formals[0])
         if len(arguments) > limits.ARGUMENTS:
             raise Fault(f"this function is past the limit of {limits.ARGUMENTS} arguments", 1)
-        for name, indices, at in self.declared([reference], loops, st):
+        for name, indices, at in self.declared([reference], loops + (later_loops or []), st):
             body = None
             if formula:
                 inside = indices | {argument: Formal(f"#{i}") for i, argument in enumerate(arguments)}
                 body = self.expression(formula, st, inside)
                 self._check_extent(body, at)
             self._store(name, Function(len(arguments), body), at)
+            for base, node in inverse_names(st):
+                if self.definitions[base][0] is st and base != word(st.tokens[at]):
+                    self._store(self.inverse_name(node, name, st, indices), Function(len(arguments), None), node[1])
+
+    def inverse_name(self, node: Node, of: str, st: Statement, indices: Indices) -> str:
+        """The inverse of a member of a family has that member's index, unless another is written."""
+        _, bracket, index = of.partition("[")
+        return self.name(node, st, indices) if node[2] else word(st.tokens[node[1]]) + bracket + index
+
+    def function(self, name: str, at: int) -> Function:
+        found: Function = self._lookup(name if name in self.kinds else name.partition("[")[0], name, at)
+        return found
 
     def _store(self, name: str, value: Any, at: int) -> None:
         if name in self._values:
@@ -174,6 +220,8 @@ class Scope:
 
     def whole(self, node: Node, st: Statement, indices: Indices) -> int:
         value = self.expression(node, st, indices)
+        if self.unfolding:
+            value = folded(value)
         if not isinstance(value, int):
             names = ex.variables_in(value)
             cause = f", but '{names[0]}' is not a parameter or an index" if names else ""
@@ -240,6 +288,13 @@ class Scope:
         base = word(st.tokens[node[1]])
         return indexed(base, [self._member(item, st, indices) for item in node[2]]) if node[2] else base
 
+    def label(self, st: Statement, indices: Indices) -> str:
+        """The label of one equation of a statement."""
+        label = st.tree[1]
+        if label and label[2]:
+            return self.name(label, st, indices)
+        return indexed(word(st.tokens[0]) if label else f"line {st.line}", list(indices.values()))
+
     def declared(self, references: list[Node], loops: list[Node], st: Statement) -> list[tuple[str, Indices, int]]:
         """The names in a declaration, where a set or a range as an index stands for each of its members."""
         names = []
@@ -277,12 +332,15 @@ class Scope:
                     [read(a, st, indices) if plus else ex.negate(read(a, st, indices)) for plus, a in node[2]]
                 )
             if kind == "number":
-                token = st.tokens[node[1]]
-                if token not in self._numbers:
-                    self._numbers[token] = exact_number(token)
-                return self._numbers[token]
+                return self._number(st.tokens[node[1]])
             if kind == "power":
-                return ex.power(read(node[2], st, indices), read(node[3], st, indices))
+                base, exponent = read(node[2], st, indices), read(node[3], st, indices)
+                # x^2.00 is a square, and takes a negative x.
+                if self.unfolding and isinstance(whole := folded(exponent), int):
+                    exponent = whole
+                return ex.power(base, exponent)
+            if kind == "conditional":
+                return self._conditional(node, st, indices)
             if kind == "call":
                 return self._call(node, st, indices)
             if st.tokens[node[1]] not in ("sum", "Σ"):
@@ -292,6 +350,30 @@ class Scope:
             raise Fault(str(error), node[1]) from None
         finally:
             self._depth -= 1
+
+    def _number(self, token: str) -> Expr:
+        if token not in self._numbers:
+            value, inexact = exact_number(token), is_rounded(plain_number(token))
+            self._numbers[token] = (leaf(plain_number(token)) if inexact and self.unfolding else value, inexact)
+        number, inexact = self._numbers[token]
+        self.met_rounded |= inexact
+        return number
+
+    def _conditional(self, node: Node, st: Statement, indices: Indices) -> Expr:
+        _, at, left, sign_at, right, values = node
+        if st.tokens[at] != "if" or len(values) != 2:
+            raise Fault("a comparison can stand here only as in: if(T > Tb, a, b)", sign_at)
+        larger, smaller, strict = self.comparison(left, sign_at, right, st, indices)
+        then, otherwise = (self.expression(value, st, indices) for value in values)
+        if strict:
+            return ex.apply("if", [ex.subtract(larger, smaller), then, otherwise])
+        return ex.apply("if", [ex.subtract(smaller, larger), otherwise, then])
+
+    def comparison(self, left: Node, at: int, right: Node, st: Statement, indices: Indices) -> tuple[Expr, Expr, bool]:
+        """The side that is said to be larger, the other side, and whether the two must differ."""
+        sign, a, b = st.tokens[at], self.expression(left, st, indices), self.expression(right, st, indices)
+        strict = sign in ("<", ">")
+        return (a, b, strict) if sign[0] in ">≥" else (b, a, strict)
 
     def _reference(self, node: Node, st: Statement, indices: Indices) -> Expr:
         base = word(st.tokens[node[1]])
@@ -316,7 +398,7 @@ class Scope:
             if name not in self.declared_variables:
                 if name == "pi":
                     return ("pi",)
-                if name in BUILT_IN:
+                if name in GUARDED_NAMES:
                     raise Fault(f"'{name}' is a built-in function; to use the name, add 'variable {name}'", node[1])
             if name[0] == "#":
                 raise Fault("a name cannot start with '#'", node[1])
@@ -326,28 +408,31 @@ class Scope:
 
     def _call(self, node: Node, st: Statement, indices: Indices) -> Expr:
         at, base = node[1], word(st.tokens[node[1]])
-        own = base in self.kinds or base in self.declared_variables
-        if self.kinds.get(base) != "function" and (own or base not in BUILT_IN or node[2]):
+        own = base in self.kinds or (base in self.declared_variables and base not in _FUNCTIONS.keys() - GUARDED_NAMES)
+        if self.kinds.get(base) != "function" and (own or base not in _FUNCTIONS or node[2]):
             functions = [name for name, kind in self.kinds.items() if kind == "function"]
-            hint = did_you_mean(base, [name for name in (*functions, *BUILT_IN) if name != base])
+            hint = did_you_mean(base, [name for name in (*functions, *_FUNCTIONS) if name != base])
             if base == "sum":
                 hint = "; write a sum as sum(x[c] for c in C)"
+            elif base == "if":
+                hint = "; write a choice as if(T > Tb, a, b)"
             elif own or (base in self.first_use and not hint):
                 hint = f"; to multiply, write {base}*(...)"
             raise Fault(f"'{base}' is not a function{hint or f'; declare it, as in: function {base}(T)'}", at)
         arguments = [self.expression(a, st, indices) for a in node[3]]
         if not own:
-            several = base in ("min", "max")
-            if not 2 <= len(arguments) <= limits.ARGUMENTS if several else len(arguments) != 1:
-                wanted = f"from 2 arguments to the limit of {limits.ARGUMENTS}" if several else "1 argument"
+            least, most = _FUNCTIONS[base].arity or (0, 0)
+            if not least <= len(arguments) <= most:
+                wanted = f"from {least} arguments to the limit of {most}" if least < most else counted(most, "argument")
                 raise Fault(f"'{base}' takes {wanted}, but has {len(arguments)} here", at)
-            return ex.apply(BUILT_IN[base], arguments)
+            return ex.apply(_FUNCTIONS[base].name, arguments)
         name = self.name(node, st, indices)
         arity, formula = self._lookup(base, name, at)
         if arity != len(arguments):
             raise Fault(f"'{name}' takes {counted(arity, 'argument')}, but has {len(arguments)} here", at)
         if formula is None:
-            return ("@" + name, *arguments) if arguments else ("$" + name,)
-        value = ex.substitute(formula, {f"#{i}": argument for i, argument in enumerate(arguments)})
+            return (FUNCTION + name, *arguments) if arguments else (PARAMETER + name,)
+        values = {f"#{i}": argument for i, argument in enumerate(arguments)}
+        value: Expr = ex.substitute(formula, values) if values else formula
         self._check_extent(value, at)
         return value

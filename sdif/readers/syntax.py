@@ -28,14 +28,18 @@ OPENERS = (
     "candidate",
     "unmeasurable",
     "require",
+    "assume",
 )
 _WORDS = (*OPENERS, "for", "in", "with")
 _SIGNS = {
     "PLUS": "+", "MINUS": "- − – — ‐ ‑", "TIMES": "* × · ⋅ ∙ ∗ •", "DIVIDE": "/ ÷ ∕ ⁄", "POWER": "^ **", "PERCENT": "%",
     "EQUAL": "=", "COMMA": ",", "COLON": ":", "LPAR": "(", "RPAR": ")", "LSQB": "[", "RSQB": "]",
-    "ARROW": "-> → −> –>", "DOTS": "..",
+    "ARROW": "-> → −> –>", "DOTS": "..", "COMPARE": "< > <= >= ≤ ≥",
 }  # fmt: skip
-_GOES_ON = frozenset(("PLUS", "MINUS", "TIMES", "DIVIDE", "POWER", "EQUAL", "COMMA", "COLON", "DOTS", "WITH"))
+_GOES_ON = frozenset(
+    ("PLUS", "MINUS", "TIMES", "DIVIDE", "POWER", "EQUAL", "COMMA", "COLON", "DOTS", "WITH", "COMPARE")
+)
+_LISTS = ("items", "values", "names", "references", "attributes", "identities")
 _ENDS_OPERAND = frozenset(("NAME", "NUMBER", "RPAR", "RSQB", "SUPERSCRIPT"))
 _PATTERNS = ("COMMENT", "STRING", "NUMBER", "NAME", "SUPERSCRIPT")
 
@@ -61,7 +65,7 @@ class _Trees(Transformer[Token, Node]):
         if data.startswith("_"):
             return super().__default__(data, children, meta)  # type: ignore[no-untyped-call]
         parts = [child.value if isinstance(child, Token) else child for child in children]
-        return parts if data in ("items", "values", "names", "references", "attributes") else (str(data), *parts)
+        return parts if data in _LISTS else (str(data), *parts)
 
     def loop(self, children: list[Any]) -> list[Node]:
         return [(name.value, item) for name, item in zip(children[::2], children[1::2], strict=True)]
@@ -74,6 +78,13 @@ class _Trees(Transformer[Token, Node]):
 
     def call(self, children: list[Any]) -> Node:
         return ("call", children[0][1], children[0][2], children[1] or [])
+
+    def conditional(self, children: list[Any]) -> Node:
+        name, left, sign, right, values = children
+        return ("conditional", name[1], left, sign.value, right, values)
+
+    def assume(self, children: list[Any]) -> Node:
+        return ("assume", children[:-1:2], [sign.value for sign in children[1:-1:2]], children[-1])
 
     def expression(self, children: list[Any]) -> Node:
         signs = [True] + [sign.type == "PLUS" for sign in children[1::2]]
@@ -106,7 +117,8 @@ class _Grammar:
         text = (data_folder("grammar") / "eqn.lark").read_text(encoding="utf-8")
         self.lark = Lark(text, parser="lalr", lexer="basic", transformer=_Trees())
         self.patterns = {name: re.compile(self.lark.get_terminal(name).pattern.value) for name in _PATTERNS}
-        self.token = re.compile("|".join([r"\.\.", *(p.pattern for p in self.patterns.values()), r"\*\*|[-−–]>|\S"]))
+        signs = r"\*\*|[-−–]>|[<>]=|\S"
+        self.token = re.compile("|".join([r"\.\.", *(p.pattern for p in self.patterns.values()), signs]))
         unnamed = {terminal.pattern.value: terminal.name for terminal in self.lark.terminals}
         self.terminal = {"ARROW": unnamed["->"], "DOTS": unnamed[".."]}
 
@@ -133,6 +145,8 @@ def _settle_keywords(kinds: tuple[str, ...]) -> list[str]:
     words = {word.upper() for word in _WORDS}
     plain = ["NAME" if kind in words else kind for kind in kinds] + ["", ""]
     if kinds[0].lower() in OPENERS and plain[1] in ("NAME", "STRING"):
+        plain[0] = kinds[0]
+    if kinds[0] == "ASSUME" and "COMPARE" in kinds and "EQUAL" not in kinds:
         plain[0] = kinds[0]
     for i, kind in enumerate(kinds):
         follows_operand = i > 0 and plain[i - 1] in _ENDS_OPERAND and not (kinds[0] == plain[0] == "REQUIRE" and i <= 2)
@@ -174,12 +188,14 @@ def _syntax_fault(kinds: list[str], tokens: list[str], i: int) -> Fault:
             '"': "this text has no closing quote",
             "'": "a name cannot hold ', and text goes in double quotes",
             ";": "write one statement on each line, with no ';'",
-            "<": "only equations are allowed; give a bound as 'variable x with max = 1'",
-            ">": "only equations are allowed; give a bound as 'variable x with min = 0'",
             "{": "use round brackets for grouping and square brackets for an index",
         }
         shown = here if here.isprintable() else f"U+{ord(here):04X}"
         return Fault(causes.get(here, f"the character '{shown}' has no meaning here"), i)
+    if kind == "COMPARE" and opener != "assume":
+        if unclosed:
+            return Fault("a comparison can stand here only as in: if(T > Tb, a, b)", i)
+        return Fault("only equations are allowed; write 'assume a > b', or a bound as 'variable x with min = 0'", i)
     unbalanced = kinds.count("LPAR") + kinds.count("LSQB") > kinds.count("RPAR") + kinds.count("RSQB")
     if unclosed and (unbalanced or (kind in ("EQUAL", "RPAR", "RSQB") and before in _ENDS_OPERAND)):
         return Fault(f"this '{tokens[unclosed[-1]]}' is never closed", unclosed[-1])
@@ -220,6 +236,7 @@ _EXAMPLES = {
     "candidate": "candidate L, P with cost = 4",
     "unmeasurable": "unmeasurable Q, W",
     "require": "require observable L, Q (or: require degree 1 V)",
+    "assume": "assume T_hot > T_cold",
 }
 
 

@@ -63,6 +63,8 @@ def _is_slip(a: str, b: str) -> bool:
         return False
     if a.partition("[")[2] != b.partition("[")[2]:
         return False
+    if _differ_in_a_short_part(a, b):
+        return False
     changed = [i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y]
     if len(a) != len(b):
         return bool(changed) or not max(a, b, key=len)[-1].isupper()
@@ -70,6 +72,13 @@ def _is_slip(a: str, b: str) -> bool:
         i = changed[0]
         return a[i].islower() and a[max(i - 1, 0) : i].isalpha() and a[max(i - 2, 0) : i].islower()
     return len(changed) == 2 and changed[1] == changed[0] + 1
+
+
+def _differ_in_a_short_part(a: str, b: str) -> bool:
+    """`eta_hp`, `eta_ip` and `eta_p` are a family: a part of one or two letters is a subscript, and no word."""
+    first, second = (re.split(r"[_.]", name.partition("[")[0]) for name in (a, b))
+    different = [(x, y) for x, y in zip(first, second, strict=False) if x != y]
+    return len(first) == len(second) > 1 and len(different) == 1 and max(map(len, different[0])) <= 2
 
 
 def dead_ends(streams: Sequence[Stream], file: str) -> list[Problem]:

@@ -5,9 +5,9 @@ from collections.abc import Container, Iterable, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from sdif.algebra.motions import Block, Verdicts
 from sdif.structure.matching import Pattern, maximum_matching
 from sdif.structure.triangular import triangular_blocks
+from sdif.structure.verdicts import Block, Verdicts
 
 
 class Partition(NamedTuple):

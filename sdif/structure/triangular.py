@@ -4,8 +4,8 @@ from graphlib import TopologicalSorter
 
 from scipy.sparse.csgraph import connected_components
 
-from sdif.algebra.motions import Block
 from sdif.structure.matching import Pattern, maximum_matching, pattern_matrix
+from sdif.structure.verdicts import Block
 
 
 def triangular_blocks(pattern: Pattern, matching: dict[int, int] | None = None) -> list[Block]:

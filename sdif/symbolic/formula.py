@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 
 import symengine as se
 
-from sdif.model.expression import SWITCHES, find
+from sdif.model.expression import find
+from sdif.model.operators import is_switch
 from sdif.model.plant import Equation
 from sdif.symbolic.symbols import Symbols, text
 from sdif.symbolic.zero_check import Limits, ZeroCheck
@@ -12,7 +13,7 @@ from sdif.symbolic.zero_check import Limits, ZeroCheck
 
 def explicit_formula(equations: Sequence[Equation], target: str, sensors: Collection[str]) -> str:
     """The relation between the target and the sensors, if substitution alone removes every other variable."""
-    if find((side for equation in equations for side in equation[1:3]), SWITCHES.__contains__):
+    if find((side for equation in equations for side in equation[1:3]), is_switch):
         return ""
     symbols = Symbols()
     zero = ZeroCheck(symbols, Limits(work=100_000))

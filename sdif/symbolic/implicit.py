@@ -8,11 +8,11 @@ from typing import TypeAlias
 
 import symengine as se
 
-from sdif.algebra.motions import Block, Verdicts
 from sdif.model.expression import linear_form
 from sdif.model.plant import Model
 from sdif.model.runtime import progress
 from sdif.structure.partition import Partition, partition, upstream
+from sdif.structure.verdicts import Block, Verdicts
 from sdif.symbolic.symbols import Formula, Symbols, replaced
 from sdif.symbolic.zero_check import NONZERO, UNKNOWN, ZERO, Limits, Node, ZeroCheck
 
@@ -30,7 +30,7 @@ class Sdif:
     """
 
     def __init__(self, model: Model, limits: Limits, seed: int = 0, parts: Partition | None = None) -> None:
-        self.model, self.symbols = model, Symbols(seed)
+        self.model, self.symbols = model, Symbols(seed, model)
         self.zero = ZeroCheck(self.symbols, limits)
         self.slopes = self.zero.slopes
         self.variables = [se.Symbol(name) for name in model.variables]
@@ -212,4 +212,14 @@ class Sdif:
         kept = [columns for group in groups if (columns := [j for j in group if j in rows])]
         for i in rows.values():
             roles[i] = "assigned"
-        return roles, [Block([rows[j] for j in columns], columns) for columns in kept]
+        return roles, [Block(self._needed([rows[j] for j in columns], open_), columns) for columns in kept]
+
+    def _needed(self, rows: list[int], open_: set[int]) -> list[int]:
+        """These equations, and those that served to eliminate the unobservable variables from them."""
+        needed = dict.fromkeys(rows)
+        for i in rows:
+            for j in open_.intersection(self.model.occurrence[i]):
+                if (pivot := self.pivots.get(self.variables[j])) is not None and pivot not in needed:
+                    needed[pivot] = None
+                    rows.append(pivot)
+        return rows

@@ -2,17 +2,23 @@
 
 import random
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import symengine as se
 
 from sdif.model.expression import Expr
+from sdif.model.identities import per_unit
+from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER
+from sdif.model.plant import Model
 
 Formula: TypeAlias = Any
 
 _DEEPEST, _LARGEST = 80, 20_000
 _EXPANDED_TERMS, _FACTORED_TERMS, _SIMPLIFIED_SIZE = 3000, 60, 80
 _SIGN = "sign"
+# Adding terms one at a time would take quadratic time.
+_MANY_OPERANDS = {"+": se.Add, "*": se.Mul}
 
 
 class Call(NamedTuple):
@@ -23,10 +29,37 @@ class Call(NamedTuple):
     arguments: tuple[Formula, ...]
 
 
+class _Formulas:
+    """What the table of operators needs to build formulas."""
+
+    def __init__(self, symbols: "Symbols") -> None:
+        self.symbols = symbols
+
+    def call(self, name: str, a: Formula) -> Formula:
+        return getattr(se, name)(a)
+
+    def pi(self) -> Formula:
+        return se.pi
+
+    def resolution(self) -> Formula:
+        return se.Integer(0)
+
+    def sign(self, a: Formula) -> Formula:
+        return self.symbols.call(Call(_SIGN, (-1,), (a,)))
+
+    def choose(self, test: Formula, above: Formula, otherwise: Formula) -> Formula:
+        return (above + otherwise + (above - otherwise) * self.sign(test)) / 2
+
+    def opaque(self, name: str, arguments: Sequence[Formula]) -> Formula:
+        return self.symbols.call(Call(name, (), tuple(arguments)))
+
+
 class Symbols:
     """`work` counts the nodes handled, so that limits on effort do not depend on the speed of the machine."""
 
-    def __init__(self, seed: int = 0) -> None:
+    def __init__(self, seed: int = 0, model: Model | None = None) -> None:
+        """The model says which functions have identities."""
+        self.inverses, self.extensive = (model.inverses, model.extensive) if model else ({}, {})
         self.calls: dict[Formula, Call] = {}
         self.constants: set[Formula] = set()
         self.work = 0
@@ -39,27 +72,25 @@ class Symbols:
             return se.Symbol(expr)
         if not isinstance(expr, tuple):
             return se.Rational(expr.numerator, expr.denominator)
+        if expr[0][0] == FUNCTION and (scaled := per_unit(expr, self.extensive)) is not None:
+            return self.convert(scaled)
         operator, parts = expr[0], [self.convert(a) for a in expr[1:]]
-        if operator[0] == "$":
+        if operator[0] == PARAMETER:
             self.constants.add(symbol := se.Symbol(operator[1:]))
             return symbol
-        if operator[0] == "@":
+        if operator[0] == FUNCTION:
             return self.call(Call(operator[1:], (), tuple(parts)))
-        if operator in ("min", "max"):
-            chosen, sign = parts[0], 1 if operator == "max" else -1
-            for other in parts[1:]:
-                chosen = (chosen + other + sign * self._abs(chosen - other)) / 2
-            return chosen
-        special: dict[str, Any] = {
-            "+": se.Add, "*": se.Mul, "^": se.Pow, "-": lambda a: -a, "/": lambda a, b: a / b,
-            "pi": lambda: se.pi, "log10": lambda a: se.log(a) / se.log(10), "abs": self._abs,
-        }  # fmt: skip
-        return (special.get(operator) or getattr(se, operator))(*parts)
-
-    def _abs(self, a: Formula) -> Formula:
-        return a * self.call(Call(_SIGN, (-1,), (a,)))
+        if operator in _MANY_OPERANDS:
+            return _MANY_OPERANDS[operator](*parts)
+        entry = OPERATORS[operator]
+        return (entry.symbolic or entry.value)(_Formulas(self), parts)
 
     def call(self, call: Call) -> Formula:
+        inner = self.calls.get(call.arguments[0])
+        if inner and not call.by and not inner.by and inner.arguments[1:] == call.arguments[1:]:
+            undone = (self.inverses.get(inner.function), self.inverses.get(call.function))
+            if undone[0] == call.function or undone[1] == inner.function:
+                return inner.arguments[0]
         if call not in self._symbols:
             marks = "".join(f"∂{k + 1} " for k in call.by if k >= 0)
             self._symbols[call] = symbol = se.Symbol(f"{marks}{call.function}({', '.join(map(text, call.arguments))})")
@@ -90,10 +121,18 @@ class Symbols:
             elif not self.is_switch(symbol):
                 call = self.calls[symbol]
                 for k, argument in enumerate(call.arguments):
-                    slope = outer * self.call(call._replace(by=tuple(sorted((*call.by, k)))))
+                    slope = outer * self._slope(symbol, k)
                     for variable, inner in self.gradient(argument).items():
                         result[variable] = result.get(variable, 0) + slope * inner
         return {variable: value for variable, value in result.items() if value != 0}
+
+    def _slope(self, symbol: Formula, k: int) -> Formula:
+        """The derivative of a call by one argument. That of an inverse follows from the function that it undoes."""
+        call = self.calls[symbol]
+        if (forward := self.inverses.get(call.function)) is None:
+            return self.call(call._replace(by=tuple(sorted((*call.by, k)))))
+        first, other = (self.call(Call(forward, (by,), (symbol, *call.arguments[1:]))) for by in (0, k))
+        return (-other if k else 1) / first
 
     def size(self, e: Formula, most: int) -> int:
         """The number of nodes, or something above `most` if there are more, or if they are nested too deep."""

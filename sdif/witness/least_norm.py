@@ -3,13 +3,18 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.sparse import block_array, coo_array, eye_array
 from scipy.sparse.linalg import splu
 
-from sdif.witness.system import Array
+from sdif.witness.numbers import Array
 
-_LEAST_DAMPING, _SMALL = 1e-14, 1000
-_DENSE_COLUMN, _PIECE = 150, 12
+_LEAST_DAMPING = 1e-14  # Less is lost in the rounding of A Aᵀ.
+_LEAST_ROOT = 1e-13
+_DENSE_CELLS = 6000  # Up to here, the upkeep of a sparse matrix costs more than a dense factorisation.
+_CAREFUL_ROWS = 2000
+_DENSE_COLUMN, _PIECE = 150, 12  # A column with more entries is cut into pieces of this many.
+_CROWDED_ROW = 3000
 
 
 class LeastNorm:
@@ -17,34 +22,45 @@ class LeastNorm:
 
     The quick way, through A Aᵀ + damping·I, cannot see singular values below 1e-7. The `careful` way, through the
     augmented matrix with pivoting, reaches 1e-12 at several times the cost; small systems take it where it matters.
+    The smallest are as careful, with a dense QR factorisation.
     """
 
     def __init__(self, matrix: Any, damping: float, careful: bool = False) -> None:
         self.width = matrix.shape[1]
+        self.dense = matrix.shape[0] * matrix.shape[1] <= _DENSE_CELLS
+        root = max(damping**0.5, _LEAST_ROOT)
+        if self.dense:
+            self.matrix, self.origin, self.weight = matrix.toarray(), np.arange(self.width), np.ones(self.width)
+            stacked = np.vstack([self.matrix.T, root * np.eye(matrix.shape[0])])
+            if not np.isfinite(stacked).all():
+                raise RuntimeError("the matrix is not finite")
+            self.basis, self.triangle = np.linalg.qr(stacked)
+            return
         matrix = matrix.copy()
         matrix.eliminate_zeros()
         self.matrix, self.origin, self.weight = _stretched(matrix)
         self.transposed = self.matrix.T.tocsr()
         height, width = self.matrix.shape
-        self.careful = careful or (damping < _LEAST_DAMPING and height < _SMALL)
+        self.careful = careful or (damping < _LEAST_DAMPING and height < _CAREFUL_ROWS)
         if self.careful:
-            root = max(damping**0.5, 1e-13)
             blocks = [[root * eye_array(width), self.transposed], [self.matrix, -root * eye_array(height)]]
             self.factors = splu(block_array(blocks, format="csc"))
             return
         normal = self.matrix @ self.transposed + max(damping, _LEAST_DAMPING) * eye_array(height)
         # Minimum degree gives the least fill, but takes quadratic time on a row that meets most others.
-        ordering = "COLAMD" if np.diff(normal.indptr).max() > 3000 else "MMD_AT_PLUS_A"
+        ordering = "COLAMD" if np.diff(normal.indptr).max() > _CROWDED_ROW else "MMD_AT_PLUS_A"
         options = {"SymmetricMode": True, "Equil": False}
         self.factors = splu(normal.tocsc(), ordering, diag_pivot_thresh=0.0, relax=1, panel_size=2, options=options)
 
     def _once(self, wanted: Array) -> Array:
         width = self.matrix.shape[1]
-        u: Array = (
-            self.factors.solve(np.concatenate([np.zeros(width), wanted]))[:width]
-            if self.careful
-            else self.transposed @ self.factors.solve(wanted)
-        )
+        u: Array
+        if self.dense:
+            u = self.basis[:width] @ solve_triangular(self.triangle, wanted, "T", check_finite=False)
+        elif self.careful:
+            u = self.factors.solve(np.concatenate([np.zeros(width), wanted]))[:width]
+        else:
+            u = self.transposed @ self.factors.solve(wanted)
         return u
 
     def solve(self, residual: Array, refinements: int = 0) -> Array:
@@ -54,7 +70,7 @@ class LeastNorm:
         u = self._once(wanted)
         for _ in range(refinements):
             left = wanted - self.matrix @ u
-            if abs(left).max() < 1e-14 * abs(wanted).max():
+            if abs(left).max() < _LEAST_DAMPING * abs(wanted).max():
                 break
             u += self._once(left)
         return np.bincount(self.origin, u * self.weight, self.width)

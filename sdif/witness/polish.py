@@ -1,46 +1,90 @@
-"""From a solution in double precision to one of hundreds of bits, and the Jacobian there."""
+"""Stage 5: from a solution in doubles to a witness of hundreds of bits, and the checks that it must pass.
+
+Newton steps use residuals in high precision and one factorisation in doubles, and gain up to 50 bits each. They fail
+at a singular point, and where the equations agree only to within rounding: neither is a witness.
+"""
+
+from dataclasses import dataclass
 
 import gmpy2
 import numpy as np
 
-from sdif.algebra.arithmetic import Floating, Row, Undecided
-from sdif.algebra.jacobian import JacobianMotions
-from sdif.witness.descent import Point, row_scale
+from sdif.model.runtime import progress
+from sdif.witness.degenerate import coincidences
+from sdif.witness.descend import row_scale
+from sdif.witness.effort import EFFORT
 from sdif.witness.least_norm import LeastNorm
-from sdif.witness.lifting import Lifted
-from sdif.witness.system import Array, Functions, System
+from sdif.witness.numbers import Array, to_precise
+from sdif.witness.problem import Point, Problem
+from sdif.witness.simplify import Kind
+from sdif.witness.start import Origin, origin_at
+from sdif.witness.system import Functions, System
+from sdif.witness.zeros import Forced
 
-_GUARD_BITS = 32
-_to_precise = np.frompyfunc(gmpy2.mpfr, 1, 1)
+GUARD_BITS = 32
+_ZERO_BITS = 0.75  # A value is zero if this share of the bits is lost against its size.
+_FADING = 1e-7  # The share of its row below which a term is on its way to zero.
+
+
+@dataclass
+class Witness:
+    """A solution `x` of `bits` bits; `values` has it in doubles, with exact zeros.
+
+    `zero` holds the unknowns that came out as zero without a proof that they must, and `vanished` the inner sums
+    that did. It is `tuned` if the equations close only for special values of the constants that have none given.
+    """
+
+    problem: Problem
+    point: Point
+    x: Array
+    values: Array
+    bits: int
+    forced: Forced
+    zero: frozenset[int]
+    vanished: frozenset[int]
+    tuned: bool
+
+    @property
+    def origin(self) -> Origin:
+        return origin_at(self.problem, self.point, self.values)
+
+    @property
+    def zero_variables(self) -> set[int]:
+        return {j for j in self.zero | self.forced.columns if j < len(self.problem.model.variables)}
+
+    @property
+    def special(self) -> set[tuple[str, int]]:
+        """What makes this point less than generic, in terms that hold for any formulation of the model."""
+        groups = coincidences(self.problem, self.values, EFFORT.identical)
+        equal = [j for group in groups for j in group.tolist()]
+        owners = map(self.problem.simplified.owner, self.vanished)
+        return {("zero", j) for j in self.zero_variables} | {("sum", i) for i in owners} | {("equal", j) for j in equal}
 
 
 def polish(system: System, point: Point, still: Array, bits: int, start: Array | None = None) -> tuple[Array, Array]:
-    """Newton steps with precise residuals and one factorisation in doubles; each gains up to 50 bits.
-
-    Returns the point, and a mask of the rows that did not close to `bits`. They do not at a singular point, or
-    where the equations agree only to within rounding.
-    """
-    with gmpy2.context(precision=bits + _GUARD_BITS):
-        x = _to_precise(point.x) if start is None else start
+    """The point in high precision, and a mask of the rows that did not close to `bits`."""
+    with gmpy2.context(precision=bits + GUARD_BITS):
+        x = to_precise(point.x) if start is None else start
         movable = ~still & (point.reach > 0)
-        for attempt in range(4):
+        for attempt in range(EFFORT.factorisations):
             here = system.linearise(x.astype(float), point.functions)
             scale = row_scale(system, point, here)
-            cells = system.by_cell(here.partials) / scale[system.cell_row]
+            cells = np.where(movable[system.cell_column], system.by_cell(here.partials) / scale[system.cell_row], 0)
             # A trace, such as the vapour in a cold liquid, may have to change by more than its own size.
             largest = np.zeros(len(x))
             np.maximum.at(largest, system.cell_column, abs(cells))
-            size = np.where(movable & (largest > 0), np.clip(1e-3 / largest, point.size, 1e9 * point.size), 0.0)
+            size = np.clip(EFFORT.trace_leverage / largest, point.size, EFFORT.trace_growth * point.size)
+            size = np.where(largest > 0, size, 0.0)
             cells *= size[system.cell_column]
-            length = np.maximum(np.sqrt(np.bincount(system.cell_row, cells * cells, len(scale))), 1e-9)
+            length = np.maximum(np.sqrt(np.bincount(system.cell_row, cells * cells, len(scale))), EFFORT.equal)
             solver, last = None, gmpy2.inf()
             while True:
-                residual = system.by_row(system.terms(x, point.functions)) / (scale * length)
+                residual = system.residuals(x, point.functions) / (scale * length)
                 sizes = abs(residual)
                 worst = sizes.max() if np.isfinite(sizes.astype(float)).all() else gmpy2.inf()
                 if worst < gmpy2.exp2(-bits):
                     return x, np.zeros(len(scale), bool)
-                if not worst < last / 64:
+                if not worst < last / EFFORT.gain:
                     break
                 try:
                     solver = solver or LeastNorm(system.matrix(cells / length[system.cell_row]), 0, attempt > 1)
@@ -48,54 +92,59 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
                     break
                 step = solver.solve((residual / worst).astype(float), refinements=6) * size
                 x, last = x - step * worst, worst
-            if not worst < 1e-5:
+            if not worst < EFFORT.astray:
                 break
-        return x, ~(sizes < worst / 100).astype(bool)
+        return x, ~(sizes < worst * EFFORT.stuck**3).astype(bool)
 
 
-def precise_jacobian(
-    lifted: Lifted, system: System, point: Point, x: Array, bits: int, rng: np.random.Generator, seed: int
-) -> JacobianMotions:
-    """The Jacobian at x, with its twin: the same at a point that is off by a little more than x's own error.
+def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
+    """Polish a solution and check it. Returns a mask of the rows at fault if that fails."""
+    progress("polishing the solution")
+    system, unknowns = problem.system, problem.unknowns
+    here = system.linearise(point.x, point.functions)
+    undefined = ~np.isfinite(here.partials) & (point.reach > 0)[system.entry_column]
+    if undefined.any():
+        return np.bincount(system.entry_row, undefined, system.shape[0]) > 0
+    if problem.simplified.direct and system.largest_exponent(point.x, point.functions) > EFFORT.largest_exponent:
+        return np.ones(system.shape[0], bool)
+    bits = _bits_for(system, point.x, point.functions)
+    # The equations must also close for open constants that are a little off, or those are special, and not generic.
+    point, open_ = point.copy(), unknowns.constant & (point.reach > 0)
+    point.x[open_] *= 1 + EFFORT.constants_nudge * np.sin(np.arange(1, open_.sum() + 1))
+    x, stuck = polish(system, point, open_, bits)
+    tuned = bool(stuck.any() and open_.any())
+    still = open_ & (not tuned)
+    if tuned:
+        x, stuck = polish(system, point, still, bits)
+    while not stuck.any():
+        with gmpy2.context(precision=bits):
+            slack = point.size * gmpy2.exp2(-int(_ZERO_BITS * bits))
+            outside = ((x < point.low - slack) | (x > point.high + slack)).astype(bool)
+            zero = (abs(x) < slack).astype(bool) & (point.reach > 0)
+        # Polishing may have uncovered a trace that was lost in the rounding of doubles.
+        values = np.where(zero, 0, x.astype(float))
+        if (needed := _bits_for(system, values, point.functions)) <= bits:
+            break
+        x, stuck = polish(system, point, still, bits := needed, x)
+    if stuck.any():
+        fading = np.bincount(system.term_row, _shares(system, here.terms) < _FADING, system.shape[0]) > 0
+        return stuck | (fading & system.rows_with(system.columns_in(stuck)))
+    if (singular := outside | (zero & ~unknowns.may_vanish)).any():
+        return system.rows_with(singular)
+    unproved = frozenset(np.flatnonzero(zero & unknowns.of(Kind.VARIABLE, Kind.FACTOR)).tolist())
+    vanished = frozenset(system.term_row[system.hollow_terms(values, point.functions, EFFORT.vanished)].tolist())
+    return Witness(problem, point, x, values, bits, forced, unproved, vanished, tuned)
 
-    An entry that is zero in truth comes out as noise, and is recognised because the twin's noise differs.
-    """
-    kept = np.flatnonzero(system.cell_column < len(lifted.model.variables) + len(lifted.auxiliaries))
-    arithmetic, twin_arithmetic = Floating(bits), Floating(bits - _GUARD_BITS)
-    with gmpy2.context(precision=bits):
-        cells = _cells(system, x, point.functions)[kept]
-    with gmpy2.context(precision=twin_arithmetic.bits):
-        nudge = np.where(point.reach == 0, 0, point.size) * rng.uniform(0.5, 1, len(x)) * rng.choice((-1, 1), len(x))
-        twins = _cells(system, x + nudge * gmpy2.exp2(_GUARD_BITS + 8 - bits), point.functions)[kept]
-    with gmpy2.context(precision=64):
-        drift = abs((cells - twins) / cells)
-    sound = (drift < gmpy2.exp2(-int(0.4 * bits))).astype(bool)
-    if (drift[~sound] < 1e-6).any():
-        raise Undecided
-    rows, columns = system.cell_row[kept][sound].tolist(), system.cell_column[kept][sound].tolist()
-    size = len(lifted.model.variables)
-    twin_rows = _model_rows(lifted, rows, columns, twins[sound], twin_arithmetic)
-    twin = JacobianMotions(twin_rows, size, twin_arithmetic, seed)
-    return JacobianMotions(_model_rows(lifted, rows, columns, cells[sound], arithmetic), size, arithmetic, seed, twin)
+
+def _shares(system: System, terms: Array) -> Array:
+    return np.where(terms == 0, 1.0, abs(terms) / system.by_row(abs(terms))[system.term_row])
 
 
-def _cells(system: System, x: Array, functions: Functions) -> Array:
-    return system.by_cell(system.linearise(x, functions).partials)
-
-
-def _model_rows(
-    lifted: Lifted, rows: list[int], columns: list[int], cells: Array, arithmetic: Floating
-) -> dict[int, Row]:
-    """The rows of the model's own equations and variables: the chain rule takes the auxiliaries out again."""
-    matrix: dict[int, Row] = {i: {} for i in range(len(lifted.rows))}
-    for i, j, value in zip(rows, columns, cells, strict=True):
-        matrix[i][j] = value
-    height, width = len(lifted.model.equations), len(lifted.model.variables)
-    minus_one = arithmetic.number(-1)
-    for i in [*range(height, len(matrix)), *range(height)] if lifted.auxiliaries else ():
-        row = matrix[i]
-        if i >= height:
-            del row[i - height + width]
-        for j in [j for j in row if j >= width]:
-            arithmetic.accumulate(row, arithmetic.context.mul(minus_one, row.pop(j)), matrix[j - width + height])
-    return {i: matrix[i] for i in range(height)}
+def _bits_for(system: System, x: Array, functions: Functions) -> int:
+    """A term that is a tiny share of its sum must still stand clear of the rounding noise."""
+    least_share = max(_shares(system, system.terms(x, functions)).min(), np.finfo(float).smallest_subnormal)
+    spread = max(-np.log2(least_share), np.log2(system.widest_sum(x, functions)), system.longest_number)
+    bits = EFFORT.first_bits
+    while bits < min(EFFORT.bits_for_spread * spread, EFFORT.most_bits):
+        bits *= 2
+    return bits

@@ -1,70 +1,126 @@
-"""Several witnesses, for models whose verdicts may depend on where the plant runs."""
+"""Several witnesses, for models whose verdicts may depend on where the plant runs.
 
-from collections.abc import Callable, Iterable
+A *regime* is a choice of side for each switch. Guesses that solve the equations settle it. Otherwise each side that
+can be reached gets a witness, except that a smoothed switch is read on the side where the fewest terms vanish: that
+is where every phase is present.
+"""
+
+from collections.abc import Container
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sdif.model.plant import Model
-from sdif.witness.finish import Witness
-from sdif.witness.search import Search
-
-_THOROUGH_WITNESSES = 4
-_EVERY_COMBINATION_UP_TO = 4
-_SINGLE_SWITCHES = 12
+from sdif.model.runtime import time_is_up
+from sdif.witness.effort import EFFORT
+from sdif.witness.operating import sides_at
+from sdif.witness.polish import Witness
+from sdif.witness.search import Search, Sides, collapsed
+from sdif.witness.start import Origin
 
 
 class Survey(NamedTuple):
-    """`one_sided` lists the equations with an abs, min or max that no witness saw on its other side."""
+    """`one_sided` lists the equations with a switch whose other side no witness covers, though nothing excludes it.
 
-    search: Search
+    It is `operating` if the witnesses lie beside the guesses, which solve the equations; and `settled` if those
+    chose the side of some switch.
+    """
+
     witnesses: list[Witness]
     one_sided: list[int]
+    operating: bool = False
+    settled: bool = False
 
 
-def _first_witnesses(model: Model, seed: int, examine: Callable[[], Iterable[Any]]) -> tuple[Search, list[Witness]]:
-    """Guesses for most variables are likely to be near a solution, as in an initialised flowsheet: start directly."""
-    guessed = sum(attributes.guess is not None for attributes in model.attributes.values()) > 0.5 * len(model.variables)
-    searches = []
-    for direct in (guessed, not guessed):
-        searches.append(search := Search(model, seed, examine, direct))
-        if witnesses := search.find(attempts=13 if direct else 24):
-            return search, witnesses
-    return searches[0], []
+def survey(search: Search, origin: Origin | None, operating: bool, smoothed: Container[int], thorough: bool) -> Survey:
+    """The witnesses. `smoothed` holds the equations whose switches were smoothed as they were written.
 
-
-def survey(model: Model, seed: int, examine: Callable[[], Iterable[Any]], thorough: bool) -> Survey:
-    """A witness for each regime of the abs, min and max that can be reached; if `thorough`, more from other starts."""
-    search, witnesses = _first_witnesses(model, seed, examine)
+    If `thorough`, there are more from other starts.
+    """
+    settled = sides_at(search, origin) if origin and operating else {}
+    # Stand-ins are not the plant's functions, so the guesses do not quite solve the equations that hold them.
+    witnesses = search.find(settled, starts=len(search.styles)) if origin and operating and origin.pliable else []
+    if origin and not witnesses:
+        witnesses = search.find(settled, origin, starts=len(EFFORT.warm))
     if not witnesses:
-        return Survey(search, [], [])
-    for k in range(1, _THOROUGH_WITNESSES + 1 if thorough else 0):
-        more = search.find(first_style=2 * k + 1, attempts=10)
-        witnesses += [
-            w for w in more if not any(known.special < w.special or known.tuned < w.tuned for known in witnesses)
-        ]
-    switches = np.flatnonzero(search.starts.kind == "switch").tolist()
+        search.renew()
+        operating, settled, witnesses = False, {}, search.find()
+    if not witnesses:
+        return Survey([], [])
+    for k in range(1, EFFORT.thorough_witnesses + 1 if thorough else 0):
+        search.renew()
+        for other in search.find(settled, first=k, starts=2 * EFFORT.starts_for_a_regime):
+            if not any(known.special < other.special or known.tuned < other.tuned for known in witnesses):
+                witnesses.append(other)
+    problem = witnesses[0].problem
+    height, width = len(problem.model.equations), len(problem.model.variables)
+    owners = [problem.simplified.auxiliaries[j - width].owner for j in problem.switches.tolist()]
+    # A switch that the equations hold on its corner has no sides, and one in an assumption changes no equation.
+    open_ = [k for k, side in _sides(witnesses[0]).items() if side and k not in settled and owners[k] < height]
+    _Tour(search, witnesses, settled, open_).complete()
+    witnesses = _with_every_phase(witnesses, [k for k in open_ if owners[k] not in smoothed])
+    one_sided = sorted({owners[k] for k in _unseen(witnesses, open_)})
+    return Survey(witnesses, one_sided, operating, bool(settled))
 
-    def signs(witness: Witness) -> dict[int, int]:
-        return {j: 1 if witness.x[j] > 0 else -1 for j in switches}
 
-    def visit(sides: dict[int, int]) -> None:
-        if not any(sides.items() <= signs(witness).items() for witness in witnesses):
-            witnesses.extend(search.find(sides, attempts=4))
+def _sides(witness: Witness) -> dict[int, int]:
+    return dict(enumerate(np.sign(witness.values[witness.problem.switches]).astype(int).tolist()))
 
-    def unseen() -> dict[int, int]:
-        first, *others = map(signs, witnesses)
-        return {j: -side for j, side in first.items() if all(other[j] == side for other in others)}
 
-    if len(switches) <= _EVERY_COMBINATION_UP_TO:
-        for sides in product((1, -1), repeat=len(switches)):
-            visit(dict(zip(switches, sides, strict=True)))
-    else:
-        visit(unseen())
-        for j, side in list(unseen().items())[:_SINGLE_SWITCHES]:
-            visit({j: side})
-        for _ in range(_THOROUGH_WITNESSES):
-            witnesses += search.find(attempts=4)
-    first = len(search.model.variables)
-    return Survey(search, witnesses, sorted({search.lifted.auxiliaries[j - first].owner for j in unseen()}))
+def _unseen(witnesses: list[Witness], switches: list[int]) -> dict[int, int]:
+    first, *others = map(_sides, witnesses)
+    return {k: -first[k] for k in switches if all(other[k] == first[k] for other in others)}
+
+
+def _vanishing_terms(witness: Witness) -> int:
+    """The number of places in which a variable stands that is zero."""
+    return int(np.isin(witness.problem.system.entry_column, list(witness.zero_variables)).sum())
+
+
+def _with_every_phase(witnesses: list[Witness], hard: list[int]) -> list[Witness]:
+    """Of the witnesses that differ in smoothed switches alone, those with the fewest terms that vanish."""
+    if len(witnesses) == 1:
+        return witnesses
+    facts = [(_sides(witness), _vanishing_terms(witness)) for witness in witnesses]
+    return [
+        witness
+        for witness, (own, lost) in zip(witnesses, facts, strict=True)
+        if not any(fewer < lost and other != own and all(other[k] == own[k] for k in hard) for other, fewer in facts)
+    ]
+
+
+class _Tour:
+    """Adds to the witnesses one for each side of the open switches that can be reached."""
+
+    def __init__(self, search: Search, witnesses: list[Witness], settled: Sides, open_: list[int]) -> None:
+        self.search, self.witnesses, self.settled, self.open = search, witnesses, settled, open_
+        self.small = EFFORT.is_small(len(search.model.equations)) and not search.guided
+
+    def complete(self) -> None:
+        few = len(self.open) <= EFFORT.every_combination
+        if not self.small:
+            self.search.steps_left = EFFORT.touring_steps_for(len(self.search.model.equations))
+        elif not few:
+            self._visit(_unseen(self.witnesses, self.open))
+        for k, side in list(_unseen(self.witnesses, self.open).items())[: EFFORT.single_switches]:
+            self._visit({k: side})
+        if self.small and few:
+            # A side that cannot be reached by itself is in no combination either.
+            two_sided = [k for k in self.open if k not in _unseen(self.witnesses, self.open)]
+            for sides in product((1, -1), repeat=len(two_sided)):
+                self._visit(dict(zip(two_sided, sides, strict=True)))
+        for _ in range(EFFORT.thorough_witnesses if self.small and not few else 0):
+            self.witnesses += self.search.find(self.settled, starts=EFFORT.starts_for_a_regime)
+
+    def _visit(self, sides: dict[int, int]) -> None:
+        if time_is_up() or any(sides.items() <= _sides(witness).items() for witness in self.witnesses):
+            return
+        search, sides, nearest = self.search, {**self.settled, **sides}, min(self.witnesses, key=_vanishing_terms)
+        if self.small:
+            search.renew()
+        found = search.find(sides, starts=EFFORT.starts_for_a_regime) if self.small else []
+        for witness in [] if found else search.find(sides, nearest.origin, starts=1):
+            if set(collapsed(witness)) <= set(collapsed(nearest)):
+                found.append(witness)
+        # A witness on the very corner belongs to neither side.
+        self.witnesses += [witness for witness in found if sides.items() <= _sides(witness).items()]

@@ -1,182 +1,279 @@
-"""The search for a witness: starts, repairs where it stalls, and the choice among the solutions found."""
+"""The search: the stages in turn, repairs where a descent stalls, and the choice among the solutions found."""
 
 import random
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from sdif.algebra.arithmetic import Undecided
-from sdif.algebra.jacobian import JacobianMotions
+from sdif.model.expression import Expr
 from sdif.model.plant import Model
-from sdif.model.runtime import progress
-from sdif.witness.descent import NEARLY, Point, descend
-from sdif.witness.escape import escape
-from sdif.witness.finish import MOST_BITS, Witness, finish
-from sdif.witness.lifting import Lifted
-from sdif.witness.polish import polish, precise_jacobian
-from sdif.witness.start import Starts, Style
-from sdif.witness.sweep import sweep
-from sdif.witness.system import Array, System
-from sdif.witness.zeros import Forced, Zeros
+from sdif.model.runtime import progress, time_is_up
+from sdif.witness.degenerate import coincidences, looks_trivial, partings, without_zeros, zeros_at
+from sdif.witness.descend import descend
+from sdif.witness.effort import EFFORT, Repair, Style
+from sdif.witness.jacobian import motions_at
+from sdif.witness.numbers import Array
+from sdif.witness.polish import Witness, finish
+from sdif.witness.problem import Point, Problem
+from sdif.witness.simplify import Kind
+from sdif.witness.start import Origin, draw, is_guided, prepare
+from sdif.witness.zeros import Forced
 
-_STEPS, _SWEPT_ROWS = 60, 20_000
-_REPAIRS = ("release fractions", "release all", "redraw", "release all", "redraw")
+Sides = Mapping[int, int]  # For switches, counted in the order of the equations, the sign that each must have.
 
 
-class Failure(NamedTuple):
-    """The equations that would not close, or else the flows that fell to zero."""
+class Setback(NamedTuple):
+    """Where a start ended without a witness: with `stuck` rows left open, or with flows that `collapsed` to zero."""
 
-    rows: list[int]
+    problem: Problem
+    point: Point
+    stuck: Array
     collapsed: list[int]
+    misfit: float
 
 
 class Search:
-    """`examine` is called once, at the first setback. It gives terms known to vanish, or raises a contradiction."""
+    """`examine` is called once, at the first setback. It gives terms known to vanish, or raises a contradiction.
+
+    Before that, `stalled` hears of the first descent of each start that fails, and may raise too. `setback` is the
+    most telling one so far.
+    """
 
     def __init__(
-        self, model: Model, seed: int, examine: Callable[[], Iterable[Any]] = tuple, direct: bool = False
+        self,
+        model: Model,
+        seed: int,
+        examine: Callable[[], Iterable[Expr]] = tuple,
+        stalled: Callable[[Setback], None] | None = None,
     ) -> None:
-        self.model, self.seed, self.examine = model, seed, examine
+        self.model, self.seed, self.examine, self.stalled = model, seed, examine, stalled
         self.rng = np.random.default_rng(seed)
-        self.lifted = Lifted(model, direct)
-        self.system = System(self.lifted.rows, self.lifted.index)
-        self.starts = Starts(self.lifted, self.system)
-        may_be_zero = (self.starts.low <= 0) & (self.starts.high >= 0) & ~self.starts.constant
-        self.zeros = Zeros(self.lifted, (may_be_zero & (self.starts.kind != "denominator")).tolist())
-        self.failure = Failure([], [])
-        self._steps_left = 0
-        self._vanishing: list[Any] | None = None
+        self.setback: Setback | None = None
+        self.steps_left = EFFORT.steps_for(len(model.equations))
+        self._problems: dict[tuple[bool, bool], Problem] = {}
+        self._parting_rounds: Counter[frozenset[tuple[int, ...]]] = Counter()
+        self._parting_steps = EFFORT.parting_steps_for(len(model.equations))
+        self._vanishing: list[Expr] | None = None
+        self.guided = is_guided(model)
+        self.styles = EFFORT.guided if self.guided else EFFORT.unguided
 
-    def find(self, sides: dict[int, int] | None = None, first_style: int = 0, attempts: int = 30) -> list[Witness]:
-        """The most generic solutions found: one, unless the plant has several branches. Empty if there is none."""
+    def renew(self) -> None:
+        """Grant the steps for another search."""
+        self.steps_left = EFFORT.steps_for(len(self.model.equations))
+
+    def problem(self, direct: bool, pliable: bool) -> Problem:
+        if any(not problem.simplified.arities for problem in self._problems.values()):
+            pliable = next(iter(self._problems))[1]  # With no stand-ins, it makes no difference.
+        if (direct, pliable) not in self._problems:
+            self._problems[direct, pliable] = Problem(self.model, direct, pliable)
+        return self._problems[direct, pliable]
+
+    def _plan(self, first: int, starts: int, origin: Origin | None) -> Iterator[Style]:
+        styles = [s._replace(pliable=origin.pliable) for s in EFFORT.warm] if origin else self.styles
+        for number, style in enumerate(islice(cycle(styles), first, first + starts), 1):
+            if self.steps_left <= 0 or time_is_up():
+                return
+            progress(f"searching for a solution of the equations, start {number}")
+            yield style
+
+    def find(
+        self, sides: Sides | None = None, origin: Origin | None = None, first: int = 0, starts: int = EFFORT.starts
+    ) -> list[Witness]:
+        """The most generic solutions found: one, unless the plant has several branches. Empty if there is none.
+
+        From an `origin`, the first solution is taken, and flows may be zero there: a switch may have shut them off.
+        """
         found: list[Witness] = []
-        height = self.system.shape[0]
-        self._steps_left = max(250, 6_000_000 // (height + 2000))
+        wanted = 1 if origin else EFFORT.rivals_for(len(self.model.equations))
         with np.errstate(all="ignore"):
-            for attempt in range(attempts):
-                if self._steps_left <= 0 or len(found) >= (6 if height < 500 else 2 if height < 5000 else 1):
-                    break
-                progress(f"searching for a solution of the equations, start {attempt + 1}")
-                # After one success, the next start is of the same style: it is the one known to work.
-                style = self.starts.styles[(first_style + attempt - len(found)) % len(self.starts.styles)]
-                if witness := self._attempt(style, sides):
-                    if not (
-                        witness.zero
-                        or witness.vanished
-                        or witness.tuned
-                        or witness.forced.toss_up
-                        or self._backwards(witness)
-                    ):
+            for style in self._plan(first, starts, origin):
+                # A style that has worked is used again.
+                while len(found) < wanted and (witness := self._attempt(style, sides, origin)) and not time_is_up():
+                    if _is_plain(witness) and (origin or not self._may_be_trivial(witness)):
                         return [witness]
                     found.append(witness)
+                    if witness.tuned or _backwards(witness):
+                        break
+                if len(found) == wanted:
+                    break
+        found = [witness for witness in found if witness.values[: len(self.model.variables)].any()] or found
         found = [witness for witness in found if not witness.tuned] or found
-        found = [witness for witness in found if not self._backwards(witness)] or found
-        best = {frozenset(w.special): w for w in found if not any(other.special < w.special for other in found)}
-        return list(best.values())
+        found = [witness for witness in found if not _backwards(witness)] or found
+        special = [frozenset(witness.special) for witness in found]
+        least = {own: w for w, own in zip(found, special, strict=True) if not any(other < own for other in special)}
+        return list(least.values())
 
-    def _backwards(self, witness: Witness) -> bool:
-        """Whether something that was released ended below zero. That may be a branch on which no plant runs."""
-        point, starts = witness.point, self.starts
-        positive = np.isin(starts.kind, ("variable", "offset")) & ~starts.duties & ~starts.angle & ~(starts.guess <= 0)
-        negative = np.flatnonzero(positive & (point.high > 0) & (witness.x < 0).astype(bool))
-        return not witness.zero.issuperset(negative.tolist())
-
-    def _attempt(self, style: Style, sides: dict[int, int] | None) -> Witness | None:
-        point = self.starts.draw(style, self.rng, sides)
-        forced = self._hold_zeros(point)
-        if style.swept and self.system.shape[0] < _SWEPT_ROWS:
-            self._steps_left -= sweep(self.system, self.starts, point, self.rng) // 4
-        for repair in _REPAIRS:
-            outcome = self._solve(point, forced)
-            if not isinstance(outcome, Witness) and repair == _REPAIRS[0] and forced.columns:
-                outcome = self._without_absent(style, sides) or outcome
-            if self._vanishing is None and (not isinstance(outcome, Witness) or outcome.zero):
-                self._vanishing = list(self.examine())
-                if self._vanishing:
-                    return self._attempt(style, sides)
-            if isinstance(outcome, Witness):
-                kind, flows = self.starts.kind, self.zeros.flows if outcome.zero else []
-                if collapsed := [j for j in sorted(outcome.zero) if flows[j] and kind[j] == "variable"]:
-                    self.failure = Failure([], collapsed)
-                return None if collapsed else outcome
-            if not self.failure.collapsed and (not self.failure.rows or outcome.sum() < len(self.failure.rows)):
-                self.failure = Failure(sorted(set(map(self._owner, np.flatnonzero(outcome).tolist()))), [])
-            stuck = self.system.columns_in(outcome) & (self.starts.kind != "scale")
-            if self._steps_left <= 0:
-                break
-            if repair == "release fractions":
-                point.release(stuck & ~self.starts.constant & ~self.starts.totals & ~np.array(self.zeros.flows))
-            elif repair == "release all":
-                point.release(stuck)
-            else:
-                self._redraw(point, outcome, style)
+    def rough(self, starts: int, origin: Origin | None = None) -> tuple[Problem, Point] | None:
+        """A solution in doubles, with no tests: enough to tell where the plant runs."""
+        with np.errstate(all="ignore"):
+            for style in self._plan(0, starts, origin):
+                problem = self.problem(style.direct, style.pliable)
+                point, _ = self.start(problem, style, None, origin)
+                for repair in (*EFFORT.repairs[:2], None):
+                    if (descent := descend(problem.system, point, caution=style.caution)).closed:
+                        return problem, point
+                    self.steps_left -= descent.steps
+                    self._repair(repair, problem, point, descent.stuck, style)
         return None
 
-    def _without_absent(self, style: Style, sides: dict[int, int] | None) -> Witness | None:
-        point = self.starts.draw(style, self.rng, sides)
-        forced = self._hold_zeros(point)
-        absent, reach = self.zeros.absent(forced), point.reach.copy()
+    def _may_be_trivial(self, witness: Witness) -> bool:
+        small = EFFORT.is_small(len(self.model.equations))
+        return small and looks_trivial(witness.problem, witness.point, self.rng)
+
+    def start(self, problem: Problem, style: Style, sides: Sides | None, origin: Origin | None) -> tuple[Point, Forced]:
+        columns = {int(problem.switches[k]): side for k, side in (sides or {}).items()}
+        point = draw(problem, style, self.rng, columns, origin)
+        forced = problem.zeros.forced(random.Random(int(self.rng.integers(2**62))), self._vanishing or ())
+        for values in (point.x, point.floor, point.reach, point.linear):
+            values[list(forced.columns)] = 0
+        self.steps_left -= prepare(problem, point, style, origin)
+        return point, forced
+
+    def _attempt(self, style: Style, sides: Sides | None, origin: Origin | None) -> Witness | None:
+        problem = self.problem(style.direct, style.pliable)
+        point, forced = self.start(problem, style, sides, origin)
+        for number, repair in enumerate((*EFFORT.repairs, None)):
+            outcome = self._solve(problem, point, forced, style, anywhere=not origin)
+            if isinstance(outcome, Setback) and number == 0 and forced.columns:
+                outcome = self._without_absent(problem, style, sides, origin) or outcome
+            if isinstance(outcome, Setback) and number == 0 and self.stalled and not sides:
+                self.stalled(outcome)
+            if self._vanishing is None and (isinstance(outcome, Setback) or outcome.zero):
+                self._vanishing = list(self.examine())
+                if self._vanishing:
+                    return self._attempt(style, sides, origin)
+            if isinstance(outcome, Witness):
+                if origin or not (flows := collapsed(outcome)):
+                    return outcome
+                self.setback = Setback(problem, point, np.zeros(problem.system.shape[0], bool), flows, 0)
+                return None
+            if self.setback is None or outcome.misfit < self.setback.misfit:
+                self.setback = outcome
+            if self.steps_left <= 0 or time_is_up() or (origin and repair is Repair.REDRAW):
+                break
+            self._repair(repair, problem, point, outcome.stuck, style)
+        return None
+
+    def _solve(self, problem: Problem, point: Point, forced: Forced, style: Style, anywhere: bool) -> Witness | Setback:
+        """Descend, leave any degenerate branch, and polish. Unless it may end `anywhere`, it stays near the point."""
+        descent = descend(problem.system, point, caution=style.caution)
+        self.steps_left -= descent.steps + 1
+        if not descent.closed:
+            return Setback(problem, point.copy(), descent.stuck, [], float(descent.misfit.max()))
+        outcome = None
+        if moved := without_zeros(problem, point, self.rng):
+            outcome = finish(problem, moved, forced)
+        if not _is_running(outcome):
+            outcome = finish(problem, point, forced)
+        # A trivial root is often singular: the descent only comes near it, and polishing fails.
+        witness = outcome if isinstance(outcome, Witness) else None
+        if witness := self._parted(problem, witness.point if witness else point, forced, witness, anywhere):
+            return witness
+        assert isinstance(outcome, np.ndarray)
+        return Setback(problem, point.copy(), outcome, [], EFFORT.nearly)
+
+    def _parted(
+        self, problem: Problem, point: Point, forced: Forced, witness: Witness | None, anywhere: bool
+    ) -> Witness | None:
+        """The witness, or one in which fewer values are equal."""
+        styles = cycle(style for style in self.styles if not style.signed)
+
+        def fresh() -> Point:
+            start = draw(problem, next(styles), self.rng)
+            kept = (point.reach == 0) | problem.unknowns.constant | (start.x <= point.low) | (start.x >= point.high)
+            x, floor = np.where(kept, point.x, start.x), np.where(kept, point.floor, start.floor)
+            return replace(point.copy(), x=x, floor=floor, typical=start.typical)
+
+        tolerance = EFFORT.equal if witness else EFFORT.unequal / 10
+        groups = coincidences(problem, np.where(zeros_at(problem, point), 0, point.x), tolerance)
+        key = frozenset(tuple(group.tolist()) for group in groups)
+        self._parting_rounds[key] += 1
+        rounds = self._parting_rounds[key]
+        if rounds > 1 and not (
+            anywhere and rounds <= EFFORT.parting_rounds and looks_trivial(problem, point, self.rng)
+        ):
+            return witness
+        for trial in partings(problem, point, groups, self.rng, fresh if anywhere else None, self._spend_on_parting):
+            other = finish(problem, trial, forced)
+            if isinstance(other, Witness) and _is_running(other) and (not witness or self._improves(other, witness)):
+                self._parting_steps = EFFORT.parting_steps_for(len(self.model.equations))
+                return self._parted(problem, other.point, forced, other, anywhere)
+        return witness
+
+    def _spend_on_parting(self, steps: int) -> bool:
+        self._parting_steps -= steps
+        return self._parting_steps > 0 and not time_is_up()
+
+    def _improves(self, other: Witness, witness: Witness) -> bool:
+        """In a large flowsheet, the far root of some correlation parts two values too: so ask for more information."""
+        if not other.special < witness.special:
+            return False
+        return EFFORT.is_small(len(self.model.equations)) or self._information(other) > self._information(witness)
+
+    def _information(self, witness: Witness) -> tuple[int, int]:
+        """The rank of the Jacobian, and the number of its entries."""
+        for motions in motions_at(witness, self.seed):
+            try:
+                return len(motions.independent), sum(map(len, motions.rows.values()))
+            except Undecided:
+                continue
+        return 0, 0
+
+    def _without_absent(
+        self, problem: Problem, style: Style, sides: Sides | None, origin: Origin | None
+    ) -> Witness | None:
+        """Start again with the fractions at zero that a recycle hides from the proof of zeros."""
+        point, forced = self.start(problem, style, sides, origin)
+        absent, reach = problem.zeros.absent(forced), point.reach.copy()
         if not absent:
             return None
         point.x[absent] = point.reach[absent] = 0
-        if descend(self.system, point, _STEPS)[0].max() > NEARLY:
+        if not descend(problem.system, point).closed:
             return None
         point.reach, point.floor[absent] = reach, point.typical[absent]
-        outcome = self._solve(point, forced)
+        outcome = self._solve(problem, point, forced, style, anywhere=not origin)
         return outcome if isinstance(outcome, Witness) else None
 
-    def _solve(self, point: Point, forced: Forced) -> Witness | Array:
-        """The witness that the point leads to, or else a mask of the rows at fault."""
-        misfit, steps = descend(self.system, point, _STEPS)
-        self._steps_left -= steps + 1
-        if misfit.max() < NEARLY:
-            for candidate in (escape(self.system, self.starts, point, self.rng), point):
-                outcome = finish(self.system, self.starts, candidate, forced) if candidate else misfit > 0
-                if candidate is point or (isinstance(outcome, Witness) and self._is_running(outcome)):
-                    return outcome
-        stuck: Array = misfit >= 0.2 * misfit.max()
-        return stuck
+    def _repair(self, repair: Repair | None, problem: Problem, point: Point, rows: Array, style: Style) -> None:
+        system, unknowns = problem.system, problem.unknowns
+        stuck = system.columns_in(rows)
+        flattened = np.flatnonzero(stuck & unknowns.of(Kind.STRETCH) & (abs(point.x) < 2 * EFFORT.least_stretch))
+        if len(flattened):
+            j = self.rng.choice(flattened)
+            point.x[flattened] = np.sign(point.x[flattened])
+            point.x[j], point.low[j], point.high[j] = -point.x[j], -point.high[j], -point.low[j]
+        elif repair is Repair.RELEASE_FRACTIONS:
+            point.release(stuck & ~unknowns.constant & ~unknowns.totals & ~np.array(problem.zeros.flows))
+        elif repair is Repair.RELEASE_ALL:
+            point.release(stuck & ~unknowns.of(Kind.SCALE, Kind.STRETCH))
+        elif repair is Repair.REDRAW:
+            near = system.columns_in(rows | system.rows_with(stuck & ~unknowns.constant))
+            fresh = draw(problem, style, self.rng)
+            near &= (point.reach > 0) & ~unknowns.of(Kind.OFFSET) & (fresh.x > point.low) & (fresh.x < point.high)
+            point.x, point.floor = np.where(near, fresh.x, point.x), np.where(near, fresh.floor, point.floor)
 
-    def _hold_zeros(self, point: Point) -> Forced:
-        forced = self.zeros.forced(random.Random(int(self.rng.integers(2**62))), self._vanishing or ())
-        for values in (point.x, point.floor, point.reach, point.linear):
-            values[list(forced.columns)] = 0
-        return forced
 
-    def _is_running(self, witness: Witness) -> bool:
-        """Whether an escape from zero is more than a collapse somewhere else, or a special choice of constants."""
-        return not witness.tuned and not any(self.zeros.flows[j] for j in witness.zero)
+def _is_plain(witness: Witness) -> bool:
+    """Whether nothing about this solution suggests that there is a more generic one."""
+    return not (witness.zero or witness.vanished or witness.tuned or witness.forced.toss_up or _backwards(witness))
 
-    def _redraw(self, point: Point, rows: Array, style: Style) -> None:
-        """Start afresh around the rows that are stuck, and keep what has been achieved elsewhere."""
-        movable = (point.reach > 0) & (self.starts.kind != "offset")
-        near = self.system.columns_in(rows) & ~self.starts.constant
-        near = self.system.columns_in(rows | self.system.rows_with(near)) & movable
-        fresh = self.starts.draw(style, self.rng)
-        near &= (fresh.x > point.low) & (fresh.x < point.high)
-        point.x, point.floor = np.where(near, fresh.x, point.x), np.where(near, fresh.floor, point.floor)
 
-    def _owner(self, row: int) -> int:
-        height = len(self.model.equations)
-        return row if row < height else self.lifted.auxiliaries[row - height].owner
+def collapsed(witness: Witness) -> list[int]:
+    """The flows that are zero with no proof."""
+    problem = witness.problem
+    return [j for j in sorted(witness.zero) if problem.unknowns.variable[j] and problem.zeros.flows[j]]
 
-    def motions(self, witness: Witness) -> Iterator[JacobianMotions]:
-        """The motions at the witness, each time with twice the bits, for as long as the caller needs more."""
-        x, bits = witness.x, witness.bits
-        while bits <= MOST_BITS:
-            progress(f"differentiating at {bits} bits")
-            try:
-                with np.errstate(all="ignore"):
-                    if bits > witness.bits:
-                        x, stuck = polish(
-                            self.system, witness.point, self.starts.constant & (not witness.tuned), bits, x
-                        )
-                        if stuck.any():
-                            return
-                    motions = precise_jacobian(self.lifted, self.system, witness.point, x, bits, self.rng, self.seed)
-            except Undecided:
-                pass
-            else:
-                yield motions
-            bits *= 2
+
+def _is_running(outcome: Witness | Array | None) -> bool:
+    """Whether a way off a degenerate branch is more than a collapse elsewhere, or a special choice of constants."""
+    return isinstance(outcome, Witness) and not outcome.tuned and not collapsed(outcome)
+
+
+def _backwards(witness: Witness) -> bool:
+    """Whether something that is likely to be positive ended below zero. That may be a branch on which no plant runs."""
+    return bool((witness.problem.unknowns.positive & (witness.values < 0)).any())

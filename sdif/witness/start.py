@@ -1,164 +1,162 @@
-"""Random starting points."""
+"""Stage 2: a random starting point.
+
+A variable starts near its guess, else well inside its bounds, else near the style's scale. Each auxiliary then gets
+the value of its expression. Variables with no guess are *settled* first, with the others held: otherwise an
+enthalpy that starts at 1 drags a flow that was guessed well into a corner. Smoothed switches start as the mean of
+their two sides, which leads to the regime in which every phase is present, and are sharpened by degrees.
+"""
 
 import random
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from sdif.witness.descent import Point
-from sdif.witness.lifting import Lifted
-from sdif.witness.operators import RandomFunction
-from sdif.witness.system import Array, System
+from sdif.model.plant import Model
+from sdif.witness.descend import descend
+from sdif.witness.effort import EFFORT, Style
+from sdif.witness.numbers import Array
+from sdif.witness.problem import Point, Problem
+from sdif.witness.simplify import Kind
+from sdif.witness.stand_ins import StandIn
+from sdif.witness.system import Functions
+from sdif.witness.unknowns import Unknowns
 
 
-class Style(NamedTuple):
-    """One way to start.
+class Origin(NamedTuple):
+    """A solution of this model, or of one much like it, to start from: values by name, and the stand-ins there."""
 
-    `scale` is the size of a variable with no guess, and `jitter` how far others stray from theirs. With `signed`,
-    every variable may cross zero at once; with `tuned`, the search may also scale and shift the stand-in functions;
-    with `swept`, a sweep in block triangular order comes first.
-    """
-
-    scale: float = 1.0
-    jitter: float = 0.05
-    signed: bool = False
-    tuned: bool = False
-    swept: bool = False
+    values: Mapping[str, float]
+    functions: Functions
+    pliable: bool
 
 
-STYLES = (
-    Style(),
-    Style(jitter=1e-3, tuned=True),
-    Style(300.0, 1e-3, swept=True),
-    Style(300.0, 1e-5),
-    Style(jitter=0.1, swept=True),
-    Style(0.3, 0.3),
-    Style(300.0, 0.1, tuned=True),
-    Style(jitter=0.01, signed=True),
-    Style(20.0, 1e-7, tuned=True),
-    Style(3.0, 0.6, signed=True, tuned=True),
-    Style(0.02, 0.02, tuned=True),
-    Style(1e4, 1.0, tuned=True),
-)
+def is_guided(model: Model) -> bool:
+    """Whether most variables have a guess."""
+    guesses = sum(attributes.guess is not None for attributes in model.attributes.values())
+    return guesses > EFFORT.guided_share * len(model.variables)
 
 
-_GUESSED = (
-    Style(jitter=1e-5),
-    Style(jitter=1e-3, swept=True),
-    Style(jitter=1e-8),
-    *(Style(300.0, jitter, swept=True) for jitter in (0.02, 0.05, 0.003, 0.1, 0.01)),
-)
+def origin_at(problem: Problem, point: Point, x: Array | None = None) -> Origin:
+    values = (point.x if x is None else x).astype(float).tolist()
+    kept = np.flatnonzero(problem.unknowns.variable | problem.unknowns.constant).tolist()
+    names = problem.simplified.names
+    return Origin(
+        {names[j]: values[j] for j in kept}, point.functions, problem.simplified.pliable and bool(point.functions)
+    )
 
 
-class Starts:
-    def __init__(self, lifted: Lifted, system: System) -> None:
-        self.lifted, self.system = lifted, system
-        size, index = len(lifted.names), lifted.index
-        self.low, self.high, self.guess = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
-        for name, attributes in lifted.model.attributes.items():
-            for values, value in zip((self.low, self.high, self.guess), attributes[:3], strict=True):
-                if value is not None:
-                    values[index[name]] = value
-        for terms in lifted.rows:
-            if len(terms) == 2 and {type(term) for _, term in terms} == {str, int}:
-                (a, name), (b, _) = terms if terms[1][1] == 1 else terms[::-1]
-                if 1e-300 < max(b / a, -b / a) < 1e300:
-                    self.guess[index[name]] = -b / a
-        first = len(lifted.model.variables)
-        self.styles = _GUESSED + STYLES if lifted.direct else STYLES
-        self.auxiliary = np.arange(first, first + len(lifted.auxiliaries))
-        self.kind = np.array(
-            ["variable"] * first
-            + [auxiliary.kind for auxiliary in lifted.auxiliaries]
-            + ["parameter" if name[1] == "$" else name[1:].partition(" ")[0] for name in lifted.constants]
-        )
-        self.constant = np.arange(size) >= first + len(self.auxiliary)
-        self.angle = np.isin(np.arange(size), [index[name] for name in lifted.angles]) & (self.kind == "variable")
-        positive = np.isin(np.arange(size), [index[name] for name in lifted.positive]) | (self.kind == "positive")
-        self.low = np.where(positive & (self.high > 0), np.maximum(self.low, 0), self.low)
-        self.low[self.kind == "exponent"], self.high[self.kind == "exponent"] = -650, 650
-        self.duties, self.totals = self._linear_unknowns()
+def draw(
+    problem: Problem,
+    style: Style,
+    rng: np.random.Generator,
+    sides: Mapping[int, int] | None = None,
+    origin: Origin | None = None,
+) -> Point:
+    """A start. `sides` holds switches, by their column, to a sign; the `origin` takes the place of the guesses."""
+    unknowns = problem.unknowns
+    of, guess = unknowns.of, unknowns.guess
+    if origin:
+        guess = np.array([origin.values.get(name, np.nan) for name in problem.simplified.names])
+    low, high = unknowns.low.copy(), unknowns.high.copy()
+    for j, side in (sides or {}).items():
+        (low if side > 0 else high)[j] = 0
+    x = _near(guess, unknowns.angle, style.jitter * rng.uniform(-1, 1, len(low)), low, high)
+    x = np.where(np.isnan(guess), _unguided(unknowns, style, rng, low, high), x)[unknowns.alias]
+    x[of(Kind.SCALE, Kind.STRETCH) & np.isnan(guess)] = x[of(Kind.SHARPNESS)] = 1
+    x[of(Kind.OFFSET) & np.isnan(guess)] = 0
+    low[of(Kind.STRETCH) & (x > 0)], high[of(Kind.STRETCH) & (x < 0)] = EFFORT.least_stretch, -EFFORT.least_stretch
+    reach = np.where(of(Kind.EXPONENT), EFFORT.exponent_step, np.where(unknowns.angle, EFFORT.angle_step, np.inf))
+    reach[(low == high) | of(Kind.SHARPNESS, Kind.ROUNDED)] = 0
+    seeded, known = random.Random(int(rng.integers(2**62))), origin.functions if origin else {}
+    stand_ins = [StandIn(name, n, seeded) for name, n in problem.simplified.arities.items() if name not in known]
+    functions = {**known, **{stand_in.operator.name: stand_in.operator for stand_in in stand_ins}}
+    crosses = (low < 0) & (high > 0)
+    linear = (unknowns.duties | of(Kind.SWITCH)) & crosses
+    point = Point(x, np.zeros(len(x)), reach, low, high, linear, x, functions)
+    _complete(problem, point, stand_ins, np.isnan(guess), style)
+    point.typical = np.where(point.x == 0, 1.0, abs(point.x))
+    either_sign = linear | unknowns.reversible | (guess == 0) | (style.signed & unknowns.variable) | of(Kind.WITHIN_ONE)
+    point.floor = np.where(crosses & either_sign, np.where(guess == 0, 1.0, point.typical), 0.0)
+    point.floor[of(Kind.EXPONENT)] = 1.0
+    point.floor[unknowns.angle & crosses] = 1.5 * EFFORT.angle
+    point.floor[of(Kind.OFFSET)] = EFFORT.released
+    return point
 
-    def _linear_unknowns(self) -> tuple[Array, Array]:
-        """The linear unknowns of which nothing suggests that they are positive, and those that are flows.
 
-        A rate that equals a product of positive things is positive, and so is a flow that stands only in total
-        balances beside other flows. Like any other unknown, they are released if the search stalls.
-        """
-        system = self.system
-        linear = ~system.nonlinear
-        height, row = system.shape[0], system.term_row
-        lone = np.flatnonzero(linear[system.entry_column])
-        column, term = system.entry_column[lone], system.entry_term[lone]
-        others = np.bincount(row, ~system.definite, height) + np.bincount(row[term], minlength=height)
-        above, below = np.bincount(row, system.signs > 0, height), np.bincount(row, system.signs < 0, height)
-        alone = np.where(system.signs[term] > 0, above[row[term]], below[row[term]]) == 1
-        rate = alone & (others[row[term]] == 1) & (above * below > 0)[row[term]]
-        balance = np.bincount(row, ~system.plain, height) == 0
-        beside_flows = system.columns_in(balance & system.rows_with(~linear))
-        flow = beside_flows & ~system.columns_in(~balance)
-        return linear & ~flow & (np.bincount(column, rate, len(linear)) == 0), linear & flow
+def _near(guess: Array, angle: Array, noise: Array, low: Array, high: Array) -> Array:
+    near = np.clip(np.where(angle | (guess == 0), guess + noise / 2, guess * np.exp(noise)), low, high)
+    margin = abs(noise) * np.minimum(np.where(near == 0, 1.0, abs(near)), (high - low) / 2)
+    return np.where(near <= low, low + margin, np.where(near >= high, high - margin, near))
 
-    def draw(self, style: Style, rng: np.random.Generator, sides: dict[int, int] | None = None) -> Point:
-        """A start. `sides` holds auxiliaries to a sign."""
-        size, kind = len(self.low), self.kind
-        low, high = self.low.copy(), self.high.copy()
-        for j, side in (sides or {}).items():
-            (low if side > 0 else high)[j] = 0
-        x = self.values(style, rng, low, high)
-        seeded = random.Random(int(rng.integers(2**62)))
-        functions = {name: RandomFunction(arity, seeded) for name, arity in self.system.arities.items()}
-        reach = np.where(kind == "exponent", 3.0, np.where(self.angle, 0.5, np.inf))
-        reach[(low == high) | (np.isin(kind, ("scale", "offset")) & (not style.tuned))] = 0
-        x[kind == "scale"], x[kind == "offset"] = 1, 0
-        x[kind == "softening"] = reach[kind == "softening"] = 0
-        crosses = (low < 0) & (high > 0)
-        linear = self.duties & crosses
-        point = Point(x, np.zeros(size), reach, low, high, linear, x, functions)
-        self.complete(point, style)
-        point.typical = np.where(point.x == 0, 1.0, abs(point.x))
-        signed = self.angle | linear | (self.guess == 0) | (style.signed & (kind == "variable")) | (kind == "exponent")
-        point.floor = np.where(crosses & signed, np.where(self.guess == 0, 1.0, point.typical), 0.0)
-        point.floor[kind == "exponent"] = 1.0
-        point.floor[self.angle & crosses] = 0.3
-        point.floor[kind == "offset"] = 0.1 * style.tuned
-        return point
 
-    def values(self, style: Style, rng: np.random.Generator, low: Array, high: Array) -> Array:
-        """Near the guess where there is one, else well inside the bounds, else near the style's scale."""
-        size = len(low)
-        spread = np.exp(rng.uniform(-0.35, 0.35, size))
-        x = np.where(self.kind == "variable", style.scale, 1.0) * spread
-        x = np.where(self.angle, rng.uniform(-0.2, 0.2, size), x)
-        if style.signed and style.jitter > 0.1:
-            x *= rng.choice((-1, 1), size)
-        share = rng.uniform(0.3, 0.7, size)
-        between = np.where((low > 0) & (high > 100 * low), low * (high / low) ** share, low + share * (high - low))
-        x = np.where(x <= 1.05 * low + 0.05 * abs(low), low + abs(x) + 0.3 * spread * abs(low), x)
-        x = np.where(x >= high, high - abs(x) - 0.3 * spread * abs(high), x)
-        narrow = np.isfinite(high - low) & ((x <= low) | (high - low < 1e3 * abs(x)) | (low > 0))
-        x = np.where(narrow & ~(self.angle & (x > low) & (x < high)) & (self.kind != "exponent"), between, x)
-        noise = style.jitter * rng.uniform(-1, 1, size)
-        near = np.where(self.angle | (self.guess == 0), self.guess + 0.5 * noise, self.guess * np.exp(noise))
-        near = np.clip(near, low, high)
-        margin = abs(noise) * np.minimum(np.where(near == 0, 1.0, abs(near)), 0.5 * (high - low))
-        near = np.where(near <= low, low + margin, np.where(near >= high, high - margin, near))
-        return np.where(np.isnan(self.guess), x, near)
+def _unguided(unknowns: Unknowns, style: Style, rng: np.random.Generator, low: Array, high: Array) -> Array:
+    size, angle = len(low), unknowns.angle
+    spread = np.exp(rng.uniform(-EFFORT.spread, EFFORT.spread, size))
+    x = np.where(unknowns.of(Kind.VARIABLE, Kind.INVERSE), style.scale, 1.0) * spread
+    x = np.where(angle, rng.uniform(-EFFORT.angle, EFFORT.angle, size), x)
+    if style.signed:
+        x *= np.where(unknowns.of(Kind.VARIABLE, Kind.PARAMETER), rng.choice((-1, 1), size), 1)
+    # Past a single bound, go in by a share of the bound's own size.
+    inset = abs(x) + EFFORT.middle[0] * spread * np.where(x <= low, abs(low), abs(high))
+    x = np.where(x <= low, low + inset, np.where(x >= high, high - inset, x))
+    # Between bounds that are decades apart, the middle is the geometric one.
+    share = rng.uniform(*EFFORT.middle, size)
+    decades = (low > 0) & (high > low * EFFORT.wide_bounds / 10)
+    between = np.where(decades, low * (high / low) ** share, low + share * (high - low))
+    inside = (x > low) & (x < high)
+    telling = np.isfinite(high - low) & (~inside | (high - low < EFFORT.wide_bounds * abs(x)) | (low > 0))
+    return np.where(telling & ~(angle & inside) & ~unknowns.of(Kind.EXPONENT), between, x)
 
-    def complete(self, point: Point, style: Style) -> None:
-        """Give each auxiliary the value of its expression where that is allowed and moderate, and centre functions."""
-        own, kind = self.auxiliary, self.kind[self.auxiliary]
-        rows = own - len(self.lifted.model.variables) + len(self.lifted.model.equations)
-        unguided = self.system.rows_with(np.isnan(self.guess) & np.isin(self.kind, ("variable", "parameter")))[rows]
-        fallback = point.x[own]
-        for _ in range(8):
-            for function in point.functions.values():
-                function.frame = None
-            before = point.x[own]
-            value = before - self.system.by_row(self.system.terms(point.x, point.functions))[rows]
-            value = np.where(unguided & (kind == "exponent") & (abs(value) > 30), 3 * np.sign(value) * fallback, value)
-            usable = (value > point.low[own]) & (value < point.high[own]) & (value != 0)
-            usable &= ~unguided | (kind != "denominator") | (value > 0) | style.tuned
-            point.x[own] = np.where(usable, value, fallback)
-            if np.allclose(point.x[own], before, rtol=1e-9, atol=0):
-                break
+
+def _complete(problem: Problem, point: Point, stand_ins: list[StandIn], unguessed: Array, style: Style) -> None:
+    """Give each auxiliary the value of its expression where that is allowed and moderate, and centre the stand-ins."""
+    unknowns, system, model = problem.unknowns, problem.system, problem.model
+    own = unknowns.auxiliary[unknowns.kind[unknowns.auxiliary] != Kind.INVERSE]
+    kind, rows = unknowns.kind[own], own - len(model.variables) + len(model.equations)
+    unguided = system.rows_with(unguessed & unknowns.of(Kind.VARIABLE, Kind.PARAMETER))[rows]
+    fallback = point.x[own]
+    for _ in range(EFFORT.completing_rounds):
+        for stand_in in stand_ins:
+            stand_in.frame.clear()
+        before = point.x[own]
+        point.x[own] = value = before - system.residuals(point.x, point.functions)[rows]
+        accident = unguided & (kind == Kind.EXPONENT) & (abs(value) > EFFORT.unguided_exponent)
+        value = np.where(accident, EFFORT.exponent_step * np.sign(value) * fallback, value)
+        usable = (value > point.low[own]) & (value < point.high[own]) & (value != 0)
+        usable &= ~unguided | (kind != Kind.DENOMINATOR) | (value > 0) | style.signed
+        # A switch that is held to its other side starts as far from the corner there.
+        mirrored = (kind == Kind.SWITCH) & (abs(value) > 0)
+        point.x[own] = np.where(usable, value, np.where(mirrored, -value, fallback))
+        if np.allclose(point.x[own], before, rtol=EFFORT.equal, atol=0):
+            break
+
+
+def prepare(problem: Problem, point: Point, style: Style, origin: Origin | None) -> int:
+    """Settle the variables with no guess, ease into the switches and keep off the assumptions. Returns the steps."""
+    unknowns, system, reach, steps = problem.unknowns, problem.system, point.reach, 0
+    if origin:
+        known = np.array([name in origin.values for name in problem.simplified.names])
+        if (~known & (unknowns.variable | unknowns.constant) & (reach > 0)).any():
+            point.reach = np.where(known, 0, reach)
+            steps = descend(system, point, EFFORT.settling_steps).steps
+            point.reach = reach
+        return steps
+    sharpness = unknowns.of(Kind.SHARPNESS)
+    degrees = EFFORT.sharpness if style.eased and sharpness.any() else ()
+    guessed = unknowns.variable & (np.nan_to_num(unknowns.guess) != 0)
+    if is_guided(problem.model) and (~guessed & (reach > 0)).any():
+        point.x[sharpness] = degrees[0] if degrees else 1
+        point.reach = np.where(guessed, 0, reach)
+        steps += descend(system, point, EFFORT.settling_steps).steps
+        point.reach = reach
+    for degree in degrees:
+        point.x[sharpness] = degree
+        steps += descend(system, point, caution=style.caution).steps
+    point.x[sharpness] = 1
+    if (strict := unknowns.of(Kind.MARGIN) & ~unknowns.may_vanish).any():
+        # Left free from the start, a margin shrinks towards the very root that it is to exclude.
+        point.reach = np.where(strict, 0, reach)
+        steps += descend(system, point, EFFORT.holding_steps, style.caution).steps
+        point.reach = reach
+    return steps

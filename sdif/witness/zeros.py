@@ -6,21 +6,22 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from sdif.model.operators import Sign
 from sdif.structure.partition import partition
-from sdif.witness.lifting import Lifted
+from sdif.witness.forest import operator_of
+from sdif.witness.simplify import Simplified
 
 
 def factors(term: Any) -> list[Any]:
     """The parts of a term of which one must be zero if the term is."""
     if type(term) is not tuple:
         return [term] if type(term) is str else []
-    if term[0] == "*":
-        return [factor for part in term[1:] for factor in factors(part)]
-    if term[0] in ("/", "-", "sqrt", "abs") or (term[0] == "^" and term[2] > 0):
-        return factors(term[1])
-    if term[0][0] == "^":
-        return factors(term[1]) if term[0][1:].isdigit() and term[0] != "^0" else []
-    return [] if term[0] in ("exp", "pi") else [term]
+    operator = operator_of(term[0])
+    if operator is None or operator.sign is Sign.POSITIVE or (term[0] == "^" and term[2] < 0):
+        return []
+    if not operator.vanishes_with(0):
+        return [term]
+    return [factor for k, part in enumerate(term[1:]) if operator.vanishes_with(k) for factor in factors(part)]
 
 
 class Forced(NamedTuple):
@@ -36,12 +37,12 @@ class Zeros:
     So where a product must vanish, the factor with the fewest partners is the one that is zero in a running plant.
     """
 
-    def __init__(self, lifted: Lifted, may_be_zero: list[bool]) -> None:
-        self.lifted, self.may_be_zero = lifted, may_be_zero
+    def __init__(self, simplified: Simplified, may_be_zero: list[bool]) -> None:
+        self.simplified, self.may_be_zero = simplified, may_be_zero
 
     @cached_property
     def _factors(self) -> list[list[list[Any]]]:
-        return [[factors(term) for _, term in terms] for terms in self.lifted.rows]
+        return [[factors(term) for _, term in terms] for terms in self.simplified.rows]
 
     @cached_property
     def _partners(self) -> dict[Any, set[Any]]:
@@ -68,8 +69,8 @@ class Zeros:
         They are the largest set, linked to the known zeros, in which one side of an equation vanishes only if the
         other does too, and which those equations determine. That is a guess for the search to test, and no proof.
         """
-        rows, where, index = self._factors, self._where, self.lifted.index
-        zero = {self.lifted.names[j] for j in forced.columns}
+        rows, where, index = self._factors, self._where, self.simplified.index
+        zero = {self.simplified.names[j] for j in forced.columns}
 
         def fraction(term: list[Any]) -> Any:
             options = [f for f in term if type(f) is str and self.may_be_zero[index[f]] and not self.flows[index[f]]]
@@ -87,7 +88,7 @@ class Zeros:
             supplied: dict[int, set[str]] = {}
             vanishing = []
             for i in {i for name in guessed for i, _ in where[name]}:
-                signed = [(c > 0, term) for (c, _), term in zip(self.lifted.rows[i], rows[i], strict=True)]
+                signed = [(c > 0, term) for (c, _), term in zip(self.simplified.rows[i], rows[i], strict=True)]
                 alive = {side for side, term in signed if zero.isdisjoint(term) and guessed.isdisjoint(term)}
                 if not alive:
                     vanishing.append([index[name] for _, term in signed for name in guessed.intersection(term)])
@@ -97,7 +98,7 @@ class Zeros:
             wrong = [names for i, names in supplied.items() if all(rows[i]) or len(names) == 1]
             if not wrong:
                 loose = partition(vanishing, (index[name] for name in guessed)).unobservable
-                wrong = [{self.lifted.names[j] for j in loose}] if loose else list(supplied.values())
+                wrong = [{self.simplified.names[j] for j in loose}] if loose else list(supplied.values())
             if not wrong:
                 break
             guessed.difference_update(*wrong)
@@ -109,9 +110,9 @@ class Zeros:
         `vanishing` adds terms that are known to be zero.
         """
         pending = [factors(term) for term in vanishing]
-        if not pending and all(len(terms) != 1 for terms in self.lifted.rows):
+        if not pending and all(len(terms) != 1 for terms in self.simplified.rows):
             return Forced(frozenset(), False)
-        rows, index, where = self._factors, self.lifted.index, self._where
+        rows, index, where = self._factors, self.simplified.index, self._where
         alive = [set(range(len(row))) for row in rows]
         pending += [row[0] for row in rows if len(row) == 1]
         nonzero = {factor for row in rows if len(row) == 2 and not all(row) for term in row for factor in term}
@@ -120,7 +121,7 @@ class Zeros:
         while pending or choices:
             undecided = not pending
             term = (choices if undecided else pending).pop()
-            if not zero.isdisjoint(term) or any(type(f) is tuple and f[0] != "offset" for f in term):
+            if not zero.isdisjoint(term) or any(type(f) is tuple for f in term):
                 continue
             options = sorted({f for f in term if type(f) is str and f not in nonzero and self.may_be_zero[index[f]]})
             if not options:
@@ -146,5 +147,5 @@ class Zeros:
         partners = self._partners
         return [
             bool(partners.get(name)) and all(len(partners[name]) > len(partners[other]) for other in partners[name])
-            for name in self.lifted.names
+            for name in self.simplified.names
         ]

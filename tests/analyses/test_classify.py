@@ -6,7 +6,7 @@ import pytest
 
 import sdif
 from benchmarks import generators
-from sdif.model.expression import variables_in
+from benchmarks.reference import Plant
 
 
 def classes(text, **options):
@@ -63,23 +63,37 @@ def test_classes_survive_rewriting(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_roles_and_blocks_agree_with_the_classes(seed):
     plant = (generators.flowsheet(60, seed), generators.network(12, seed, 0.5, tangled=True))[seed % 2]
-    result = sdif.analyse(model := sdif.parse(plant.text))
+    result = sdif.analyse(sdif.parse(plant.text))
     roles = list(result.equations.values())
     assert sorted(name for block in result.blocks for name in block.variables) == sorted(result.of_class("observable"))
-    assert {label for block in result.blocks for label in block.equations} == {
-        label for label, role in result.equations.items() if role == "assigned"
-    }
     assert roles.count("assigned") == result.counts["observable"]
     assert result.freedom == result.counts["unobservable"] - roles.count("unassigned")
     assert result.redundancy == roles.count("redundant")
     if seed % 2 == 0:
         independent = [eq for eq, role in zip(plant.equations, roles, strict=True) if role != "dependent"]
         assert replace(plant, equations=independent).classes() == plant.classes()
-        known = set(model.sensors) | set(result.of_class("unobservable"))
-        for block in result.blocks:
-            known.update(block.variables)
-            used = {name for eq in model.equations if eq.label in block.equations for name in variables_in(*eq[1:3])}
-            assert used <= known
+
+
+BLOCK_PLANTS = {
+    "flowsheet": lambda seed: generators.flowsheet(60, seed),
+    "network": lambda seed: generators.network(12, seed, 0.3, tangled=True),
+    "linear": lambda seed: generators.linear_plant(10, 8, seed, share=0.2),
+}
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(("kind", "method"), [*((kind, "auto") for kind in BLOCK_PLANTS), ("linear", "symbolic")])
+def test_the_equations_of_each_block_determine_its_variables(kind, method, seed):
+    plant = BLOCK_PLANTS[kind](seed)
+    result = sdif.analyse(model := sdif.parse(plant.text), method)
+    texts = {equation.label: str(equation) for equation in model.equations}
+    known = set(model.sensors)
+    for block in result.blocks:
+        alone = Plant(equations=[texts[label] for label in block.equations], values=plant.values)
+        alone.constants, alone.calls = plant.constants, plant.calls
+        assert alone.unknown(known).isdisjoint(block.variables)
+        known.update(block.variables)
+    assert known == {*model.sensors, *result.of_class("observable")}
 
 
 def test_model_insight():

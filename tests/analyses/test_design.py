@@ -9,6 +9,8 @@ import pytest
 
 import sdif
 from benchmarks import generators
+from sdif.design_search.cheapest import Cheapest, Outcome
+from sdif.design_search.programme import Programme
 from sdif.model.runtime import listener
 from tests import oracles
 
@@ -58,7 +60,7 @@ def test_agrees_with_exhaustive_search(seed):
     assert all(sensor.needed_for for sensor in found.sensors)
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 6, 7, 8, 9, 11, 12, 13, 16, 19])
+@pytest.mark.parametrize("seed", [seed for seed in range(1, 25) if seed % 5 and random_problem(seed)[2]][:12])
 def test_reliability_goals_agree_with_exhaustive_search(seed):
     plant, model, valid, unknown = random_problem(seed)
     required = {need.variable for need in model.requirements}
@@ -69,11 +71,11 @@ def test_reliability_goals_agree_with_exhaustive_search(seed):
     points = {(valid[add], lives[add]) for add in valid}
     front = sorted(p for p in points if not any(q != p and q[0] <= p[0] and q[1] >= p[1] for q in points))
     found = sdif.design(model, pareto=True)
-    assert found.proved and [(option.cost, round(option.mttf, 9)) for option in found.pareto] == front
+    assert front and found.proved and [(option.cost, round(option.mttf, 9)) for option in found.pareto] == front
     for cost, mttf in front[1::2]:
         assert sdif.design(model, min_mttf=mttf - 1e-6).cost == cost
         assert sdif.design(model, budget=cost + 0.1).mttf == pytest.approx(mttf)
-    if front and front[-1][1] < 99:
+    if front[-1][1] < 99:
         assert sdif.design(model, min_mttf=99).status == "infeasible"
 
 
@@ -106,6 +108,34 @@ def test_ctrl_c_gives_the_best_so_far():
     finally:
         listener.reset(token)
     assert sent and found.status == "feasible" and sdif.diagnose(found.upgraded).ok
+
+
+def test_ctrl_c_is_heard_inside_the_solver(monkeypatch):
+    statuses, solve = [], Programme.solve
+
+    def interrupted_at_once(self, whole, start=None):
+        self.tell = lambda _: setattr(self.clock, "interrupted", True)
+        solution = solve(self, whole, start)
+        statuses.append(self.highs.getModelStatus())
+        return solution
+
+    monkeypatch.setattr(Programme, "solve", interrupted_at_once)
+    plant = generators.flowsheet(150, 2, share=0)
+    wanted = "".join(f"require degree 1 {name}\n" for name in list(plant.values)[::20])
+    found = sdif.design(sdif.parse(plant.text + wanted))
+    assert statuses[-1] == highspy.HighsModelStatus.kInterrupt and found.status == "feasible"
+
+
+def test_a_wrong_design_fails_its_second_check(models, monkeypatch):
+    monkeypatch.setattr(Cheapest, "next", lambda self: Outcome(self.problem.everything[:1], 0, True))
+    with pytest.raises(RuntimeError, match="second check"):
+        sdif.design(sdif.load(models / "ten_streams_design.eqn"))
+
+
+def test_a_design_with_no_candidates_says_what_it_assumed():
+    text = "a = b + c\nmeasured a\nrequire observable b\n"
+    assert "any unmeasured variable can be metered" in sdif.design(sdif.parse(text)).warnings[0]
+    assert not sdif.design(sdif.parse(text + "candidate c")).warnings
 
 
 def test_written_files(cli, models, tmp_path):

@@ -52,7 +52,7 @@ def test_examples(cli, tmp_path):
 
 
 def test_ctrl_c_stops_cleanly(cli, models, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("sdif.witness.search.descend", interrupt)

@@ -157,3 +157,46 @@ def test_every_model_survives_being_written(root):
         assert list(map(str, again.equations)) == list(map(str, model.equations))
         assert (again.candidates, again.attributes) == (model.candidates, model.attributes)
         assert set(again.requirements) == set(model.requirements) and not again.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a = b\nassume a > c", "2:12: error: 'c' stands in no equation"),
+        ("a = b\nassume 1 > 2", "can never hold"),
+        ("a = b\nassume a", "assume T_hot > T_cold"),
+        ("a = b\na > b", "write 'assume a > b'"),
+        ("a = max(b > 1, 2, 3)", "if\\(T > Tb, a, b\\)"),
+        ("a = if(b, 2, 3)", "if\\(T > Tb, a, b\\)"),
+        ("a = lmtd(b)", "takes 2 arguments"),
+        ("a = acosh(0.5)*b", "undefined"),
+        ("function f(x) = x with inverse = g\na = f(b)", "no formula"),
+        ("function f(x) with inverse = f\na = f(b)", "own inverse"),
+        ("function g(x, y)\nfunction f(x) with inverse = g\na = f(b)", "must take 1 argument"),
+        ("function f(x) with inverse = g\nfunction h(x) with inverse = g\na = f(b)", "already has the inverse"),
+        ("param g = 1\nfunction f(x) with inverse = g\na = f(b)", "not a function"),
+        ("function f(x) with extensive = (n)\na = f(b)", "'n' is not an argument"),
+        ("function f(x) with invers = g\na = f(b)", "did you mean 'inverse'"),
+    ],
+)
+def test_mistakes_in_assumptions_choices_and_identities(text, message):
+    with pytest.raises(sdif.InputError, match=message):
+        sdif.parse(text)
+
+
+def test_equations_are_shown_as_typed():
+    model = sdif.parse(
+        "set C = a, b\nparam M[C] = 16.04, 2.016\nparam k = 2\nfunction h(T) = 4*T\n"
+        "bal[i]: n[i,a] = k*n[i-1,a] +  # more\n  i*sum(M[c]*n[i,c] for c in C)*h(T) for i in 2..3\nstream s: -> n"
+    )
+    assert [model.as_typed(equation) for equation in model.equations[1:]] == [
+        "n[3,a] = k*n[2,a] + 3*sum(M[c]*n[3,c] for c in C)*h(T)",
+        "s = 0",
+    ]
+    explanation = sdif.explain(sdif.parse("param cp = 4.18\nQ = F*cp*dT\nmeasured F, dT"), "Q")
+    assert explanation.to_records()[0]["text"] == "Q = F*cp*dT"
+
+
+def test_short_subscripts_are_no_typos():
+    assert not sdif.parse("a = eta_hp*eta_p*eta_ip\nb = eta_hp + eta_p\nmeasured a, b").warnings
+    assert "flow_steam" in sdif.parse("a = flow_steam*flow_stem\nb = flow_steam\nmeasured a, b").warnings[0].message

@@ -59,10 +59,13 @@ def test_a_constant_is_never_guessed():
 
 
 def test_on_the_traps_the_tree_is_right_or_says_unknown(root):
+    decided = total = 0
     for path in sorted((root / "tests/cases/traps").glob("*.eqn")):
         model = sdif.load(path)
         tree, truth = sdif.analyse(model, "symbolic", max_size=300), sdif.analyse(model)
         assert all(tree[name].kind in (truth[name].kind, "unknown") for name in model.variables), path.name
+        decided, total = decided + len(model.variables) - tree.counts["unknown"], total + len(model.variables)
+    assert decided > 0.45 * total
 
 
 def test_a_singular_block_is_repaired(root):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sdif
-from sdif.witness.lifting import Lifted
+from sdif.witness.simplify import Simplified
 from sdif.witness.system import System
 
 FLASH = """
@@ -109,7 +109,7 @@ def test_derivatives_agree_with_differences():
     model = sdif.parse(
         "exp(a)*log(b)/sqrt(c) + log10(a)^3 - sin(b)*cos(c)*tan(a) = tanh(a)*abs(b - c) + min(a, b)^1.5 + a^b*pi"
     )
-    lifted = Lifted(model, direct=True)
+    lifted = Simplified(model, direct=True)
     system, x = System(lifted.rows, lifted.index), np.linspace(0.7, 1.9, len(lifted.names))
     jacobian = system.matrix(system.by_cell(system.linearise(x, {}).partials)).toarray()
     for j, step in enumerate(1e-6 * np.eye(len(x))):

@@ -1,0 +1,110 @@
+"""Which smoothed switches the plant runs clear of.
+
+A solution of the equations as they are written shows that. A switch may be near its corner there by chance, and is
+then pushed away. If the guesses put it there, or the equations hold it there, as they do the phase switch of a
+saturated liquid, it stays as it is written.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from sdif.algebra.evaluation import value_of
+from sdif.artefacts.smoothing import Smoothing, hardened
+from sdif.model.expression import Expr, signed_terms, variables_in
+from sdif.model.plant import Assumption, Model
+from sdif.witness.descend import tangent
+from sdif.witness.effort import EFFORT
+from sdif.witness.problem import Point, Problem
+from sdif.witness.search import Search
+from sdif.witness.start import Origin, origin_at
+
+_STARTS = 8
+_PUSHED_ALONE = 6
+# A switch is held on its corner if the motions of its terms cancel to this share.
+_CANCELLING = 0.02
+_PROBE = 1e-6
+_KEPT_GUESS = 0.05  # Just above what a start strays from a guess.
+
+
+class Clear(NamedTuple):
+    """The switches that stand for their limits, and a solution of the smoothed equations to start from.
+
+    `on_corner` are those that could leave their corner, but that the guesses put there.
+    """
+
+    smoothings: list[Smoothing]
+    origin: Origin | None
+    on_corner: Sequence[Smoothing] = ()
+
+
+def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origin | None, seed: int) -> Clear:
+    # Nothing suggests that the plant is far from a wide corner, unless guesses or bounds say where it runs.
+    candidates = [s for s in candidates if s.narrow or _is_located(model, s.distance)]
+    if not candidates:
+        return Clear([], operating)
+    # A steep exponential overflows long before the plant is far from its corner.
+    steep = [s for s in candidates if s.narrow and s.exponential]
+    search = Search(hardened(model, steep), seed)
+    found = search.rough(len(EFFORT.warm), operating) if operating else None
+    found = found or search.rough(_STARTS)
+    if found is None:
+        return Clear([s for s in candidates if s.narrow], operating)
+    origin = origin_at(*found)
+    where = origin._replace(values={**origin.values, **operating.values}) if operating else origin
+    cornered = [s for s in candidates if _guessed_on_corner(found[0], s, where)]
+    candidates = [s for s in candidates if s not in cornered]
+    on_corner = _free([s for s in cornered if s.narrow], *found, seed)
+    clear = [s for s in candidates if not abs(_value(s.distance, where)) < s.clearance]
+    near = [s for s in candidates if s.narrow and s not in clear]
+    free = _free(near, *found, seed)
+    if len(free) > 1 and _can_leave(search.model, free, origin, seed):
+        return Clear(clear + free, where, on_corner)
+    clear += [s for s in free[:_PUSHED_ALONE] if _can_leave(search.model, [s], origin, seed)]
+    return Clear(clear, where, on_corner)
+
+
+def _is_located(model: Model, distance: Expr) -> bool:
+    known = [model.attributes.get(name) for name in variables_in(distance)]
+    return all(a is not None and (a.guess, a.min, a.max) != (None, None, None) for a in known)
+
+
+def _guessed_on_corner(problem: Problem, smoothing: Smoothing, where: Origin) -> bool:
+    """Whether the guesses put the switch on its corner, and the solution has not overruled them."""
+    guesses = {}
+    for name in variables_in(smoothing.distance):
+        guess = float(problem.unknowns.guess[problem.model.index[name]])
+        if not abs(where.values[name] - guess) <= _KEPT_GUESS * abs(guess):
+            return False
+        guesses[name] = guess
+    return abs(_value(smoothing.distance, where._replace(values=guesses))) < smoothing.clearance
+
+
+def _value(expr: Expr, origin: Origin) -> float:
+    """NaN if it holds a dependency-only function: that could have any value, and so counts as clear."""
+    return float(value_of(expr, origin.values.__getitem__))
+
+
+def _free(near: list[Smoothing], problem: Problem, point: Point, seed: int) -> list[Smoothing]:
+    """The switches whose distance from the corner changes as the plant moves."""
+    if not near:
+        return []
+    with np.errstate(all="ignore"):
+        motion = tangent(problem.system, point, np.random.default_rng(seed))
+    here, there = origin_at(problem, point), origin_at(problem, point, point.x + _PROBE * motion)
+    free = []
+    for smoothing in near:
+        changes = [c * (_value(term, there) - _value(term, here)) for c, term in signed_terms(smoothing.distance)]
+        if abs(sum(changes)) > _CANCELLING * sum(map(abs, changes)):
+            free.append(smoothing)
+    return free
+
+
+def _can_leave(model: Model, smoothings: list[Smoothing], origin: Origin, seed: int) -> bool:
+    far = [Assumption("", ("abs", s.distance), Fraction(s.clearance), strict=False) for s in smoothings]
+    search = Search(replace(model, assumptions=(*model.assumptions, *far)), seed)
+    small = EFFORT.is_small(len(model.equations))
+    return bool(search.rough(1, origin) or (small and search.rough(2)))

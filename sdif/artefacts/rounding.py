@@ -1,0 +1,249 @@
+"""Finding the effects that exist only because constants were rounded, and mending the constants.
+
+An effect that vanishes all over the plant, for some values that round to the written ones, is no effect. The model
+with such values is a true model of the plant, so every analysis can run on it as on any other.
+"""
+
+import random
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import gmpy2
+
+from sdif.algebra.arithmetic import Row
+from sdif.algebra.elimination import Elimination, columns_of, without
+from sdif.algebra.evaluation import Real, value_of
+from sdif.algebra.jacobian import core
+from sdif.artefacts.families import Family, Terms, Unsampled, shifted, written
+from sdif.artefacts.mending import Effect, Fit, vanishes
+from sdif.artefacts.tape import BITS, SHIFT, Sample, Tape, Traced, is_suspect, sensitivity, traced_input
+from sdif.model.expression import Expr
+from sdif.model.plant import Model
+from sdif.model.rounded import constants_in, folded, rounded
+from sdif.model.runtime import progress
+
+if TYPE_CHECKING:
+    from sdif.witness.start import Origin
+
+_WORK = 12_000_000  # Steps of a replay, for one audit: some tens of seconds.
+_SCREENED_POINTS = 3
+_NEGLIGIBLE = 1e-3  # A constant whose margin changes an effect by less than this share of it is left as it is.
+_REACH = 0.8  # The share of an effect that the margins must reach. Not 1: it is not quite linear in the constants.
+_MOST_CONSTANTS = 60
+# Up to this many equations, the audit also looks at how each sensor acts on each variable and on each other sensor.
+_THOROUGH_ROWS, _SINGLE_MOTIONS = 1500, 300
+_CANCELLED = 1e-30  # An entry this much below its shifted lanes is exactly zero.
+
+
+class Mend(NamedTuple):
+    """The value of each constant that takes part, and the equations in which they then cancel."""
+
+    values: Mapping[str, Expr]
+    equations: frozenset[str]
+    effects: tuple[Effect, ...]
+
+    @property
+    def changed(self) -> dict[str, Expr]:
+        return {spelling: value for spelling, value in self.values.items() if value != rounded(spelling).value}
+
+
+def mended(model: Model, mends: Collection[Mend]) -> Model:
+    values = {spelling: value for mend in mends for spelling, value in mend.changed.items()}
+    equations = list(model.equations)
+    for i, equation in enumerate(equations if values else ()):
+        sides = model.unfolded.get(equation.label)
+        if sides and not values.keys().isdisjoint(constants_in(sides)):
+            equations[i] = equation._replace(left=folded(sides[0], values), right=folded(sides[1], values))
+    return replace(model, equations=tuple(equations)) if values else model
+
+
+class Audit:
+    """One look at a model whose constants already have the `earlier` mends. `mends` holds those and any new ones.
+
+    It is `incomplete` if some suspect could not be judged.
+    """
+
+    def __init__(self, model: Model, earlier: Collection[Mend]) -> None:
+        self.model, self.mends = model, list(earlier)
+        self.found = self.incomplete = False
+        self._judging = True
+        with gmpy2.context(precision=BITS):
+            self._base = self._values()
+
+    def _values(self) -> dict[str, Real]:
+        return {spelling: value_of(v, written) for mend in self.mends for spelling, v in mend.changed.items()}
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        progress("looking for effects of rounding")
+        with gmpy2.context(precision=BITS):
+            try:
+                yield
+            except Unsampled:
+                self.incomplete = True
+
+    def linear(self, held: Collection[int]) -> "Audit":
+        with self._working():
+            family = Terms(self.model, _WORK)
+            rows = self._rows(family, family.pattern, family.one)
+            self._contradictions(family, core(rows, family.one))
+            self._eliminate(family, without(rows, [family.one]), held)
+        return self
+
+    def terms(self) -> "Audit":
+        """For a nonlinear model: the equations that are a sum of multiples of others, but for rounding."""
+        with self._working():
+            family, earlier = Terms(self.model, _WORK), list(self.mends)
+            pattern = core({i: dict.fromkeys(columns) for i, columns in family.pattern.items()}, family.one)
+            spare = self._contradictions(family, self._rows(family, pattern, family.one))
+            if self.found:
+                self._judging = False
+                if spare == self._contradictions(family, self._rows(family, pattern, family.one)):
+                    self.mends, self.found = earlier, False
+        return self
+
+    def around(self, origin: "Origin", rows: Mapping[int, Row] | None, held: Collection[int]) -> "Audit":
+        """At a witness whose independent `rows` are given, or with none, where a search has stalled."""
+        from sdif.artefacts.walk import SLACK, Walk
+
+        followed = range(len(self.model.equations)) if rows is None else rows.keys()
+        with self._working():
+            walk = relaxed = Walk(self.model, followed, (), origin, self._base, _WORK)
+            pattern = walk.pattern if rows is None else {i: rows[i] for i in walk.pattern}
+            samples = walk.screening(self._base)
+            if spare := self._spare_rows(walk, samples, pattern):
+                relaxed = Walk(self.model, followed, [*walk.slacks, *spare], walk.origin, self._base, _WORK)
+            for i in relaxed.slacks:
+                self._judge(relaxed, traced_input((i, SLACK), []))
+            if rows is not None and not self.found:
+                self._eliminate(walk, self._rows(walk, pattern, samples=samples), held)
+        return self
+
+    @staticmethod
+    def _spare_rows(family: Family, samples: list[Sample], pattern: Mapping[int, Collection[int]]) -> list[int]:
+        """The equations that would follow from the others if every suspect were an artefact."""
+
+        def may_vanish(number: Traced) -> bool:
+            return not family.corners or family.corners.isdisjoint(_rows_of(number))
+
+        inputs = {i: {j: traced_input((i, j), samples) for j in columns} for i, columns in pattern.items()}
+        kept = {i: {j: v for j, v in row.items() if v.lanes[0]} for i, row in inputs.items()}
+        rows = core({i: {j: v for j, v in row.items() if not _is_tiny(v)} for i, row in kept.items()})
+        return list(Elimination(rows, Tape(may_vanish)).eliminate(columns_of(rows)).rest)
+
+    def _rows(
+        self,
+        family: Family,
+        pattern: Mapping[int, Collection[int]],
+        spared: int = -1,
+        samples: list[Sample] | None = None,
+    ) -> dict[int, Row]:
+        """The matrix on the tape, without the entries that are artefacts by themselves."""
+        samples = samples or family.screening(self._base)
+        rows: dict[int, Row] = {i: {} for i in pattern}
+        for i, columns in pattern.items():
+            for j in columns:
+                entry = traced_input((i, j), samples)
+                if abs(entry.lanes[0]) <= _CANCELLED * abs(entry.lanes[1]):
+                    continue
+                if j == spared or not (is_suspect(entry.lanes) and self._judge(family, entry)):
+                    rows[i][j] = entry
+        return rows
+
+    def _tape(self, family: Family, spared: int | None = None) -> Tape:
+        return Tape(lambda number: self._judge(family, number), spared)
+
+    def _contradictions(self, family: Terms, rows: dict[int, Row]) -> int:
+        """Eliminate all but the constant term. Returns the number of equations of which nothing is left."""
+        rest = Elimination(rows, self._tape(family, family.one)).eliminate(columns_of(rows) - {family.one}).rest
+        constants = [row[family.one] for row in rest.values() if row]
+        return len(rest) - sum(not (is_suspect(c.lanes) and self._judge(family, c)) for c in constants)
+
+    def _eliminate(self, family: Family, rows: dict[int, Row], held: Collection[int]) -> None:
+        """Go through the sums that the verdicts for these sensors rest on."""
+        tape, rng = self._tape(family), random.Random(0)
+        unheld, thorough = columns_of(rows).difference(held), len(rows) <= _THOROUGH_ROWS
+        elimination = Elimination(rows if thorough else without(rows, held), tape).eliminate(unheld)
+        free = sorted(unheld - elimination.pivots.keys())
+        elimination.motion({j: tape.random(rng) for j in free})
+        if not thorough:
+            check: Row = {}
+            for i, weight in elimination.origin({i: tape.random(rng) for i in elimination.rest}).items():
+                tape.accumulate(check, weight, {j: value for j, value in rows[i].items() if j in held})
+            return
+        for j in [*held, *free][:_SINGLE_MOTIONS]:
+            elimination.motion({j: tape.number(1)})
+        checked = sorted(columns_of(elimination.rest))
+        for tiers in ((checked[::2], checked[1::2]), (checked[1::2], checked[::2])):
+            Elimination(elimination.rest, tape).eliminate(*tiers)
+
+    def _judge(self, family: Family, number: Traced) -> bool:
+        """Whether this suspect is an artefact. If so, the mends now make it vanish."""
+        try:
+            return self._judging and self._mend(family, number)
+        except Unsampled:
+            self.incomplete = True
+            return False
+
+    def _mend(self, family: Family, number: Traced) -> bool:
+        rows = sorted(_rows_of(number))
+        family.spend(len(rows))
+        if not family.corners.isdisjoint(rows):
+            return False
+        lanes, last = family.lanes(self._base), min(family.points, _SCREENED_POINTS) - 1
+        for point in range(last + 1):
+            part = [family.value(number.part, point, lane) for lane in lanes] if number.part else None
+            if not is_suspect([family.value(number, point, lane) for lane in lanes], part):
+                return False
+        here = family.value(number, last, self._base)
+        if abs(here) <= _CANCELLED * abs(family.value(number, last, lanes[1])):
+            return False  # The constants as they are cancel it exactly.
+
+        def share(spellings: list[str]) -> float:
+            there = family.value(number, last, shifted(self._base, spellings, int(len(spellings) > 1)))
+            return float(abs(there / here - 1)) / SHIFT
+
+        shares = dict(_relevant(family.constants_for(rows), share))
+        if sum(shares.values()) < _REACH:
+            return False
+        if len(shares) > _MOST_CONSTANTS:
+            raise Unsampled
+        effect = Effect(family, number, tuple(shares), last + 1)
+        labels = frozenset(self.model.equations[i].label for i in rows)
+        linked = [mend for mend in self.mends if not mend.values.keys().isdisjoint(shares)]
+        values = self._values()
+        if linked and vanishes(effect, values):
+            known = {spelling: value for mend in linked for spelling, value in mend.values.items()}
+            effects, exact = [*(e for mend in linked for e in mend.effects), effect], known
+        else:
+            fit = Fit([*(e for mend in linked for e in mend.effects), effect], values)
+            if not fit.succeeds():
+                return False
+            if (solved := fit.exact()) is None:
+                raise Unsampled
+            effects, exact = fit.effects, solved
+        others = [mend for mend in self.mends if not any(mend is other for other in linked)]
+        self.mends = [*others, Mend(exact, labels.union(*(mend.equations for mend in linked)), tuple(effects))]
+        self.found = True
+        return True
+
+
+def _rows_of(number: Traced) -> set[int]:
+    return {part.key[0] for part in number.ancestry() if isinstance(part.key, tuple)}
+
+
+def _is_tiny(entry: Traced) -> bool:
+    """Whether the margins reach all of an entry. An Arrhenius factor is a suspect too, but they reach only a part."""
+    return sensitivity(entry.lanes) > _REACH / 3
+
+
+def _relevant(spellings: list[str], share: Callable[[list[str]], float]) -> Iterator[tuple[str, float]]:
+    """The constants that matter, each with its share. Halving finds a few among many in few trials."""
+    if spellings and (own := share(spellings)) > _NEGLIGIBLE:
+        if len(spellings) == 1:
+            yield spellings[0], own
+        else:
+            yield from _relevant(spellings[: len(spellings) // 2], share)
+            yield from _relevant(spellings[len(spellings) // 2 :], share)

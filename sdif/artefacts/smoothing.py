@@ -1,0 +1,294 @@
+"""Recognising smoothed switches, and putting their limits in their place.
+
+A smoothed switch has a corner that is rounded over some *width*. Far from the corner it differs from the hard switch
+by next to nothing, but exact arithmetic would take that trace for information. Whether the plant does run far from
+the corner is a question for the caller, who knows where it runs.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from sdif.model import expression as ex
+from sdif.model.expression import BadConstant, Expr, Node, Number
+from sdif.model.operators import is_open, size_of
+from sdif.model.plant import Model
+from sdif.model.polynomial import multiplied_out
+from sdif.model.rounded import constants_in, folded
+
+
+class Shape(NamedTuple):
+    """A corner below `narrow` in width is meant as a switch, and the plant is clear of it at `clear` widths.
+
+    A wider one may as well be geometry or a law of nature, so the plant must be `far` widths from it.
+    """
+
+    narrow: float
+    clear: float
+    far: float
+
+
+# At 10 widths, the idle side of a root leaks a slope of 0.25 %, and at 1,000 widths one of 2.5e-7.
+_ROOT = Shape(0.25, 10, 1000)
+# These leak exp(-widths).
+_SOFTPLUS = Shape(0.25, 6, 15)
+# Logistic curves and tanh are common laws of nature, so only very steep ones count as steps.
+_STEP = Shape(0.02, 6, math.inf)
+
+
+class Smoothing(NamedTuple):
+    """In the equation `label`, `hard` replaces `soft`; with no `soft`, `hard = 0` replaces the whole equation.
+
+    The corner is where `distance` is zero. `constant` is the number that sets the width, as it was written.
+    """
+
+    label: str
+    soft: Node | None
+    hard: Expr
+    distance: Expr
+    width: float
+    shape: Shape
+    constant: float
+
+    @property
+    def narrow(self) -> bool:
+        return self.width < self.shape.narrow
+
+    @property
+    def exponential(self) -> bool:
+        return self.shape is not _ROOT
+
+    @property
+    def clearance(self) -> float:
+        """The distance from which the plant counts as clear of the corner."""
+        return self.width * (self.shape.clear if self.narrow else self.shape.far)
+
+
+class _Square(NamedTuple):
+    """`factor * base^power`, for an even power."""
+
+    factor: Number
+    base: Expr
+    power: int
+
+
+def smoothings(model: Model) -> list[Smoothing]:
+    """Everything in the model that may be a smoothed switch."""
+    finder = _Finder(model)
+    return [found for equation in model.equations for found in finder.in_equation(equation.label, equation[1:3])]
+
+
+def hardened(model: Model, chosen: Collection[Smoothing]) -> Model:
+    """The model with these switches at their limits."""
+    by_label: dict[str, dict[Node | None, Expr]] = {}
+    for smoothing in chosen:
+        by_label.setdefault(smoothing.label, {})[smoothing.soft] = smoothing.hard
+    equations, unfolded = list(model.equations), dict(model.unfolded)
+    for i, equation in enumerate(equations):
+        if limits := by_label.get(equation.label):
+            sides = (limits[None], 0) if None in limits else model.unfolded_sides(equation)
+            left, right = (_replaced(side, limits) for side in sides)
+            equations[i] = equation._replace(left=folded(left), right=folded(right))
+            unfolded.pop(equation.label, None)
+            if constants_in((left, right)):
+                unfolded[equation.label] = (left, right)
+    return replace(model, equations=tuple(equations), unfolded=unfolded) if by_label else model
+
+
+def _replaced(expr: Expr, limits: Mapping[Node | None, Expr]) -> Expr:
+    operators = {soft[0] for soft in limits if soft}
+
+    def build(node: Node, parts: list[Expr]) -> Expr:
+        if node[0] in operators and node in limits:
+            return _replaced(limits[node], limits)  # One switch may stand inside another.
+        return ex.apply(node[0], parts)
+
+    return ex.rebuilt(expr, build)
+
+
+class _Finder:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._definitions: dict[str, Expr] | None = None
+
+    @property
+    def definitions(self) -> dict[str, Expr]:
+        """What each variable that stands alone on one side of an equation is equal to."""
+        if self._definitions is None:
+            self._definitions = {}
+            for equation in self.model.equations:
+                left, right = self.model.unfolded_sides(equation)
+                for name, value in ((left, right), (right, left)):
+                    if isinstance(name, str) and (name not in self._definitions or not ex.variables_in(value)):
+                        self._definitions[name] = value
+        return self._definitions
+
+    def number(self, expr: Expr) -> Number | None:
+        """The value of a constant, which may hold variables that an equation such as `eps = 1e-6` fixes."""
+        values = {name: self.definitions.get(name, name) for name in ex.variables_in(expr)}
+        if ex.variables_in(*values.values()):
+            return None
+        try:
+            value = folded(ex.substitute(expr, values))
+        except BadConstant:
+            return None
+        return None if isinstance(value, str | tuple) else value
+
+    def in_equation(self, label: str, sides: tuple[Expr, ...]) -> Iterator[Smoothing]:
+        sides = self.model.unfolded.get(label, sides)
+        nodes = ex.find(sides, ("sqrt", "^", "log", "tanh", "exp").__contains__)
+        if not nodes:
+            return
+        if whole := self._complementarity(label, sides, nodes) or self._squared_root(label, sides):
+            yield whole
+            return
+        if any(node[0] == "exp" for node in nodes):
+            nodes += ex.find(sides, "/".__eq__)
+        finders = {"sqrt": self._root, "^": self._root, "log": self._softplus, "tanh": self._tanh, "/": self._logistic}
+        for node in nodes:
+            if node[0] in finders and (found := finders[node[0]](label, node)):
+                yield found
+
+    def _squares(self, total: Expr) -> tuple[Number, list[_Square]] | None:
+        """A sum as a positive constant and squares, if that is all that it is."""
+        if isinstance(total, str):
+            total = self.definitions.get(total, total)
+        terms = ex.signed_terms(total)
+        if len(terms) < 2:
+            return None
+        values = [self.number(term) for _, term in terms]
+        constant = sum(c * value for (c, _), value in zip(terms, values, strict=True) if value is not None)
+        rest = [term for term, value in zip(terms, values, strict=True) if value is None]
+        if constant <= 0 or not rest:
+            return None
+        squares = [self._square(c, term) for c, term in rest]
+        if all(squares):
+            return constant, [square for square in squares if square]
+        completed = _completed_square(ex.add([ex.multiply([c, folded(term)]) for c, term in rest]))
+        return (constant, [completed]) if completed else None
+
+    def _square(self, factor: Number, term: Expr) -> _Square | None:
+        varying = []
+        for part in term[1:] if isinstance(term, tuple) and term[0] == "*" else [term]:
+            if (value := self.number(part)) is None:
+                varying.append(part)
+            else:
+                factor *= value
+        first = varying[0]
+        if len(varying) == 2 and first == varying[1]:
+            return _Square(factor, first, 2) if factor > 0 else None
+        if len(varying) == 1 and isinstance(first, tuple) and first[0] == "^" and isinstance(first[2], int):
+            return _Square(factor, first[1], first[2]) if factor > 0 and first[2] > 0 and first[2] % 2 == 0 else None
+        return None
+
+    def _exponent(self, root: Node) -> Fraction | None:
+        exponent = Fraction(1, 2) if root[0] == "sqrt" else self.number(root[2]) if root[0] == "^" else None
+        return exponent if isinstance(exponent, Fraction) else None
+
+    def _root(self, label: str, node: Node) -> Smoothing | None:
+        """sqrt(u^2 + eps) is abs(u)."""
+        exponent = self._exponent(node)
+        found = self._squares(node[1]) if exponent else None
+        if not exponent or not found or len(found[1]) != 1:
+            return None
+        constant, [square] = found
+        size = ex.power(("abs", square.base), ex.checked(square.power * exponent))
+        return _root_smoothing(
+            label, node, ex.multiply([_exact_power(square.factor, exponent), size]), square, constant
+        )
+
+    def _squared_root(self, label: str, sides: tuple[Expr, ...]) -> Smoothing | None:
+        """s^2 = u^2 + eps is s^2 = u^2."""
+        for alone, other in (sides, sides[::-1]):
+            square = self._square(1, alone) if isinstance(alone, tuple) and self.number(alone) is None else None
+            found = self._squares(other) if square and isinstance(square.base, str) else None
+            if found and len(found[1]) == 1:
+                constant, [inner] = found
+                hard = ex.subtract(alone, ex.multiply([inner.factor, ex.power(inner.base, inner.power)]))
+                return _root_smoothing(label, None, hard, inner, constant)
+        return None
+
+    def _complementarity(self, label: str, sides: tuple[Expr, ...], nodes: list[Node]) -> Smoothing | None:
+        """Fischer and Burmeister's a + b = sqrt(a^2 + b^2 + eps) says that the smaller of a and b is zero."""
+        for node in nodes:
+            found = self._squares(node[1]) if self._exponent(node) == Fraction(1, 2) else None
+            if not found or len(found[1]) != 2 or any(square.power != 2 for square in found[1]):
+                continue
+            a, b = (ex.multiply([_exact_power(square.factor, Fraction(1, 2)), square.base]) for square in found[1])
+            terms = [(c, term) for c, term in ex.signed_terms(*sides) if self.number(term) != 0]
+            if weight := sum(c for c, term in terms if term == node):
+                rest = [ex.multiply([c, term]) for c, term in terms if term != node]
+                if not multiplied_out(folded(ex.add([*rest, ex.multiply([weight, ex.add([a, b])])]))):
+                    hard = ex.subtract(ex.add([a, b]), ("abs", ex.subtract(a, b)))
+                    return _root_smoothing(label, None, hard, _Square(1, ex.subtract(a, b), 2), found[0])
+        return None
+
+    def _exponents(self, total: Expr) -> list[Expr] | None:
+        """For a sum of exponentials and ones, the exponent of each term."""
+        terms = ex.signed_terms(total)
+        exponents = [0 if term == 1 else term[1] for _, term in terms if term == 1 or term[0] == "exp"]
+        plain = all(c == 1 and not isinstance(term, str) for c, term in terms)
+        return exponents if plain and len(exponents) == len(terms) > 1 else None
+
+    def _steep(self, label: str, node: Node, hard: Expr, exponent: Expr, shape: Shape) -> Smoothing | None:
+        """The exponent must be a multiple of a linear quantity: in exp(-E/T), a large E is no steepness."""
+        fixed = {name: value for name in ex.variables_in(exponent) if (value := self.number(name)) is not None}
+        terms = [(c, term) for c, term in ex.signed_terms(folded(ex.substitute(exponent, fixed))) if term != 1]
+        if len(terms) == 1 and isinstance(terms[0][1], tuple) and terms[0][1][0] == "abs":
+            terms = [(terms[0][0] * c, term) for c, term in ex.signed_terms(terms[0][1][1]) if term != 1]
+        if not terms or not all(isinstance(term, str) or term[0] == "*" or is_open(term[0]) for _, term in terms):
+            return None
+        steepness = max(size_of(c) for c, _ in terms)
+        distance = ex.divide(folded(exponent), steepness)
+        return Smoothing(label, node, hard, distance, float(1 / steepness), shape, float(steepness))
+
+    def _softplus(self, label: str, node: Node) -> Smoothing | None:
+        """log(1 + exp(k*u)) is max(0, k*u), and so with any number of exponentials."""
+        if not (exponents := self._exponents(node[1])):
+            return None
+        hard = exponents[0]
+        for other in exponents[1:]:
+            hard = ex.divide(ex.add([hard, other, ex.apply("abs", [ex.subtract(other, hard)])]), 2)
+        return self._steep(label, node, hard, ex.subtract(exponents[1], exponents[0]), _SOFTPLUS)
+
+    def _tanh(self, label: str, node: Node) -> Smoothing | None:
+        return self._steep(label, node, ("sign", node[1]), node[1], _STEP)
+
+    def _logistic(self, label: str, node: Node) -> Smoothing | None:
+        exponents = self._exponents(node[2])
+        if not exponents or len(exponents) != 2 or 0 not in exponents or ex.find([node[1]], "exp".__eq__):
+            return None
+        exponent = ex.add(exponents)
+        return self._steep(label, node, ex.apply("if", [exponent, 0, node[1]]), exponent, _STEP)
+
+
+def _root_smoothing(label: str, soft: Node | None, hard: Expr, square: _Square, constant: Number) -> Smoothing:
+    """A factor inside the square, as in (u/0.001)^2 + 1, narrows the corner just as a small constant does."""
+    distance = folded(square.base)
+    scale = max((size_of(c) for c, term in ex.signed_terms(distance) if term != 1), default=1)
+    width = float(constant / square.factor) ** (1 / square.power) / float(scale)
+    return Smoothing(label, soft, hard, ex.divide(distance, scale), width, _ROOT, float(constant))
+
+
+def _exact_power(value: Number, exponent: Fraction) -> Expr:
+    """The power as a fraction if it is a square root that comes out even, and else as an expression."""
+    root = Fraction(math.isqrt(value.numerator), math.isqrt(value.denominator))
+    if exponent.denominator == 2 and root * root == value:
+        return ex.power(ex.checked(root), exponent.numerator)
+    return ex.power(ex.checked(value), exponent)
+
+
+def _completed_square(total: Expr) -> _Square | None:
+    """a^2 - 2*a*b + b^2, or (a + b)^2 - 4*a*b, as (a - b)^2."""
+    form = multiplied_out(total)
+    if not form or any(len(monomial) != 2 or isinstance(c, str | tuple) for monomial, c in form.items()):
+        return None
+    lead = next((monomial[0] for monomial in form if monomial[0] == monomial[1]), None)
+    factor = form.get((lead, lead)) if lead is not None else None
+    if not isinstance(factor, int | Fraction) or factor <= 0:
+        return None
+    cross = [(c, b if a == lead else a) for (a, b), c in form.items() if (a == lead) != (b == lead)]
+    base = ex.add([lead, *(ex.multiply([ex.divide(c, 2 * factor), atom]) for c, atom in cross)])
+    return _Square(factor, base, 2) if multiplied_out(ex.multiply([factor, base, base])) == form else None

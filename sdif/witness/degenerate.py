@@ -1,0 +1,170 @@
+"""Stage 4: leaving degenerate branches.
+
+The plant runs where nothing is zero, and no two things are equal, unless the equations force it. A descent often
+ends elsewhere: with a reactor that does nothing, or with a liquid that is its own vapour. So a variable that came out
+as zero is held away from zero, and variables that came out equal are held apart. If the equations close again, the
+accident was not forced, and the new point is the better one.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from sdif.model.plant import Assumption
+from sdif.witness.descend import dependent_rows, descend
+from sdif.witness.effort import EFFORT
+from sdif.witness.numbers import Array
+from sdif.witness.problem import Point, Problem
+from sdif.witness.simplify import Kind, Simplified
+from sdif.witness.system import System
+
+
+def zeros_at(problem: Problem, point: Point) -> Array:
+    own = problem.unknowns.of(Kind.VARIABLE, Kind.FACTOR)
+    zero: Array = own & (point.reach > 0) & (abs(point.x) < EFFORT.equal * point.floor)
+    return zero
+
+
+def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> Point | None:
+    """A solution with fewer zeros than this one, if there are any and one is found."""
+    system, best = problem.system, point
+    for sign in (1, -1):
+        zero = zeros_at(problem, best)
+        away = sign * EFFORT.away * best.size * rng.uniform(0.5, 1, len(zero))
+        held = zero & (away > best.low) & (away < best.high)
+        if not held.any():
+            continue
+        # Zeros that share an equation may be tied to each other, so only one of each group is held.
+        links = system.matrix(1.0 * zero[system.cell_column])[:, np.flatnonzero(held)]
+        groups = connected_components(links.T @ links, directed=False)[1]
+        held[np.delete(np.flatnonzero(held), np.unique(groups, return_index=True)[1])] = False
+        # A parameter with no value may have either sign, so one beside a zero is tried with the other.
+        parameters = system.columns_in(system.rows_with(held)) & problem.unknowns.of(Kind.PARAMETER)
+        trial = best.copy()
+        trial.x = np.where(held, away, np.where(parameters & (sign > 0), -best.x, best.x))
+        trial.release(parameters)
+        while held.any():
+            trial.reach = np.where(held, 0, best.reach)
+            descent = descend(system, trial, EFFORT.holding_steps)
+            if descent.closed:
+                trial.reach = best.reach
+                if not (zeros_at(problem, trial) & ~zero).any():
+                    best = trial
+                break
+            # Give up the zeros near the rows that would not close, and go on with the others.
+            near = system.columns_in(system.rows_with(system.columns_in(descent.stuck)))
+            held &= ~near if (held & near).any() else False
+            trial.x = np.where(near, best.x, trial.x)
+    return None if best is point else best
+
+
+def coincidences(problem: Problem, x: Array, tolerance: float = EFFORT.equal) -> list[Array]:
+    """Groups of variables that have one value, although no equation of the form `a = b` ties them."""
+    unknowns = problem.unknowns
+    own = np.flatnonzero(unknowns.variable & (unknowns.alias == np.arange(len(x))) & ~unknowns.fixed & (x != 0))
+    order = own[np.argsort(x[own], kind="stable")]
+    same = abs(np.diff(x[order])) <= tolerance * abs(x[order][1:])
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], same, [False]])))
+    return [np.sort(order[first : last + 1]) for first, last in edges.reshape(-1, 2)]
+
+
+def _suspects(problem: Problem, point: Point, groups: list[Array], rng: np.random.Generator) -> list[Array]:
+    """The groups that may be a trivial root, likeliest first.
+
+    Equal values make several equations say the same thing, so such a root has dependent rows, unless the
+    two meet in one equation and make it trivial. And other roots exist
+    where the equations are most curved in the variables, as a cubic equation of state is in its Z.
+    """
+    system, alias = problem.system, problem.unknowns.alias
+    dependent = _in_dependent_rows(problem, point, rng)
+    places = np.bincount(alias[system.entry_column], minlength=len(alias)) * problem.curved
+    if len(problem.model.equations) >= EFFORT.tiny:
+        meets = _meeting(problem, groups)
+        groups = [group[(dependent | meets)[group]] for group in groups]
+        groups = [group for group in groups if len(group) > 1]
+    groups = [group[np.argsort(-places[group], kind="stable")] for group in groups]
+    return sorted(groups, key=lambda group: (not dependent[group].any(), -places[group[1]]))
+
+
+def _meeting(problem: Problem, groups: list[Array]) -> Array:
+    """A mask of the variables that stand in one equation with another of their group, as the two phases do."""
+    model, alias = problem.model, problem.unknowns.alias.tolist()
+    group_of = {j: k for k, group in enumerate(groups) for j in group.tolist() if problem.curved[j]}
+    meets = np.zeros(len(alias), bool)
+    # A switch makes its result equal to one of its operands, and that is no accident.
+    switching = {auxiliary.owner for auxiliary in problem.simplified.auxiliaries if auxiliary.kind is Kind.SWITCH}
+    for row in (row for i, row in enumerate(model.occurrence) if i not in switching):
+        members = group_of.keys() & {alias[j] for j in row}
+        times = Counter(group_of[j] for j in members)
+        meets[[j for j in members if times[group_of[j]] > 1]] = True
+    return meets
+
+
+def looks_trivial(problem: Problem, point: Point, rng: np.random.Generator) -> bool:
+    """Whether two variables are equal that are curved, and that stand in dependent rows."""
+    groups = [group[problem.curved[group]] for group in coincidences(problem, point.x)]
+    groups = [group for group in groups if len(group) > 1]
+    dependent = _in_dependent_rows(problem, point, rng) if groups else np.zeros(0, bool)
+    return any(dependent[group].sum() > 1 for group in groups)
+
+
+def _in_dependent_rows(problem: Problem, point: Point, rng: np.random.Generator) -> Array:
+    system, alias = problem.system, problem.unknowns.alias
+    return np.bincount(alias, system.columns_in(dependent_rows(system, point, rng)), len(alias)) > 0
+
+
+def _turns(suspects: int) -> Iterator[int]:
+    """0, 0, 1, 1, 0, 0, 2, 2, ...: two trials for each suspect, and every other turn for the likeliest."""
+    for other in cycle(range(1, suspects) or [0]):
+        yield from (0, 0, other, other)
+
+
+def partings(
+    problem: Problem,
+    point: Point,
+    groups: list[Array],
+    rng: np.random.Generator,
+    fresh: Callable[[], Point] | None,
+    spend: Callable[[int], bool],
+) -> Iterator[Point]:
+    """Solutions in which two values that are equal at this one have parted, and none has turned negative.
+
+    Their ratio is held away from 1 by a further equation, which is then let go. Where there are several roots may be
+    far from here, so every other trial begins at a `fresh` start, if there is one. `spend` hears of the steps taken,
+    and says whether more may be.
+    """
+    model, unknowns = problem.model, problem.unknowns
+    curved = [group for group in groups if problem.curved[group].sum() > 1]
+    trials = EFFORT.partings_for(len(model.equations), bool(curved))
+    if not (groups and trials and spend(0)) or not (suspects := _suspects(problem, point, curved or groups, rng)):
+        return
+    reach = np.where(unknowns.constant, 0, point.reach)
+    at = int((~unknowns.constant).sum())  # The margin of the ratio comes after the other auxiliaries.
+    systems: dict[tuple[int, int], System] = {}
+    turns = _turns(len(suspects))
+    for attempt in range(trials):
+        group = suspects[next(turns)]
+        a, b = rng.permutation(group[:2] if attempt < len(group) else rng.choice(group, 2, replace=False)).tolist()
+        if (a, b) not in systems:
+            ratio = Assumption("", ("/", model.variables[b], model.variables[a]), 1)
+            simplified = problem.simplified
+            wider = Simplified(replace(model, assumptions=(*model.assumptions, ratio)), *simplified.formulation)
+            systems[a, b] = System(wider.rows, wider.index)
+        start, margin = fresh() if fresh and attempt % 2 else point.copy(), np.expm1(rng.uniform(*EFFORT.apart))
+        lowered = np.clip(start.x[b] / (1 + margin), *((start.x[a] + end[a]) / 2 for end in (start.low, start.high)))
+        start.x[unknowns.alias == a] = lowered
+        start.reach = reach
+        held = start.with_constant(at, margin)
+        steps = descend(systems[a, b], held, EFFORT.holding_steps, EFFORT.parting_caution).steps
+        trial = replace(start, x=np.delete(held.x, at), floor=np.delete(held.floor, at))
+        if (descent := descend(problem.system, trial, EFFORT.holding_steps)).closed:
+            trial.reach = point.reach
+            turned = unknowns.positive & (trial.x < 0) & (point.x > 0) & ~zeros_at(problem, point)
+            if not np.isclose(trial.x[a], trial.x[b], rtol=EFFORT.unequal, atol=0) and not turned.any():
+                yield trial
+        if not spend(steps + descent.steps):
+            return

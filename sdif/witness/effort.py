@@ -1,0 +1,161 @@
+"""Every tuning value of the search, with its reason. Sizes are relative unless a comment says otherwise.
+
+`python -m benchmarks search` shows what each style of start and each repair contributes.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Style(NamedTuple):
+    """One way to start: `scale` is the size of a variable with no guess, `jitter` how far others stray from theirs.
+
+    `direct` and `pliable` choose the formulation (see `simplify.py`). With `signed`, variables start with either sign
+    and may cross zero at once. With `eased`, smoothed switches are sharpened by degrees. `caution` damps the first
+    steps.
+    """
+
+    scale: float
+    jitter: float
+    direct: bool = False
+    pliable: bool = True
+    signed: bool = False
+    eased: bool = False
+    caution: float = 0.1
+
+
+class Repair(Enum):
+    """What to do about the rows that a descent left open. A stand-in that is being flattened is turned instead."""
+
+    RELEASE_FRACTIONS = auto()  # Let their unknowns cross zero, except those that look like flows.
+    RELEASE_ALL = auto()
+    REDRAW = auto()  # Start afresh around them, and keep what has been achieved elsewhere.
+
+
+class Effort(NamedTuple):
+    # Starts. Written from first principles, a model is often of order one, or has temperatures of about 300.
+    unguided: tuple[Style, ...] = (
+        Style(1, 0.05, pliable=False),
+        Style(300, 0.01, caution=10),
+        Style(300, 0.01, direct=True, eased=True, caution=10),
+        Style(1, 0.1),
+        Style(3, 0.5, signed=True),
+        Style(0.02, 0.02),
+        Style(1e4, 1),
+    )
+    # With guesses for most variables, the sharp terms of a flowsheet are best followed as they are written.
+    guided: tuple[Style, ...] = (
+        Style(300, 0.01, direct=True, eased=True),
+        Style(300, 0.01, direct=True),
+        Style(300, 0.03, eased=True, caution=10),
+        Style(1, 0.1),
+        Style(3, 0.5, signed=True),
+    )
+    # From a solution: far enough to part what is equal by accident, near enough to stay in the regime.
+    warm: tuple[Style, ...] = (Style(1, 1e-4, direct=True), Style(1, 1e-8, direct=True), Style(300, 1e-6))
+    repairs: tuple[Repair, ...] = (Repair.RELEASE_FRACTIONS, Repair.RELEASE_ALL, Repair.REDRAW, Repair.RELEASE_ALL)
+    starts: int = 28
+    guided_share: float = 0.5
+    spread: float = 0.35  # Of the logarithm of a value with no guess.
+    middle: tuple[float, float] = (0.3, 0.7)  # Where between two bounds a start lies.
+    wide_bounds: float = 1e3  # Bounds this many times the start apart say nothing of its size.
+    angle: float = 0.2  # Radians: power grids run at small angles.
+    unguided_exponent: float = 30  # A start past this is an accident of the scale, and is replaced by a small one.
+    largest_exponent: float = 650  # exp overflows at 709.
+    huge: float = 1e300
+    completing_rounds: int = 8  # Auxiliaries nest about this deep at most.
+    settling_steps: int = 15
+    least_stretch: float = 0.02  # A stand-in that ignores an argument would solve h(T1) = h(T2) for any T2.
+    sharpness: tuple[float, ...] = (0, 0.5, 0.8, 0.95, 0.99)
+
+    # What counts as a solution that the user gave: one typed to four digits, or one within a solver's tolerance.
+    guess_misfit: float = 1e-3
+    operating_share: float = 0.9
+    corner: float = 1e-6  # Nearer than this to the corner of a switch, it does not choose a side.
+    solvers_residual: float = 1e-7  # Absolute.
+    solvers_hair: float = 1e-6  # Ipopt relaxes bounds by 1e-8; others by more.
+
+    # The descent.
+    steps: int = 80
+    closed: float = 1e-11
+    nearly: float = 1e-6  # From here, polishing takes over.
+    longest_step: float = 2.0  # In the logarithm.
+    exponent_step: float = 3.0
+    angle_step: float = 0.5
+    patience: int = 15  # Steps in which the misfit must fall to `progress` of what it was.
+    progress: float = 0.7
+    tries: int = 10  # Of one step, each with more damping.
+    bolder: float = 0.2
+    warier: float = 5.0
+    least_caution: float = 1e-6
+    towards_bound: float = 0.9  # The share of the way to a bound that one step may go.
+    at_bound: float = 0.1  # The share of its size that an unknown at a bound keeps, so that it can leave again.
+    bound_rounds: int = 2
+    flat_row: float = 0.1  # A row with a shorter gradient than this is not scaled up further while it is far off.
+    contraction: float = 0.45  # An uphill step counts as good if the next correction is this much shorter,
+    uphill: float = 1e3  # and the squared residuals grow by less than this.
+    harm: float = 1.5  # A row is harmed if a step leaves it this much worse than the worst was.
+    shortening: float = 0.4
+    shortenings: int = 4
+    stuck: float = 0.2  # Rows within this share of the worst are those at fault.
+    released: float = 0.1  # The share of its first size that an unknown keeps while it crosses zero.
+    least_floor: float = 1e-3
+
+    # Leaving degenerate branches.
+    away: float = 0.02  # How far a zero is held from zero.
+    apart: tuple[float, float] = (0.3, 2.5)  # The logarithm of a held ratio: the roots of a cubic differ by much.
+    equal: float = 1e-9
+    identical: float = 1e-15  # After polishing: a nearly pure stream has many fractions of nearly 1.
+    unequal: float = 1e-3
+    tiny: int = 30  # Equations: below this, even equal values that nothing casts doubt on are tested.
+    holding_steps: int = 30
+    parting_rounds: int = 4  # At how many solutions the same equal values are tested, if they look like a trivial root.
+    parting_caution: float = 10
+    dependent: float = 1e-4  # A row's share in a combination that vanishes.
+
+    # Polishing.
+    first_bits: int = 384
+    most_bits: int = 6144
+    bits_for_spread: float = 3.5  # A small term must survive in the 30 % of the bits that count as nonzero.
+    factorisations: int = 4
+    gain: float = 64  # A step that gains less than this calls for a new factorisation.
+    astray: float = 1e-5
+    trace_leverage: float = 1e-3  # A trace may change by this share of its rows,
+    trace_growth: float = 1e9  # but by no more than this many times its own size.
+    vanished: float = 1e-13
+    constants_nudge: float = 1e-13
+
+    # Regimes.
+    every_combination: int = 4  # Up to this many switches.
+    single_switches: int = 12
+    thorough_witnesses: int = 4
+    starts_for_a_regime: int = 4
+
+    def steps_for(self, height: int) -> int:
+        """The steps of one search. A step takes about as long as 2,000 rows, plus one for each row."""
+        return max(250, 12_000_000 // (height + 2000))
+
+    def parting_steps_for(self, height: int) -> int:
+        """The steps of one search that may go into partings that fail."""
+        return 4000 if height < self.tiny else 200_000 // (height + 500) + 50
+
+    def touring_steps_for(self, height: int) -> int:
+        """The steps that a flowsheet may spend on the other sides of its switches. Most of those have no solution."""
+        return 400_000 // (height + 500) + 50
+
+    def rivals_for(self, height: int) -> int:
+        """How many solutions to find before the least special one is taken."""
+        return 6 if height < 500 else 2 if height < 5000 else 1
+
+    def is_small(self, height: int) -> bool:
+        """Whether the model is of a size that people type, for which any test is cheap."""
+        return height < 150
+
+    def partings_for(self, height: int, curved: bool) -> int:
+        """How often to try to part equal values. Trivial roots need terms that are curved in those variables."""
+        if self.is_small(height):
+            return (16 if height < self.tiny else 8) if curved else 2
+        return (8 if height < 2000 else 2) if curved else 0
+
+
+EFFORT = Effort()

@@ -1,0 +1,46 @@
+"""Equations that have lost their meaning at the witness, as a log-mean of two equal differences has."""
+
+import random
+
+import gmpy2
+import numpy as np
+
+from sdif.algebra.jacobian import JacobianMotions
+from sdif.witness.descend import row_scale
+from sdif.witness.polish import Witness
+from sdif.witness.simplify import Kind
+
+_MOST_TESTED = 20
+
+
+def hollow_rows(witness: Witness) -> list[int]:
+    """The equations that are 0 = 0 term by term because of an inner sum, or in which a logarithm is a zero factor.
+
+    An equation whose terms vanish with their variables, as the balance of an absent component does, is not hollow.
+    """
+    problem, system, point = witness.problem, witness.problem.system, witness.point
+    factors = problem.unknowns.of(Kind.FACTOR) & (witness.values == 0)
+    if not (witness.vanished or factors.any()):
+        return []
+    with np.errstate(all="ignore"), gmpy2.context(precision=witness.bits):
+        scale = row_scale(system, point, system.linearise(witness.values, point.functions))
+        sizes = system.by_row(abs(system.terms(witness.x, point.functions))) / scale
+        all_zero = (sizes < gmpy2.exp2(-witness.bits // 2)).astype(bool)
+    hollow = all_zero & np.isin(np.arange(len(all_zero)), list(witness.vanished)) & (np.bincount(system.term_row) > 1)
+    return np.flatnonzero((hollow | system.rows_with(factors))[: len(problem.model.equations)]).tolist()
+
+
+def empty_rows(motions: JacobianMotions, hollow: dict[int, list[int]]) -> dict[int, list[int]]:
+    """Of the hollow rows, each given with its columns, those that say nothing beyond the other equations."""
+    rank = len(motions.independent)
+    tested = list(hollow.items())[:_MOST_TESTED]
+    meaningful = {i for i, columns in tested if len(filled(motions, {i: columns}).independent) <= rank}
+    return {i: columns for i, columns in hollow.items() if i not in meaningful}
+
+
+def filled(motions: JacobianMotions, empty: dict[int, list[int]]) -> JacobianMotions:
+    """The motions that the plant would have if these equations tied their variables in some generic way."""
+    rng, number = random.Random(motions.seed), motions.arithmetic.random
+    rows = motions.rows | {i: {j: number(rng) for j in columns} for i, columns in empty.items()}
+    twin = filled(motions.twin, empty) if motions.twin else None
+    return JacobianMotions(rows, motions.size, motions.arithmetic, motions.seed, twin)

@@ -1,0 +1,81 @@
+"""What to tell the user when no witness is found: what is at fault, and what would help."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sdif.algebra.evaluation import value_of
+from sdif.model.errors import counted, listing
+from sdif.model.expression import find, subtract
+from sdif.witness.search import Search, Setback
+from sdif.witness.start import origin_at
+
+_NAMED_VARIABLES = 4
+_STARTS = 2
+
+
+class Failure(NamedTuple):
+    """`unclosed` has the rows of the equations that would not close."""
+
+    message: str
+    unclosed: list[int]
+
+
+def failure_at(setback: Setback) -> Failure:
+    problem, model = setback.problem, setback.problem.model
+    if setback.collapsed:
+        names = model.names(setback.collapsed)
+        return Failure(
+            f"no running solution was found: the equations closed only with {listing(names)} at zero. "
+            f"Look for an equation too many; or, if that flow is meant to be zero, add '{names[0]} = 0'",
+            [],
+        )
+    owners = sorted({problem.simplified.owner(row) for row in np.flatnonzero(setback.stuck).tolist()})
+    rows = [i for i in owners if i < len(model.equations)]
+    open_ = f"{counted(len(rows), 'equation')} would not close: {listing(model.labels(rows))}"
+    if limits := _limits_at_fault(setback):
+        return Failure(
+            f"no solution was found within the bounds and assumptions{f', where {open_}' * bool(rows)}. "
+            f"There is one that breaks {listing(limits)}. Check those, and widen them if they are too tight",
+            rows,
+        )
+    if not rows:
+        assumed = [str(model.assumptions[i - len(model.equations)]) for i in owners]
+        return Failure(f"no solution was found in which {listing(assumed)}. Check that, or give guesses", rows)
+    return Failure(f"no solution was found: {open_}. {_advice(setback, rows)}", rows)
+
+
+def _limits_at_fault(setback: Setback) -> list[str]:
+    """The bounds and assumptions that a solution breaks, if there is one once they are lifted."""
+    model = setback.problem.model
+    if not model.assumptions and all(a.min is None and a.max is None for a in model.attributes.values()):
+        return []
+    unbounded = {name: attributes._replace(min=None, max=None) for name, attributes in model.attributes.items()}
+    search = Search(replace(model, attributes=unbounded, assumptions=()), 0)
+    if not (found := search.rough(1, origin_at(setback.problem, setback.point)) or search.rough(_STARTS)):
+        return []
+    values, broken = origin_at(*found).values, []
+    for name, (low, high, *_) in model.attributes.items():
+        if low is not None and values[name] < low:
+            broken.append(f"min = {low:g} on {name} ({values[name]:.4g})")
+        elif high is not None and values[name] > high:
+            broken.append(f"max = {high:g} on {name} ({values[name]:.4g})")
+    for assumption in model.assumptions:
+        if value_of(subtract(assumption.larger, assumption.smaller), values.__getitem__) <= 0:
+            broken.append(f"'assume {assumption}'")
+    return broken
+
+
+def _advice(setback: Setback, rows: list[int]) -> str:
+    problem, model = setback.problem, setback.problem.model
+    sides = [side for i in rows for side in (model.equations[i].left, model.equations[i].right)]
+    if any(node[1][0] == "/" for node in find(sides, "log".__eq__) if isinstance(node[1], tuple)):
+        return "If that is a log-mean, write it with lmtd(a, b), which holds where a = b too. Else give guesses"
+    columns = sorted({j for i in rows for j in model.occurrence[i]})
+    if unguessed := model.names(j for j in columns if np.isnan(problem.unknowns.guess[j])):
+        return (
+            f"Check them, or give guesses for {listing(unguessed, _NAMED_VARIABLES)}, "
+            f"as in 'variable {unguessed[0]} with guess = 350'"
+        )
+    return "Check them. Their variables have guesses; better ones, as from an initialised flowsheet, would help"

@@ -1,0 +1,89 @@
+"""The Jacobian at a witness, with a twin that tells entries from noise.
+
+An entry that is zero in truth comes out as rounding noise. The twin is the same matrix at a lower precision, and at a
+point that is off by a little more than the witness's own error. True entries agree in the two, and noise does not.
+"""
+
+from collections.abc import Iterator
+
+import gmpy2
+import numpy as np
+
+from sdif.algebra.arithmetic import Floating, Row, Undecided
+from sdif.algebra.jacobian import JacobianMotions
+from sdif.model.runtime import progress
+from sdif.witness.effort import EFFORT
+from sdif.witness.numbers import Array
+from sdif.witness.polish import GUARD_BITS, Witness, polish
+from sdif.witness.problem import Point, Problem
+
+_NUDGE_BITS = 8  # The twin's point is off by this many bits more than its precision.
+_SOUND_BITS = 0.4  # The share of the bits in which a true entry agrees with its twin.
+_NOISE = 1e-6  # Noise differs from its twin by at least this.
+
+
+def motions_at(witness: Witness, seed: int, most_bits: int = EFFORT.most_bits) -> Iterator[JacobianMotions]:
+    """The motions at the witness, each time with twice the bits, for as long as the caller needs more."""
+    problem, x, bits, rng = witness.problem, witness.x, witness.bits, np.random.default_rng(seed)
+    while bits <= most_bits:
+        progress(f"differentiating at {bits} bits")
+        try:
+            with np.errstate(all="ignore"):
+                if bits > witness.bits:
+                    still = problem.unknowns.constant & (not witness.tuned)
+                    x, stuck = polish(problem.system, witness.point, still, bits, x)
+                    if stuck.any():
+                        return
+                motions = _precise_jacobian(problem, witness.point, x, bits, rng, seed)
+        except Undecided:
+            pass
+        else:
+            yield motions
+        bits *= 2
+
+
+def _precise_jacobian(
+    problem: Problem, point: Point, x: Array, bits: int, rng: np.random.Generator, seed: int
+) -> JacobianMotions:
+    system = problem.system
+    kept = np.flatnonzero(~problem.unknowns.constant[system.cell_column])
+    arithmetic, twin_arithmetic = Floating(bits), Floating(bits - GUARD_BITS)
+    with gmpy2.context(precision=bits):
+        cells = system.by_cell(system.linearise(x, point.functions).partials)[kept]
+    with gmpy2.context(precision=twin_arithmetic.bits):
+        nudge = np.where(point.reach == 0, 0, point.size) * rng.uniform(0.5, 1, len(x)) * rng.choice((-1, 1), len(x))
+        nudged = x + nudge * gmpy2.exp2(GUARD_BITS + _NUDGE_BITS - bits)
+        twins = system.by_cell(system.linearise(nudged, point.functions).partials)[kept]
+    with gmpy2.context(precision=64):
+        drift = abs((cells - twins) / cells)
+    sound = (drift < gmpy2.exp2(-int(_SOUND_BITS * bits))).astype(bool)
+    if (drift[~sound] < _NOISE).any():
+        raise Undecided
+    size = len(problem.model.variables)
+    twin = JacobianMotions(model_rows(problem, kept[sound], twins[sound], twin_arithmetic), size, twin_arithmetic, seed)
+    return JacobianMotions(model_rows(problem, kept[sound], cells[sound], arithmetic), size, arithmetic, seed, twin)
+
+
+def model_rows(problem: Problem, cells: Array, values: Array, arithmetic: Floating) -> dict[int, Row]:
+    """The rows of the model's own equations and variables: the chain rule takes the auxiliaries out again."""
+    system = problem.system
+    matrix: dict[int, Row] = {i: {} for i in range(system.shape[0])}
+    for i, j, value in zip(system.cell_row[cells].tolist(), system.cell_column[cells].tolist(), values, strict=True):
+        matrix[i][j] = value
+    height, width = len(problem.model.equations), len(problem.model.variables)
+    solved: dict[int, Row] = {}
+
+    def in_variables(row: Row) -> Row:
+        for j in [j for j in row if j >= width]:
+            arithmetic.accumulate(row, row.pop(j), auxiliary(j))
+        return row
+
+    def auxiliary(j: int) -> Row:
+        if j not in solved:
+            row = matrix[j - width + height]
+            if (pivot := row.pop(j, None)) is None:
+                raise Undecided
+            solved[j] = in_variables({k: arithmetic.cancelling(value, pivot) for k, value in row.items()})
+        return solved[j]
+
+    return {i: in_variables(matrix[i]) for i in range(height)}

@@ -1,0 +1,70 @@
+"""The two kinds of array that equations are evaluated on: doubles, and gmpy2 numbers in the current context."""
+
+import math
+from functools import cache
+from typing import Any, TypeAlias
+
+import gmpy2
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+_RESOLUTION = 2.0**-52
+_NOISE_BITS = 0.6
+
+to_precise = np.frompyfunc(gmpy2.mpfr, 1, 1)
+
+
+class Doubles:
+    def call(self, name: str, a: Any) -> Array:
+        # NumPy spells asin as arcsin, and so on.
+        result: Array = getattr(np, "arc" + name[1:] if name[0] == "a" else name)(a)
+        return result
+
+    def pi(self) -> Array:
+        return np.array(math.pi)
+
+    def choose(self, test: Any, above: Any, otherwise: Any) -> Array:
+        return np.where(test > 0, above, otherwise)
+
+    def resolution(self) -> Array:
+        return np.array(_RESOLUTION)
+
+
+class Precise:
+    def call(self, name: str, a: Any) -> Array:
+        result: Array = _elementwise(name)(a)
+        return result
+
+    def pi(self) -> Array:
+        return np.array(gmpy2.const_pi(), object)
+
+    def choose(self, test: Any, above: Any, otherwise: Any) -> Array:
+        # Python's own integers would divide to a double, or raise.
+        options = [np.array(gmpy2.mpfr(v), object) if isinstance(v, int) else v for v in (above, otherwise)]
+        # A switch that the equations hold on its corner must not take its side from the noise.
+        noise = gmpy2.exp2(-int(_NOISE_BITS * gmpy2.get_context().precision))
+        return np.where(test > noise, options[0], options[1])
+
+    def resolution(self) -> Array:
+        return np.array(gmpy2.exp2(-gmpy2.get_context().precision), object)
+
+
+@cache
+def _elementwise(name: str) -> np.ufunc:
+    function: np.ufunc = np.frompyfunc(getattr(gmpy2, name), 1, 1)
+    return function
+
+
+def maths_for(x: Array) -> Doubles | Precise:
+    return Precise() if x.dtype == object else Doubles()
+
+
+def totals(values: Array, keys: Array, size: int) -> Array:
+    """The sum of the values under each key."""
+    if values.dtype != object:
+        return np.bincount(keys, values, size).astype(float, copy=False)
+    sums = np.full(size, gmpy2.mpfr(0), object)
+    np.add.at(sums, keys, values)
+    return sums

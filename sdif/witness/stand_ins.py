@@ -1,0 +1,92 @@
+"""Stand-ins for dependency-only functions: generic, and strictly monotone in each argument.
+
+A stand-in is p(g), with p(t) = t + sqrt(1 + t^2), which is positive, and g a linear term plus (arity + 1) ridges
+t/sqrt(1 + t^2). Fewer ridges, or a sum of functions of one argument each, would make derivatives dependent that in
+general are not. The first arguments that it sees set its centre and width.
+
+Honest bounds, such as those of a gas that cools as it expands, rule out most such functions. So a *pliable* call has
+further operands, which the search may move: a stretch for each argument, of either sign, a scale and an offset.
+"""
+
+import random
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdif.model.operators import Maths, Operator, Sign
+
+# Ranges of the random coefficients, for arguments in units of their width: each bends the function noticeably,
+# and none flattens it.
+_SLOPE, _SHIFT, _HEIGHT, _WEIGHT = (0.2, 0.6), (-0.6, 0.6), (0.3, 0.9), (0.1, 1.5)
+
+
+class _Ridge(NamedTuple):
+    height: float
+    shift: float
+    weights: list[float]
+
+
+class StandIn:
+    def __init__(self, name: str, arity: int, rng: random.Random) -> None:
+        self.arity = arity
+        self.signs = [rng.choice((-1, 1)) for _ in range(arity)]
+        self.slopes = [rng.uniform(*_SLOPE) / arity**0.5 for _ in range(arity)]
+        self.shift = rng.uniform(*_SHIFT)
+        self.ridges = [
+            _Ridge(rng.uniform(*_HEIGHT) / (arity + 1), rng.uniform(-1, 1), [rng.uniform(*_WEIGHT) for _ in self.signs])
+            for _ in range(arity + 1)
+        ]
+        self.frame: list[tuple[float, float]] = []  # The centre of each argument, and one over its signed width.
+        self.operator = Operator(name, self._value, self._slopes, Sign.POSITIVE)
+
+    def _scaled(self, arguments: Sequence[Any]) -> list[Any]:
+        if not self.frame:
+            for argument, sign in zip(arguments, self.signs, strict=True):
+                values = np.nan_to_num(argument, nan=1.0, posinf=1.0, neginf=1.0)
+                width = max(np.median(abs(values)) / 2, np.ptp(values) / 4)
+                self.frame.append((float(np.median(values)), sign / (float(width) or 1.0)))
+        return [(a - centre) * inverse_width for a, (centre, inverse_width) in zip(arguments, self.frame, strict=True)]
+
+    def _inner(self, m: Maths, operands: Sequence[Any]) -> tuple[Any, list[Any]]:
+        """g, and the root in each ridge."""
+        u = self._scaled(operands[: self.arity])
+        if stretches := operands[self.arity : 2 * self.arity]:
+            u = [v * stretch for v, stretch in zip(u, stretches, strict=True)]
+        g = sum((slope * v for slope, v in zip(self.slopes, u, strict=True)), self.shift)
+        roots = []
+        for height, shift, weights in self.ridges:
+            t: Any = sum((weight * v for weight, v in zip(weights, u, strict=True)), shift)
+            roots.append(m.call("sqrt", 1 + t * t))
+            g = g + height * t / roots[-1]
+        return g, roots
+
+    @staticmethod
+    def _outer(m: Maths, g: Any) -> Any:
+        large = abs(g) + m.call("sqrt", 1 + g * g)
+        return m.choose(g, large, 1 / large)
+
+    def _value(self, m: Maths, operands: Sequence[Any]) -> Any:
+        value = self._outer(m, self._inner(m, operands)[0])
+        return value if len(operands) == self.arity else operands[-2] * value + operands[-1]
+
+    def _slopes(self, m: Maths, operands: Sequence[Any], value: Any) -> list[Any]:
+        g, roots = self._inner(m, operands)
+        pliable = len(operands) > self.arity
+        plain = self._outer(m, g) if pliable else value
+        outer = plain / m.call("sqrt", 1 + g * g)
+        bends = [ridge.height / (root * root * root) for ridge, root in zip(self.ridges, roots, strict=True)]
+        by_u = [
+            outer * sum((bend * ridge.weights[k] for bend, ridge in zip(bends, self.ridges, strict=True)), slope)
+            for k, slope in enumerate(self.slopes)
+        ]
+        by_argument = [slope * inverse_width for slope, (_, inverse_width) in zip(by_u, self.frame, strict=True)]
+        if not pliable:
+            return by_argument
+        stretches, scale = operands[self.arity : -2], operands[-2]
+        return [
+            *(scale * slope * stretch for slope, stretch in zip(by_argument, stretches, strict=True)),
+            *(scale * slope * u for slope, u in zip(by_u, self._scaled(operands[: self.arity]), strict=True)),
+            plain,
+            1,
+        ]

@@ -1,0 +1,68 @@
+"""Each test here fails if one check of the search is taken away."""
+
+import gmpy2
+import numpy as np
+import pytest
+
+import sdif
+from sdif.algebra.arithmetic import Floating, Undecided
+from sdif.algebra.jacobian import JacobianMotions
+from sdif.witness.effort import EFFORT
+from sdif.witness.polish import Witness, finish
+from sdif.witness.search import Search
+
+
+def test_the_twin_tells_an_entry_of_noise_from_a_true_one():
+    # The slope by k is exp(a) + a - b, which is zero only up to the error of the witness.
+    for seed in range(4):
+        result = sdif.analyse(sdif.parse("exp(a) + a = b\n(exp(a) + a - b)*k + c = d\nmeasured c, d"), seed=seed)
+        assert (result["k"].kind, result["c"].kind) == ("unobservable", "redundant")
+
+
+def test_an_elimination_that_its_twin_does_not_repeat_is_undecided():
+    def motions(slope, bits, twin=None):
+        rows = {0: {0: gmpy2.mpfr(1, bits), 1: gmpy2.mpfr(slope, bits)}}
+        return JacobianMotions(rows, 2, Floating(bits), 0, twin)
+
+    assert motions(2, 384, motions(2, 352)).classify(()).moving == {0, 1}
+    with pytest.raises(Undecided):
+        motions(2, 384, motions(2.001, 352)).classify(())
+
+
+@pytest.mark.parametrize(("bound", "accepted"), [("1.4142135623", False), ("1.4142135624", True)])
+def test_a_point_that_polishes_to_outside_its_bounds_is_no_witness(bound, accepted):
+    search = Search(sdif.parse(f"x^2 = 2\nvariable x with min = 0, max = {bound}"), 0)
+    problem = search.problem(direct=True, pliable=False)
+    with np.errstate(all="ignore"):
+        point, forced = search.start(problem, EFFORT.unguided[0], None, None)
+        point.x[0] = 1.4142135623
+        assert isinstance(finish(problem, point, forced), Witness) == accepted
+
+
+def test_a_branch_on_which_a_flow_runs_backwards_is_not_preferred(monkeypatch):
+    # Starts of either sign come first, and half of those end at a negative root.
+    signed = next(style for style in EFFORT.unguided if style.signed)
+    monkeypatch.setattr(Search, "_plan", lambda *_: iter([signed] * 3 + [EFFORT.unguided[0]]))
+    model = sdif.parse("F^2 = G\nvariable G with min = 3, max = 4")
+    assert all(Search(model, seed).find()[0].values[0] > 0 for seed in range(8))
+
+
+def test_a_bound_at_fault_is_named():
+    result = sdif.analyse(sdif.parse("y = exp(x) + 5\nvariable y with max = 4\nmeasured x"))
+    assert not result.ok and "max = 4 on y" in result.warnings[0]
+
+
+def test_a_time_limit_ends_the_search(cli, models):
+    done = cli("analyse", models / "cstr.eqn", "--time-limit", "0", "--json")
+    assert done.code == 1 and not done.json["verified"] and "--time-limit" in done.err
+    for command in ("diagnose", "reliability"):
+        assert cli(command, models / "cstr.eqn", "--time-limit", "0").code == 1
+    assert cli("design", models / "cstr.eqn", "--time-limit", "0").code == 0
+    assert cli("analyse", models / "cstr.eqn", "--time-limit", "-1").code == 2
+
+
+def test_the_search_does_not_depend_on_names(root):
+    text = (root / "tests/cases/engineering/nearly_pure_feeds.eqn").read_text()
+    renamed = text.replace("Tb", "a.flow").replace("Td", "b.flow").replace("V[", "c.temperature[")
+    first, second = (Search(sdif.parse(each), 0).rough(1)[1].x for each in (text, renamed))
+    assert first == pytest.approx(second, rel=1e-9)
