@@ -6,12 +6,12 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import designs, limits, speed
+from benchmarks import designs, limits, search, speed
 
-names = [*speed.ALL, "design", "limits"]
+names = [*speed.ALL, "design", "limits", "cold", "search"]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(names)} (default: all)")
-parser.add_argument("--cases", type=Path, help="a folder with plant_5913_0, water_net6 and steam_metering")
+parser.add_argument("--cases", type=Path, help="a folder of reference models; see docs/performance.md")
 options = parser.parse_args()
 if unknown := set(options.names) - set(names):
     parser.error(f"no such benchmark: {', '.join(unknown)}")
@@ -38,3 +38,10 @@ with tempfile.TemporaryDirectory() as scratch:
     if "limits" in chosen:
         print()
         limits.main(Path(scratch))
+    folders = [options.cases or Path("tests/cases")]
+    if "cold" in chosen and options.cases:
+        print()
+        search.from_cold(folders)
+    if "search" in options.names:
+        print()
+        search.contributions(folders)

@@ -26,7 +26,8 @@ class Doubles:
         return np.array(math.pi)
 
     def choose(self, test: Any, above: Any, otherwise: Any) -> Array:
-        return np.where(test > 0, above, otherwise)
+        chosen: Array = np.where(test > 0, above, otherwise)
+        return chosen
 
     def resolution(self) -> Array:
         return np.array(_RESOLUTION)
