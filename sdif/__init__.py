@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from sdif.analyses.design import Design, design
     from sdif.analyses.diagnose import Diagnosis, diagnose
     from sdif.analyses.explain import Explanation, explain
+    from sdif.analyses.precision import Precision
     from sdif.analyses.reconcile import Reconciliation
     from sdif.analyses.reliability import Reliability, reliability
     from sdif.analyses.result import NoWitnessError
-    from sdif.api import load, reconcile, report
+    from sdif.api import load, precision, reconcile, report
     from sdif.model.errors import InputError
     from sdif.model.plant import Model
     from sdif.model.runtime import on_progress
@@ -27,8 +28,8 @@ __version__ = "1.0.0"
 
 __all__ = [
     "Analysis", "Comparison", "Design", "Diagnosis", "Explanation", "InputError", "Model", "NoWitnessError",
-    "Reconciliation", "Reliability", "analyse", "compare", "design", "diagnose", "explain", "from_pyomo", "load",
-    "on_progress", "parse", "reconcile", "reliability", "report", "to_eqn",
+    "Precision", "Reconciliation", "Reliability", "analyse", "compare", "design", "diagnose", "explain", "from_pyomo",
+    "load", "on_progress", "parse", "precision", "reconcile", "reliability", "report", "to_eqn",
 ]  # fmt: skip
 
 _HOMES = {
@@ -37,10 +38,11 @@ _HOMES = {
     "analyses.design": ("Design", "design"),
     "analyses.diagnose": ("Diagnosis", "diagnose"),
     "analyses.explain": ("Explanation", "explain"),
+    "analyses.precision": ("Precision",),
     "analyses.reconcile": ("Reconciliation",),
     "analyses.reliability": ("Reliability", "reliability"),
     "analyses.result": ("NoWitnessError",),
-    "api": ("load", "reconcile", "report"),
+    "api": ("load", "precision", "reconcile", "report"),
     "model.errors": ("InputError",),
     "model.plant": ("Model",),
     "model.runtime": ("on_progress",),

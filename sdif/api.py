@@ -10,7 +10,9 @@ from sdif.model.plant import Model
 from sdif.model.runtime import collector_paused
 
 if TYPE_CHECKING:
+    from sdif.analyses.precision import Precision
     from sdif.analyses.reconcile import Reconciliation
+    from sdif.model.readings import Readings
     from sdif.readers.grid import TableOptions
 
 _TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls")
@@ -79,13 +81,57 @@ def reconcile(
     11.0
     """
     from sdif.analyses.reconcile import reconcile_readings
+
+    readings = _readings(model, data, _table_options(sheet, decimal, encoding))
+    return reconcile_readings(model, readings, alpha, eliminate, seed, exact, time_limit)
+
+
+@collector_paused()
+def precision(
+    model: Model,
+    at: str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any] | None = None,
+    *,
+    row: int | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    sheet: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    exact: bool = False,
+    time_limit: float | None = None,
+) -> "Precision":
+    """Each variable's sigma, also after a failure, and each sensor's smallest detectable bias.
+
+    The operating point comes from the model's `nominal` values, or from readings `at`, in any form that `reconcile`
+    takes. `row` counts from 1.
+
+    >>> import sdif
+    >>> model = sdif.parse("a = b + c\\nmeasured a with sigma = 4\\nmeasured b with sigma = 3")
+    >>> round(sdif.precision(model)["c"].sigma, 6)
+    5.0
+    """
+    from sdif.analyses.engine import Engine
+    from sdif.analyses.operating import OperatingPoint, one_row
+    from sdif.analyses.precision import precision_with
+
+    given, warnings = None, list[str]()
+    if at is not None:
+        given, warnings = one_row(model, _readings(model, at, _table_options(sheet, decimal, encoding)), row)
+    elif row is not None:
+        raise InputError("a row can be chosen only from readings; give them with --at")
+    engine = Engine(model, seed, thorough, exact, time_limit)
+    result = precision_with(model, OperatingPoint(model, engine, given))
+    return replace(result, warnings=(*result.warnings, *warnings))
+
+
+def _readings(
+    model: Model, data: str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any], options: "TableOptions"
+) -> "Readings":
     from sdif.readers.readings import read_readings, readings_from
 
     if isinstance(data, str | os.PathLike):
-        readings = read_readings(os.fspath(data), model, _table_options(sheet, decimal, encoding))
-    else:
-        readings = readings_from(data, model)
-    return reconcile_readings(model, readings, alpha, eliminate, seed, exact, time_limit)
+        return read_readings(os.fspath(data), model, options)
+    return readings_from(data, model)
 
 
 def report(

@@ -69,6 +69,13 @@ class JacobianMotions:
     def moving(self, held: Collection[int]) -> set[int]:
         return set(self._probe(held).motion)
 
+    def free(self, held: Collection[int], preferred: Collection[int] = ()) -> set[int]:
+        """A smallest set of further variables to hold for nothing to move, with as many of `preferred` as can be."""
+        unheld = [j for j in range(self.size) if j not in held]
+        elimination = Elimination(without(self.independent, held), self.arithmetic)
+        elimination.eliminate([j for j in unheld if j not in preferred], [j for j in unheld if j in preferred])
+        return set(unheld) - elimination.pivots.keys()
+
     def classify(self, held: Collection[int]) -> Verdicts:
         from sdif.structure.triangular import triangular_blocks
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 from sdif.analyses.artefacts import Artefact, without_search
 from sdif.analyses.engine import Engine, with_notes
 from sdif.analyses.result import NoWitnessError, Result, plain
+from sdif.analyses.strength import assess
 from sdif.model.errors import InputError, did_you_mean, listing
 from sdif.model.notation import sum_text
 from sdif.model.plant import Model
@@ -197,7 +198,7 @@ def analyse(
     if method == "cycles":
         _network(model)
     engine = Engine(model, seed, thorough, exact, time_limit)
-    analysis = classify(model, engine, max_depth, max_size)
+    analysis = replace(classify(model, engine, max_depth, max_size), strength=assess(model, engine))
     return _with_values(analysis, engine) if witness else analysis
 
 

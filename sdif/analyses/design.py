@@ -10,6 +10,7 @@ from sdif.analyses.diagnose import diagnose_with
 from sdif.analyses.engine import Engine
 from sdif.analyses.reliability import failure_rates, finite, reliability_with, required_columns
 from sdif.analyses.result import Result, plain
+from sdif.analyses.strength import assess
 from sdif.design_search.cheapest import Cheapest
 from sdif.design_search.durable import Durable, Goal
 from sdif.design_search.problem import Clock, Problem, Purchase, less
@@ -27,12 +28,16 @@ class NewSensor(NamedTuple):
     variable: str
     cost: float
     needed_for: tuple[str, ...]
+    type: str = ""
 
 
 class Option(NamedTuple):
+    """`types` goes with `add`, in a design for precision."""
+
     cost: float
     add: tuple[str, ...]
     mttf: float | None = None
+    types: tuple[str, ...] = ()
 
 
 class Blocker(NamedTuple):
@@ -73,7 +78,7 @@ class Design(Result):
     @property
     def upgraded(self) -> Model:
         """The model with the new sensors."""
-        return self.model.with_sensors(self.add)
+        return _with(self.model, self.add, tuple(sensor.type for sensor in self.sensors))
 
     @property
     def ok(self) -> bool:
@@ -101,9 +106,25 @@ class Design(Result):
         keys = ("status", "cost", "add", "bound", "gap", "proved", "sensors", "blockers")
         return {key: plain(getattr(self, key)) for key in keys} | {
             "mttf": finite(self.mttf),
-            "alternatives": [{"cost": option.cost, "add": list(option.add)} for option in self.alternatives],
+            "alternatives": [{"cost": o.cost, "add": list(o.add), "types": list(o.types)} for o in self.alternatives],
             "pareto": [plain(option) | {"mttf": finite(option.mttf)} for option in self.pareto],
         }
+
+
+def _limits_precision(model: Model) -> bool:
+    return any(need.limit is not None for need in model.requirements)
+
+
+def _with(model: Model, add: tuple[str, ...], types: tuple[str, ...]) -> Model:
+    if not _limits_precision(model):
+        return model.with_sensors(add)
+    offers = (
+        (name, offer)
+        for name, kind in zip(add, types, strict=True)
+        for offer in model.offers(name)
+        if offer.type == kind
+    )
+    return model.with_meters((name, offer.sensor) for name, offer in offers)
 
 
 def design(
@@ -134,6 +155,10 @@ def design(
         if value is not None and not value >= 0:
             raise InputError(f"the {name} must be a number, and not negative")
     goal = Goal(min_mttf, budget, pareto) if pareto or (min_mttf, budget) != (None, None) else None
+    if goal and _limits_precision(model):
+        raise InputError(
+            errors.Problem("a goal of reliability cannot go with 'require sigma' or 'require bias'", model.file)
+        )
     if goal and alternatives:
         raise InputError("alternatives are listed by cost alone; with a goal of reliability, use --pareto")
     # There is no best design so far without a witness, so a short limit does not cut the search for that.
@@ -158,9 +183,12 @@ def design_with(
         offered = {result.add, *(option.add for option in result.alternatives + result.pareto)} if result.ok else set()
         if not any(engine.reconsider(model.with_sensors(add).counts) for add in sorted(offered)[:_RECONSIDERED]):
             break
-    for add in offered:
-        if not diagnose_with(model.with_sensors(add), engine, requirements_only=True).ok:
-            raise RuntimeError(f"the design {listing(add)} failed its second check")
+    chosen = Option(0, result.add, None, tuple(sensor.type for sensor in result.sensors))
+    for option in (chosen, *result.alternatives, *result.pareto) if result.ok else ():
+        if not diagnose_with(_with(model, option.add, option.types), engine, requirements_only=True).ok:
+            raise RuntimeError(f"the design {listing(option.add)} failed its second check")
+    if result.ok:
+        result = replace(result, strength=assess(result.upgraded, engine))
     if goal and result.ok and not result.proved and model.requirements:
         result = replace(result, mttf=reliability_with(result.upgraded, engine, None, failure_rate).mttf)
     return result
@@ -169,6 +197,10 @@ def design_with(
 def _design(
     model: Model, engine: Engine, alternatives: int, clock: Clock, goal: Goal | None, failure_rate: float | None
 ) -> Design:
+    if _limits_precision(model):
+        from sdif.analyses.precise_design import precise_design
+
+        return precise_design(model, engine, alternatives, clock)
     moving = set().union(*(verdicts.moving for verdicts in engine.classify(model.counts)))
     required = required_columns(model, moving) if goal else []
     if goal and not model.requirements and not model.sensors:
@@ -188,7 +220,7 @@ def _design(
         search = Cheapest(problem, clock)
         if unmet := problem.unmet(problem.everything):
             search.programme.add(problem.cuts(Counter(problem.everything)))
-            blockers = tuple(_blocker(problem, regimes, need) for need in unmet)
+            blockers = tuple(structural_blocker(problem, regimes, need) for need in unmet)
             return Design(model, warnings, "infeasible", blockers=blockers, programme=search.programme.lp_text())
         with clock.listening():
             purchase, bound, proved = search.next()
@@ -216,6 +248,7 @@ def _design(
                 model.variables[j],
                 problem.costs[j],
                 tuple(map(str, problem.unmet(less(purchase, j)))) or ("reliability",) * bool(goal),
+                model.places[model.variables[j]].type,
             )
             for j in purchase
         )
@@ -262,7 +295,7 @@ def _durable(
     ), best.purchase
 
 
-def _blocker(problem: Problem, regimes: list[Motions], need: Requirement) -> Blocker:
+def structural_blocker(problem: Problem, regimes: list[Motions], need: Requirement) -> Blocker:
     model, j = problem.model, problem.model.index[need.variable]
     counts = problem.counts(problem.everything)
     if need.needs_sensor and j not in counts:

@@ -4,15 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from sdif.algebra.motions import Motions
 from sdif.analyses.engine import Engine
 from sdif.analyses.result import Result, plain
+from sdif.analyses.strength import figures_for, strength_of
 from sdif.model.errors import InputError, counted
 from sdif.model.plant import Model, Requirement
 from sdif.model.runtime import collector_paused
 from sdif.network.graph import GraphMotions
+
+if TYPE_CHECKING:
+    from sdif.analyses.precision import Precision
 
 DEFAULT_MAX_DEGREE = 2
 
@@ -150,11 +154,13 @@ def diagnose_with(model: Model, engine: Engine, cap: int | None = None, requirem
         else:
             lost_with = tuple([names[k] for k in sensors for _ in range(counts[k])])
             variables[names[j]] = Degree(int(size) - 1, True, lost_with, *flags)
-    checks = tuple(_check(model, need, weaknesses[model.index[need.variable]]) for need in model.requirements)
+    limited = any(need.limit is not None for need in model.requirements)
+    figures = figures_for(model, engine) if limited or not requirements_only else ""
+    checks = tuple(_check(model, need, weaknesses[model.index[need.variable]], figures) for need in model.requirements)
     notes = engine.warnings
     if len(engine.regimes) > 1:
         notes += (f"{model.file}: note: each degree is the lowest over {len(engine.regimes)} witnesses",)
-    return Diagnosis(model, notes, variables, checks, cap, engine)
+    return Diagnosis(model, notes, variables, checks, cap, engine, strength=strength_of(figures, engine))
 
 
 def _weaknesses(model: Model, motions: Motions, most: int, wanted: set[int] | None) -> list[_Weakness]:
@@ -175,7 +181,7 @@ def _weaknesses(model: Model, motions: Motions, most: int, wanted: set[int] | No
     return found
 
 
-def _check(model: Model, need: Requirement, weakness: _Weakness) -> Check:
+def _check(model: Model, need: Requirement, weakness: _Weakness, figures: "Precision | str") -> Check:
     reason = ""
     if need.needs_sensor and need.variable not in model.sensors:
         reason = "it has no sensor"
@@ -184,6 +190,8 @@ def _check(model: Model, need: Requirement, weakness: _Weakness) -> Check:
     elif weakness.size <= need.degree:
         sensors = model.names(weakness.sensors or ())
         reason = f"its degree is {int(weakness.size) - 1}: it is lost without {' and '.join(sensors)}"
+    elif need.limit is not None:
+        reason = f"it could not be checked: {figures}" if isinstance(figures, str) else figures.shortfall(need)
     return Check(str(need), need.variable, not reason, reason)
 
 

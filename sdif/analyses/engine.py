@@ -32,7 +32,7 @@ class Engine:
             raise InputError("the seed cannot be negative")
         if time_limit is not None and not 0 <= time_limit <= math.inf:
             raise InputError("the time limit must be a number, and not negative")
-        self.model, self.seed = model, seed
+        self.model, self.seed, self.exact = model, seed, exact
         self.time_limit = SEARCH_SECONDS if time_limit is None else time_limit
         with time_limited(self.time_limit):
             self.plant = Plant(model, seed, thorough, exact)

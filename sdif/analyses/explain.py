@@ -18,6 +18,7 @@ from sdif.analyses.classify import (
 )
 from sdif.analyses.engine import Engine
 from sdif.analyses.result import Result, plain
+from sdif.analyses.strength import assess
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
 
@@ -114,6 +115,8 @@ def explain(
     name = model.resolve(variable)
     engine = Engine(model, seed, thorough, exact, time_limit)
     found = Explainer(classify(model, engine, max_depth, max_size), engine).explain(name)
+    if found.verdict.kind in ("redundant", "observable"):
+        found = replace(found, strength=assess(model, engine, name))
     if behind := artefact_behind(engine, literal_classes(engine), model.index[name], found.verdict.kind):
         found = replace(found, reason=f"{found.reason}; {behind[1]}", cause=behind[0])
     return replace(found, tree=_trees(engine.solved.model, name, seed, max_depth, max_size)) if tree else found

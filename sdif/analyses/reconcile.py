@@ -12,12 +12,13 @@ from sdif.analyses.engine import Engine
 from sdif.analyses.result import Result, plain
 from sdif.estimation.fit import Array, Fit
 from sdif.estimation.linear import LinearEstimator
+from sdif.estimation.properties import has_true_values
 from sdif.estimation.thresholds import critical_value, failing_rows, threshold_for
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.expression import find
 from sdif.model.operators import is_open
-from sdif.model.plant import Equation, Model
+from sdif.model.plant import Equation, Model, Sensor
 from sdif.model.readings import Readings
 
 
@@ -201,7 +202,7 @@ def reconcile_readings(
         raise InputError("alpha must be above 0 and below 1, such as 0.05")
     if len(readings.sensors) > limits.RECONCILED_SENSORS:
         raise InputError(Problem(f"this is past the limit of {limits.RECONCILED_SENSORS:,} sensors", readings.file, 1))
-    usable, left_out = _evaluable(model, readings.sensors)
+    usable, left_out = evaluable(model, readings.sensors)
     engine = Engine(usable, seed, exact=exact, time_limit=time_limit)
     usable = engine.solved.model
     warnings = [*engine.warnings, *readings.warnings]
@@ -210,7 +211,7 @@ def reconcile_readings(
         warnings.append(
             f"{model.file}: warning: left out {counted(len(left_out), 'equation')}, as {cause}: {listing(left_out)}"
         )
-    y, sigmas = _arrays(usable, readings)
+    y, sigmas = arrays(usable, readings)
     if engine.kind == "witness":
         engine.classify(usable.counts)  # Confirms that the precision is enough.
     estimate = _estimator(usable, engine)
@@ -221,9 +222,13 @@ def reconcile_readings(
     return Reconciliation(model, tuple(warnings), alpha, left_out, times, usable.variables, y, tested, final, biases)
 
 
-def _evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
+def evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
     """The equations that can be evaluated, with a variable of its own for each further sensor, such as `T#2`."""
-    open_ = {eq.label for eq in model.equations if find(eq[1:3], is_open)}
+
+    def is_unknown(operator: str) -> bool:
+        return is_open(operator) and not has_true_values(model, operator)
+
+    open_ = {eq.label for eq in model.equations if find(eq[1:3], is_unknown)}
     extra = {name: name.rpartition("#")[0] for name in sensors if name not in model.index}
     equations = [eq for eq in model.equations if eq.label not in open_] + [
         Equation(*(name,) * 2, of) for name, of in extra.items()
@@ -235,12 +240,19 @@ def _evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]
         streams=() if open_ or extra else model.streams,
         assumptions=tuple(a for a in model.assumptions if not find((a.larger, a.smaller), is_open)),
         unfolded={label: sides for label, sides in model.unfolded.items() if label not in open_},
-        sensors={name: model.sensors[extra.get(name, name)]._replace(number=1) for name in sensors},
+        sensors={name: _meter(model, name) for name in sensors},
+        sensor_types={},
     )
     return usable, tuple(eq.label for eq in model.equations if eq.label in open_)
 
 
-def _arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
+def _meter(model: Model, name: str) -> Sensor:
+    variable, number = (name, "1") if name in model.index else name.rsplit("#", 1)
+    meters = model.meters(variable)
+    return meters[min(int(number), len(meters)) - 1]._replace(number=1)
+
+
+def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
     y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
     missing = []
     for k, name in enumerate(readings.sensors):

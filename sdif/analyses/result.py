@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from sdif.model.errors import InputError
 from sdif.model.plant import Model
@@ -17,12 +17,21 @@ class NoWitnessError(RuntimeError):
     """No solution of the equations was found, and this question cannot be answered without one."""
 
 
+class Strength(NamedTuple):
+    """`weak` says, for each variable whose verdict is worth little at the operating point, why."""
+
+    assessed: bool
+    weak: Mapping[str, str]
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(ABC):
-    """`warnings` are what the command prints on standard error."""
+    """`warnings` are what the command prints on standard error. `strength` is None where it does not apply."""
 
     model: Model
     warnings: tuple[str, ...]
+    strength: Strength | None = field(default=None, kw_only=True)
     _columns: ClassVar[tuple[str, ...]] = ()  # For a main table that can be empty.
 
     @property
@@ -48,7 +57,8 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints under `--json`."""
-        return {"schema": 1, "title": self.model.name, **self._fields(), "warnings": list(self.warnings)}
+        strength = {"strength": plain(self.strength)} if self.strength else {}
+        return {"schema": 1, "title": self.model.name, **self._fields(), **strength, "warnings": list(self.warnings)}
 
     def to_dataframe(self) -> Any:
         """The main table as a pandas DataFrame."""

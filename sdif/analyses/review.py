@@ -48,14 +48,17 @@ def review(
 ) -> Review:
     """With `brief`, only what the pictures need."""
     engine = Engine(model, seed, thorough, exact, time_limit)
-    design = None
+    design, notes = None, []
     if engine.regimes and model.requirements and not brief:  # First, as it may bring more rounding to light.
-        design = design_with(model, engine, time_limit=min(_DESIGN_SECONDS, engine.time_limit))
+        try:
+            design = design_with(model, engine, time_limit=min(_DESIGN_SECONDS, engine.time_limit))
+        except InputError as error:
+            notes.append(f"No design is given: {error.problems[0].message}.")
     analysis = classify(model, engine)
     network = engine.solved.network if isinstance(engine.solved.network, Network) else None
     if not engine.regimes:
         return Review(analysis, network, None, None, None, {}, {}, ["Degrees, reliability and design need a solution."])
-    diagnosis, notes = diagnose_with(model, engine), []
+    diagnosis = diagnose_with(model, engine)
     reliability = None
     try:
         reliability = reliability_with(model, engine, None, failure_rate)

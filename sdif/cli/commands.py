@@ -130,6 +130,26 @@ def diagnose(**arguments: Any) -> None:
         job.finish(result, lambda: diagnosis_view(result, job.everything))
 
 
+@sdif.command(short_help="How well each variable is known, and how large a bias must be to show.")
+@click.option("--at", metavar="DATA", help="Take the operating point from these readings.")
+@click.option("--row", type=click.IntRange(1), metavar="N", help="The row of DATA to take [the first].")
+@model_options
+@table_options
+@witness_options
+def precision(**arguments: Any) -> None:
+    """Give each variable's sigma, also after a failure, and each sensor's smallest detectable bias.
+
+    The operating point comes from `nominal` values, or from DATA, to which --sheet then applies.
+    """
+    with running(arguments) as job:
+        from sdif.api import precision
+        from sdif.output.precision_views import precision_view
+
+        model = job.load(sheet=None) if arguments["at"] else job.load()
+        result = precision(model, **arguments, **job.reading)
+        job.finish(result, lambda: precision_view(result, job.everything))
+
+
 @sdif.command(short_help="How long the required variables stay known.")
 @click.option("--time", type=float, metavar="T", help="Also give R(T).")
 @rate_option

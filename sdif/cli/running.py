@@ -100,9 +100,10 @@ class Job:
             stop_progress()
             sys.stdout.write(text)
         else:
+            from sdif.output.precision_views import strength_view
             from sdif.output.terminal import show
 
-            parts = list(view())
+            parts = [*view(), *(strength_view(result.strength, self.everything) if result.strength else ())]
             stop_progress()
             show(parts)
         sys.stdout.flush()

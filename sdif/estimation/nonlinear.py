@@ -14,7 +14,8 @@ from scipy.sparse.linalg import splu
 
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.estimation.fit import Array, Fit, Pattern, by_pattern
-from sdif.model.plant import Model
+from sdif.estimation.properties import Properties
+from sdif.model.plant import Equation, Model
 from sdif.model.runtime import progress
 from sdif.witness.degenerate import coincidences
 from sdif.witness.descend import descend
@@ -25,6 +26,8 @@ from sdif.witness.simplify import Kind
 from sdif.witness.start import Origin, draw
 
 _STEPS, _STIFF, _DENSE, _DOUBTS = 150, 1e12, 120, 3
+_BY_DIFFERENCES = 1e2  # Derivatives by differences are noisy, and the last steps with them by this much more.
+_AGREES = 1e-2  # The chi-square of values that are one solution, but for their last digits.
 _TRIVIAL = 1e-7  # Values this near each other are equal, and rows this nearly dependent are dependent.
 
 
@@ -38,6 +41,7 @@ class _Layout(NamedTuple):
     checked: Array
     redundancy: int
     pattern: Pattern
+    responding: bool = True  # Whether the response to each reading is wanted.
 
 
 class _Solution(NamedTuple):
@@ -55,7 +59,10 @@ def _gross(solution: _Solution, layout: _Layout) -> bool:
 class NonlinearEstimator:
     def __init__(self, model: Model, regimes: Sequence[JacobianMotions], seed: int, witness: Witness | None) -> None:
         self.model, self.regimes, self.seed, self.witness = model, regimes, seed, witness
-        self.problem = Problem(model)
+        self.properties = Properties(model)
+        self.functions = self.properties.operators
+        self.slack = _BY_DIFFERENCES if self.functions else 1.0
+        self.problem = Problem(model, real=self.functions)
         self.system, unknowns = self.problem.system, self.problem.unknowns
         own = unknowns.of(Kind.VARIABLE, Kind.MARGIN)
         low, high = unknowns.own_bounds
@@ -96,6 +103,22 @@ class NonlinearEstimator:
                 self._record(fit, row, y, sigma, layout, solution)
         return fit
 
+    def locate(self, columns: list[int], y: Array, sigma: Array) -> Array | None:
+        """The solution nearest to these values, auxiliaries included; None if none is found."""
+        found, none = [], np.zeros(0, int)
+        for motions in self.regimes:
+            rows = np.array([*motions.independent, *range(len(self.model.equations), self.system.shape[0])], int)
+            free = np.array(sorted(motions.free(set(columns))), int)
+            layout = _Layout(rows, np.array(columns, int), free, none, none, len(columns), Pattern([], []), False)
+            if solution := self._from_scratch(y, sigma, layout):
+                found.append(solution)
+                if solution.chi_square < _AGREES:
+                    break
+        return min(found, key=lambda solution: solution.chi_square).x if found else None
+
+    def out_of_range(self, columns: list[int], y: Array) -> tuple[Equation, str] | None:
+        return self.properties.out_of_range(dict(zip(self.model.names(columns), y.tolist(), strict=True)))
+
     def _layout(self, motions: JacobianMotions, sensors: list[int]) -> _Layout:
         relations, lost = motions.relations(sensors), motions.moving(set(sensors))
         return _Layout(
@@ -113,8 +136,9 @@ class NonlinearEstimator:
         rng, found, names = np.random.default_rng(self.seed), [], self.problem.simplified.names
         guesses = {names[j]: guess for j, guess in enumerate(self.problem.unknowns.guess.tolist()) if guess == guess}
         readings = dict(zip((names[j] for j in layout.sensors), y.tolist(), strict=True))
-        plain, near = Origin(guesses | readings, {}, False), EFFORT.unguided[0]._replace(jitter=1e-4)
+        plain, near = Origin(guesses | readings, self.functions, False), EFFORT.unguided[0]._replace(jitter=1e-4)
         starts = [(plain, near), (plain, near._replace(scale=float(abs(y).max(initial=1))))]
+        starts[:0] = [(plain._replace(values=values), near) for values in self.properties.starts(plain.values)]
         if self.witness:
             starts.append((plain._replace(values={**self.witness.origin.values, **readings}), near))
         starts += [(plain, style._replace(jitter=0.05)) for style in EFFORT.unguided[1:] * 2]
@@ -124,6 +148,8 @@ class NonlinearEstimator:
             descend(self.system, point, caution=style.caution)
             if solution := self._iterate(point.x, y, sigma, layout):
                 found.append(solution)
+                if not layout.responding and (self.witness is None or solution.chi_square < _AGREES):
+                    break
                 if len(found) >= 3 and not all(_gross(other, layout) for other in found):
                     break
         least = min((solution.chi_square for solution in found), default=0.0)
@@ -135,12 +161,14 @@ class NonlinearEstimator:
         least_size = np.where(abs(x) > 1e-9, 1e-3 * abs(x), 1e-3)
         damping, last = 0.0, np.zeros(len(x))
         for number in range(_STEPS):
-            here = system.linearise(x, {})
+            here = system.linearise(x, self.functions)
+            if not np.isfinite(here.terms).all():
+                return None
             size = np.maximum(abs(x), least_size)
             cells = system.by_cell(here.partials)
             reach = np.bincount(system.cell_row, abs(cells) * size[system.cell_column], system.shape[0])
             residual = system.by_row(here.terms)
-            closed = (abs(residual) <= 1e-9 * (reach + system.by_row(abs(here.terms)))).all()
+            closed = (abs(residual) <= 1e-9 * self.slack * (reach + system.by_row(abs(here.terms)))).all()
             scale = size.copy()
             scale[sensors] = sigma
             weight, pull = _STIFF**2 * self.problem.unknowns.constant, np.zeros(len(x))
@@ -162,12 +190,13 @@ class NonlinearEstimator:
                     if (np.isnan(beyond) == ~held).all():
                         break
                     bound = beyond
-                if closed and (abs(step) <= 1e-8 * scale + 1e-13 * size).all():
+                if closed and (abs(step) <= 1e-8 * self.slack * scale + 1e-13 * size).all():
                     x = np.clip(x + step, self.low, self.high)
                     if self._is_trivial_root(x):
                         return None
-                    unit = np.zeros((len(x), len(sensors)))
-                    unit[sensors, np.arange(len(sensors))] = 1
+                    followed = sensors if layout.responding else sensors[:1]
+                    unit = np.zeros((len(x), len(followed)))
+                    unit[followed, np.arange(len(followed))] = 1
                     response = system_for(weight)(unit, False) * scale[:, None]
                     return _Solution(x, float((((y - x[sensors]) / sigma) ** 2).sum()), response, held, size)
             except (RuntimeError, np.linalg.LinAlgError):
@@ -177,7 +206,7 @@ class NonlinearEstimator:
             if number >= 15:
                 damping = max(4 * damping, 1e-3) if wild @ last < 0 else 0.8 * damping
             last, length = wild, min(1.0, 2 / abs(wild).max(initial=1.0))
-            while not np.isfinite(system.terms(x + length * step, {})).all():
+            while not np.isfinite(system.terms(x + length * step, self.functions)).all():
                 length /= 2
                 if not length > 1e-6:
                     return None
@@ -199,7 +228,7 @@ class NonlinearEstimator:
             return False
         # Two readings may be equal by chance, but then the equations stay independent.
         rows = self._independent_rows
-        cells = self.system.by_cell(self.system.linearise(x, {}).partials) * abs(x)[self.system.cell_column]
+        cells = self.system.by_cell(self.system.linearise(x, self.functions).partials) * abs(x)[self.system.cell_column]
         matrix = self.system.matrix(cells)[rows].toarray()
         singular = np.linalg.svd(matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-300), compute_uv=False)
         return bool(singular[-1] < _TRIVIAL)
@@ -239,6 +268,8 @@ class NonlinearEstimator:
         fit.value[row] = fit.sigma[row] = fit.adjustment[row] = fit.chi_square[row] = np.nan
         if solution is None:
             fit.errors[row] = "the estimate did not converge"
+            if found := self.out_of_range(layout.sensors.tolist(), y):
+                fit.errors[row] = found[1]
             fit.patterns[row], fit.residuals[row] = Pattern([], []), np.zeros(0)
             return
         sensors, spread = layout.sensors, np.linalg.norm(solution.response, axis=1)

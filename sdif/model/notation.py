@@ -5,6 +5,7 @@ from decimal import Context, Decimal
 from typing import Any
 
 from sdif.model.expression import Expr, Number
+from sdif.model.fluids import spec_of
 from sdif.model.operators import FUNCTION, PARAMETER, ROUNDED
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -64,6 +65,8 @@ def expression_text(expr: Expr, spell: Callable[[str], str] = str, write: Callab
             shown = f"if({text(node[1], _SUM)} > 0, {text(node[2], _SUM)}, {text(node[3], _SUM)})"
         elif node[0] == "pi":
             shown = "pi"
+        elif spec := spec_of(node[0]):
+            shown = spec.text([text(a, _SUM) for a in node[1:]])
         else:
             name = spell(node[0][1:]) if node[0][0] == FUNCTION else node[0]
             shown = f"{name}({', '.join([text(a, _SUM) for a in node[1:]])})"

@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sdif.model.errors import InputError, Problem, counted, did_you_mean
-from sdif.model.expression import Expr, add, variables_in
+from sdif.model.expression import Expr, add, find, variables_in
+from sdif.model.fluids import Fluids, is_props
 from sdif.model.notation import expression_text
+from sdif.model.operators import is_function
 
 
 class Equation(NamedTuple):
@@ -48,6 +50,12 @@ class Attributes(NamedTuple):
     max: float | None = None
     guess: float | None = None
     unit: str = ""
+    nominal: float | None = None
+
+    @property
+    def start(self) -> float | None:
+        """Where a search begins."""
+        return self.nominal if self.guess is None else self.guess
 
 
 class Sensor(NamedTuple):
@@ -58,6 +66,7 @@ class Sensor(NamedTuple):
     number: int = 1
     failure_rate: float | None = None
     tag: str = ""
+    type: str = ""
 
 
 class Candidate(NamedTuple):
@@ -69,20 +78,33 @@ class Candidate(NamedTuple):
     sigma: float | None = None
     relative: bool = False
     tag: str = ""
+    type: str = ""
+
+    @property
+    def sensor(self) -> Sensor:
+        return Sensor(self.sigma, self.relative, 1, self.failure_rate, self.tag, self.type)
 
 
 class Requirement(NamedTuple):
-    """`kind` is observable, degree, detectable or isolable; `degree` is the degree that it asks for."""
+    """`kind` is observable, degree, detectable, isolable, sigma or bias; `degree` is the degree that it asks for.
+
+    The last two have a `limit`, which if `relative` is a fraction of the value at the operating point.
+    """
 
     kind: str
     variable: str
     degree: int
+    limit: float | None = None
+    relative: bool = False
 
     @property
     def needs_sensor(self) -> bool:
-        return self.kind in ("detectable", "isolable")
+        return self.kind in ("detectable", "isolable", "bias")
 
     def __str__(self) -> str:
+        if self.limit is not None:
+            limit = f"{100 * self.limit:.14g}%" if self.relative else f"{self.limit:.14g}"
+            return f"{self.kind} {limit} {self.variable}" + " after 1" * (self.kind == "sigma" and self.degree > 0)
         return f"degree {self.degree} {self.variable}" if self.kind == "degree" else f"{self.kind} {self.variable}"
 
 
@@ -96,6 +118,9 @@ class Model:
     `inverses` maps a dependency-only function to the one that it undoes in the first argument, and `extensive` to
     the places of its extensive arguments. `unfolded` has, by label, the two sides of each equation that holds a
     rounded constant (see `rounded.py`), and `constant_names` the parameter that such a constant is the value of.
+
+    Where the sensors or candidates of a variable have types, `sensor_types` and `candidate_types` list each. Its
+    entry in `sensors` then counts them all, and that in `candidates` is the cheapest.
     """
 
     variables: tuple[str, ...]
@@ -117,6 +142,9 @@ class Model:
     constant_names: Mapping[str, str] = field(default_factory=dict)
     source_sensors: Mapping[str, Sensor] = field(default_factory=dict)
     as_typed: Callable[[Equation], str] = field(default=str)
+    sensor_types: Mapping[str, tuple[Sensor, ...]] = field(default_factory=dict)
+    candidate_types: Mapping[str, tuple[Candidate, ...]] = field(default_factory=dict)
+    functions: Mapping[str, Callable[..., float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {self.size}>"
@@ -153,6 +181,19 @@ class Model:
         offered = self.candidates or {name: Candidate() for name in self.variables if name not in self.sensors}
         return {name: place for name, place in offered.items() if name not in self.unmeasurable}
 
+    @cached_property
+    def fluids(self) -> Fluids:
+        equations = self.equations
+        return Fluids(lambda: (side for equation in equations for side in (equation.left, equation.right)))
+
+    def meters(self, name: str) -> list[Sensor]:
+        """Each sensor on a measured variable."""
+        return [sensor for sensor in self.sensor_types.get(name, [self.sensors[name]]) for _ in range(sensor.number)]
+
+    def offers(self, name: str) -> tuple[Candidate, ...]:
+        """Each type of sensor that one of `places` can have."""
+        return self.candidate_types.get(name, (self.places[name],))
+
     def unfolded_sides(self, equation: Equation) -> tuple[Expr, Expr]:
         return self.unfolded.get(equation.label) or (equation.left, equation.right)
 
@@ -179,19 +220,61 @@ class Model:
         for name in dict.fromkeys(map(self.resolve, [drop] if isinstance(drop, str) else drop)):
             if sensors.pop(name, None) is None:
                 raise InputError(Problem(f"'{name}' has no sensor to drop", self.file))
-        source = self.source if len(sensors) == len(self.sensors) else ""
+        types = {name: group for name, group in self.sensor_types.items() if name in sensors}
+        source, typed = self.source if len(sensors) == len(self.sensors) else "", []
         for name, more in Counter(map(self.resolve, [measure] if isinstance(measure, str) else measure)).items():
             if name in self.unmeasurable:
                 raise InputError(Problem(f"'{name}' is declared unmeasurable", self.file))
-            place = self.candidates.get(name, Candidate())
-            sensor = sensors.get(name, Sensor(place.sigma, place.relative, 0, place.failure_rate, place.tag))
-            sensors[name] = sensor._replace(number=sensor.number + more)
-        return replace(self, sensors=sensors, source=source)
+            new = self.candidates.get(name, Candidate()).sensor
+            if new.type or name in types:
+                typed += [(name, new if new.sigma or new.type else types[name][0])] * more
+            else:
+                sensor = sensors.get(name, new._replace(number=0))
+                sensors[name] = sensor._replace(number=sensor.number + more)
+        model = replace(self, sensors=sensors, sensor_types=types, source=source)
+        return model.with_meters(typed) if typed else model
+
+    def with_meters(self, meters: Iterable[tuple[str, Sensor]]) -> "Model":
+        """A copy with these sensors too. One that is unlike those of its type on the variable gets a new type."""
+        sensors, types = dict(self.sensors), dict(self.sensor_types)
+        for name, new in meters:
+            group = {sensor.type: sensor for sensor in types.get(name, [sensors[name]] if name in sensors else [])}
+            while (old := group.get(new.type)) and (old.sigma, old.relative) != (new.sigma, new.relative):
+                new = new._replace(type=f"new {new.type}".strip())
+            group[new.type] = old._replace(number=old.number + 1) if old else new._replace(number=1)
+            sensors[name] = all_together(list(group.values()))
+            if any(group):
+                types[name] = tuple(group.values())
+        # Statements can be added to the source, but none of them can change a sensor that it already has.
+        rewritten = any(types[name] != self.sensor_types.get(name) and name in self.source_sensors for name in types)
+        return replace(self, sensors=sensors, sensor_types=types, source="" if rewritten else self.source)
+
+    def with_functions(self, functions: Mapping[str, Callable[..., float]]) -> "Model":
+        """A copy in which these callables give the values of dependency-only functions, where values are needed."""
+        calls = find((side for equation in self.equations for side in (equation.left, equation.right)), is_function)
+        names = {call[0][1:] for call in calls if not is_props(call[0])} | set(self.inverses.values())
+        for name, function in functions.items():
+            if name not in names:
+                message = f"the model has no dependency-only function '{name}'{did_you_mean(str(name), names)}"
+                raise InputError(Problem(message, self.file))
+            if not callable(function):
+                raise InputError(f"what is given for '{name}' cannot be called")
+        return replace(self, functions={**self.functions, **functions})
+
+    def with_sensors_of(self, other: "Model") -> "Model":
+        return replace(self, sensors=other.sensors, sensor_types=other.sensor_types)
 
     def problem(self, message: str, line: int = 0) -> Problem:
         """An error at a line of the source."""
         text = self.source.split("\n", line)[line - 1] if line and self.source else ""
         return Problem(message, self.file, line, len(text) - len(text.lstrip()) + 1, text)
+
+
+def all_together(types: list[Sensor]) -> Sensor:
+    """One entry for sensors of several types. For reliability, each counts as the one that fails most often."""
+    rates = [sensor.failure_rate for sensor in types if sensor.failure_rate is not None]
+    rate = max(rates) if len(rates) == len(types) else None
+    return types[0]._replace(number=sum(sensor.number for sensor in types), failure_rate=rate)
 
 
 def name_of(variable: object) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 from sdif.model.errors import printable
 from sdif.model.expression import Expr, Number, find, variables_in
+from sdif.model.fluids import is_props
 from sdif.model.notation import expression_text, number_text
 from sdif.model.operators import FUNCTION, GUARDED_NAMES, PARAMETER, is_open
 from sdif.model.plant import Attributes, Model, node_balances
@@ -69,7 +70,7 @@ class _Writer:
         self.members: dict[str, None] = {}
         self.sides = [side for equation in model.equations for side in model.unfolded_sides(equation)]
         self.sides += [side for assumption in model.assumptions for side in (assumption.larger, assumption.smaller)]
-        self.open = find(self.sides, is_open) if sets else []
+        self.open = find(self.sides, lambda name: is_open(name) and not is_props(name)) if sets else []
         self.taken = {node[0][1:] for node in self.open}
 
     def spell(self, name: str) -> str:
@@ -150,7 +151,9 @@ class _Writer:
 
     def declarations(self, keyword: str, table: Mapping[str, Any]) -> Iterator[str]:
         groups = defaultdict(list)
-        for name, record in table.items():
+        types = {"measured": self.model.sensor_types, "candidate": self.model.candidate_types}.get(keyword, {})
+        records: list[tuple[str, Any]] = [(name, one) for name in table for one in types.get(name, [table[name]])]
+        for name, record in records:
             parts = []
             for key, value in record._asdict().items():
                 if key == "sigma" and value is not None and record.relative:

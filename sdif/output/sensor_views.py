@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from sdif.model.errors import counted, listing
@@ -10,7 +11,7 @@ from sdif.output.class_views import clipped
 from sdif.output.terminal import Heading, Part, Table
 
 if TYPE_CHECKING:
-    from sdif.analyses.design import Design
+    from sdif.analyses.design import Design, Option
     from sdif.analyses.diagnose import Degree, Diagnosis
     from sdif.analyses.reconcile import Estimate, Reconciliation, Sample
     from sdif.analyses.reliability import Reliability
@@ -111,12 +112,16 @@ def reliability_view(result: "Reliability", everything: bool) -> Iterator[Part]:
         yield from clipped(("sensor", "chance"), ranked, everything, 20)
 
 
+def _with_types(option: "Option") -> list[str]:
+    return [f"{name} ({kind})" if kind else name for name, kind in zip_longest(option.add, option.types)]
+
+
 def design_view(design: "Design", everything: bool) -> Iterator[Part]:
     yield Heading(f"{design.model.name}: {design.summary}")
     if design.status == "feasible" and design.mttf is None:
         yield "The search was stopped early. This design meets every requirement; a cheaper one may exist."
-    rows = [(s.variable, s.cost, listing(s.needed_for, 10**9 if everything else 4)) for s in design.sensors]
-    yield Table(("new sensor", "cost", "needed for"), rows)
+    rows = [(s.variable, s.type, s.cost, listing(s.needed_for, 10**9 if everything else 4)) for s in design.sensors]
+    yield Table(("new sensor", "type", "cost", "needed for"), rows)
     for blocker in design.blockers[: None if everything else 10]:
         yield Heading(f"Cannot meet: {blocker.requirement}")
         yield from (f"Why: {blocker.reason}.", f"To make it possible: {blocker.remedy}.")
@@ -124,7 +129,7 @@ def design_view(design: "Design", everything: bool) -> Iterator[Part]:
         yield from ("", f"... and {len(design.blockers) - 10:,} more; --all lists them.")
     if design.alternatives:
         yield Heading("Other designs, in order of cost")
-        yield Table(("cost", "new sensors"), [(option.cost, option.add) for option in design.alternatives])
+        yield Table(("cost", "new sensors"), [(option.cost, _with_types(option)) for option in design.alternatives])
     if design.pareto:
         yield Heading(f"Cost against MTTF ({'proved' if design.proved else 'heuristic'})")
         front = [(option.cost, option.mttf, option.add or "none") for option in design.pareto]

@@ -3,12 +3,12 @@
 from sdif.model import limits
 
 ALLOWED = {
-    "variable": ("min", "max", "guess", "unit"),
-    "measured": ("sigma", "count", "failure_rate", "tag"),
-    "candidate": ("cost", "max_count", "failure_rate", "sigma", "tag"),
+    "variable": ("min", "max", "guess", "unit", "nominal"),
+    "measured": ("sigma", "count", "failure_rate", "tag", "type"),
+    "candidate": ("cost", "max_count", "failure_rate", "sigma", "tag", "type"),
     "unmeasurable": (),
 }
-TEXTS = ("unit", "tag")
+TEXTS = ("unit", "tag", "type")
 
 
 def check_attribute(key: str, value: float, percent: bool = False) -> float | tuple[float, bool]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean
@@ -16,6 +16,7 @@ from sdif.model.plant import (
     Requirement,
     Sensor,
     Stream,
+    all_together,
     node_balances,
 )
 from sdif.model.rounded import constants_in
@@ -28,7 +29,10 @@ from sdif.readers.syntax import Fault, Node, Source, Statement
 from sdif.readers.text import clean
 from sdif.readers.typos import dead_ends, likely_typos
 
-_DEGREES = {"observable": 0, "detectable": 1, "isolable": 2, "degree": 0}
+_Given: TypeAlias = dict[str, tuple[Any, bool]]
+
+_DEGREES = {"observable": 0, "detectable": 1, "isolable": 2, "degree": 0, "sigma": 0, "bias": 1}
+_LIMITED = ("sigma", "bias")
 _LONG_STATEMENT = 300  # Tokens. A program wrote it, and has probably written the same parts out many times.
 
 
@@ -49,6 +53,13 @@ def _unquote(token: str) -> str:
     return token[1:-1].replace('""', '"')
 
 
+def _fields(given: _Given) -> dict[str, Any]:
+    fields = {"number" if key == "count" else key: value for key, (value, _) in given.items()}
+    if "sigma" in fields:
+        fields["sigma"], fields["relative"] = fields["sigma"]
+    return fields
+
+
 class _Reader:
     def __init__(self, text: str, file: str) -> None:
         self.text, self.source, self.scope = text, Source(text, file), Scope()
@@ -64,7 +75,9 @@ class _Reader:
         self.variables: dict[str, Any] = {}
         self.requirements: dict[Requirement, None] = {}
         # kind -> variable -> attribute -> (value, whether the statement named a whole family)
-        self.declared: dict[str, dict[str, dict[str, tuple[Any, bool]]]] = {kind: {} for kind in ALLOWED}
+        self.declared: dict[str, dict[str, _Given]] = {kind: {} for kind in ALLOWED}
+        # The same for the statements that name a type: kind -> variable -> type -> ...
+        self.typed: dict[str, dict[str, dict[str, _Given]]] = {kind: {} for kind in ALLOWED}
 
     def model(self) -> Model:
         statements = []
@@ -109,6 +122,9 @@ class _Reader:
             self.source.errors.append(Problem("there is no equation or stream with a variable", self.source.file, 1))
         self._stop_on_errors()
         self._warn_of_typos()
+        for st, at in list(self.scope.loose_states.values())[: limits.ERRORS_SHOWN]:
+            message = "a state given without T or P is taken as unrelated to the other properties of its fluid"
+            self.source.report(Fault(message, at), st, "warning")
         return self._assemble()
 
     def _stop_on_errors(self) -> None:
@@ -227,7 +243,7 @@ class _Reader:
         _, _, references, loops, attributes, later_loops = st.tree
         kind = st.tokens[0]
         for name, indices, at in self._known(references, loops + (later_loops or []), st, whole):
-            given = self.declared[kind].setdefault(name, {})
+            given = self._given(kind, name, attributes or [], st, indices)
             family = any(indices)
             for key_at, node, percent in attributes or ():
                 key = st.tokens[key_at]
@@ -241,8 +257,20 @@ class _Reader:
                     given[key] = (value, family)
             if "min" in given and "max" in given and given["min"][0] > given["max"][0]:
                 raise Fault(f"the min of '{name}' is above its max", at)
-            if name in self.declared["unmeasurable"] and name in self.declared["measured"]:
+            if name in self.declared["unmeasurable"] and (
+                name in self.declared["measured"] or name in self.typed["measured"]
+            ):
                 raise Fault(f"'{name}' is both measured and unmeasurable", at)
+
+    def _given(self, kind: str, name: str, attributes: list[Node], st: Statement, indices: Indices) -> _Given:
+        """The attributes so far of a variable, or of the type of sensor on it that the statement names."""
+        for at, node, percent in attributes:
+            if st.tokens[at] == "type" and (label := self._attribute(kind, at, node, percent, st, indices)):
+                types = self.typed[kind].setdefault(name, {})
+                if label not in types and len(types) >= limits.SENSOR_TYPES:
+                    raise Fault(f"'{name}' is past the limit of {limits.SENSOR_TYPES} types", at)
+                return types.setdefault(label, {})
+        return self.declared[kind].setdefault(name, {})
 
     def _attribute(self, kind: str, at: int, node: Node, percent: bool, st: Statement, indices: dict[str, Any]) -> Any:
         key = st.tokens[at]
@@ -250,7 +278,7 @@ class _Reader:
             owner = next((other for other, keys in ALLOWED.items() if key in keys), None)
             hint = f"; it belongs in a '{owner}' statement" if owner else did_you_mean(key, ALLOWED[kind])
             raise Fault(f"'{kind}' has no attribute '{key}'{hint or '; it has ' + ', '.join(ALLOWED[kind])}", at)
-        if (key in TEXTS) != (node[0] == "string"):
+        if (key in TEXTS) != (node[0] == "string") or (key in TEXTS and percent):
             raise Fault(f"{key} must be {'text in double quotes' if key in TEXTS else 'a number'}", node[1])
         if key in TEXTS:
             return _unquote(st.tokens[node[1]])
@@ -263,13 +291,25 @@ class _Reader:
             raise Fault(str(error), node[1]) from None
 
     def _require(self, st: Statement, whole: bool) -> None:
-        _, _, number, references, loops = st.tree
+        _, _, number, percent, references, after, failures, loops = st.tree
         kind = st.tokens[1]
         if kind not in _DEGREES:
-            hint = did_you_mean(kind, _DEGREES) or "; there are observable, degree, detectable and isolable"
+            hint = (
+                did_you_mean(kind, _DEGREES) or "; there are observable, degree, detectable, isolable, sigma and bias"
+            )
             raise Fault(f"'{kind}' is not a kind of requirement{hint}", 1)
-        if (kind == "degree") != (number is not None):
-            raise Fault("'degree', and only 'degree', takes a number, as in: require degree 1 V", 2)
+        if after is not None and (kind, st.tokens[after], st.tokens[failures]) != ("sigma", "after", "1"):
+            raise Fault("only 'after 1' can stand here, as in: require sigma 2% F after 1", after)
+        if kind in _LIMITED:
+            limit = 0 if number is None else self.scope.expression(("number", number), st, {})
+            if isinstance(limit, str | tuple) or not limit:
+                raise Fault(f"'{kind}' takes a number above zero, as in: require {kind} 2% F", 2)
+            degree, size = _DEGREES[kind] + (after is not None), float(limit / 100 if percent else limit)
+            for name, _, _ in self._known(references, loops, st, whole):
+                self.requirements[Requirement(kind, name, degree, size, bool(percent))] = None
+            return
+        if (kind == "degree") != (number is not None) or percent:
+            raise Fault("only 'degree' takes a whole number, as in: require degree 1 V", 2)
         degree = _DEGREES[kind] if number is None else self.scope.whole(("number", number), st, {})
         if degree > limits.SENSORS_ON_A_VARIABLE:
             raise Fault(f"this degree is past the limit of {limits.SENSORS_ON_A_VARIABLE}", 2)
@@ -284,22 +324,28 @@ class _Reader:
             self.source.report(Fault(f"'{name}' is used only once; did you mean '{other}'?", at), st, "warning")
 
     def _assemble(self) -> Model:
-        def values(kind: str) -> Iterable[tuple[str, dict[str, Any]]]:
-            for name, given in self.declared[kind].items():
-                fields = {"number" if key == "count" else key: value for key, (value, _) in given.items()}
-                if "sigma" in fields:
-                    fields["sigma"], fields["relative"] = fields["sigma"]
-                yield name, fields
-
         streams = tuple(self.streams.values())
-        sensors = {name: Sensor(**fields) for name, fields in values("measured")}
+        sensors = {name: Sensor(**_fields(given)) for name, given in self.declared["measured"].items()}
+        sensor_types = {}
+        for name, types in self.typed["measured"].items():
+            group = [sensors[name]] if name in sensors else []
+            group += [Sensor(**_fields(given)) for given in types.values()]
+            sensors[name], sensor_types[name] = all_together(group), tuple(group)
+        candidates = {name: Candidate(**_fields(given)) for name, given in self.declared["candidate"].items()}
+        candidate_types = {}
+        for name, types in self.typed["candidate"].items():
+            shared_by_all = self.declared["candidate"].get(name, {})
+            offers = [Candidate(**_fields(shared_by_all | given)) for given in types.values()]
+            room = max(offer.max_count for offer in offers)
+            candidate_types[name] = tuple(offer._replace(max_count=room) for offer in offers)
+            candidates[name] = min(candidate_types[name], key=lambda offer: offer.cost)
         return Model(
             variables=tuple(self.variables),
             equations=(*self.equations.values(), *node_balances(streams, self.equations)),
             streams=streams,
             sensors=sensors,
-            attributes={name: Attributes(**fields) for name, fields in values("variable")},
-            candidates={name: Candidate(**fields) for name, fields in values("candidate")},
+            attributes={name: Attributes(**_fields(given)) for name, given in self.declared["variable"].items()},
+            candidates=candidates,
             unmeasurable=frozenset(self.declared["unmeasurable"]),
             requirements=tuple(self.requirements),
             title=self.title,
@@ -313,4 +359,6 @@ class _Reader:
             constant_names=self.unfolding.constant_names,
             source_sensors=sensors,
             as_typed=AsTyped(self.text),
+            sensor_types=sensor_types,
+            candidate_types=candidate_types,
         )

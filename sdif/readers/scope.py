@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
 from sdif.model import expression as ex
-from sdif.model import limits
+from sdif.model import fluids, limits
 from sdif.model.errors import counted, did_you_mean
 from sdif.model.expression import BadConstant, Expr
 from sdif.model.operators import BUILT_IN, FUNCTION, GUARDED_NAMES, PARAMETER, ROUNDED
@@ -82,6 +82,7 @@ class Scope:
         self.arguments: set[str] = set()
         self.uses: Counter[str] = Counter()
         self.first_use: dict[str, tuple[Statement, int]] = {}
+        self.loose_states: dict[str, tuple[Statement, int]] = {}  # See `fluids.has_identities`.
         self.work = 0
         self._sets: dict[str, Sequence[Member]] = {}
         self._values: dict[str, Any] = {}
@@ -333,6 +334,8 @@ class Scope:
                 )
             if kind == "number":
                 return self._number(st.tokens[node[1]])
+            if kind == "string":
+                raise Fault("text in quotes can stand only in props(...), a title or an attribute", node[1])
             if kind == "power":
                 base, exponent = read(node[2], st, indices), read(node[3], st, indices)
                 # x^2.00 is a square, and takes a negative x.
@@ -406,8 +409,22 @@ class Scope:
         self.uses[name] += 1
         return name
 
+    def _props(self, node: Node, st: Statement, indices: Indices) -> Expr:
+        parts = node[3]
+        if [part[0] == "string" for part in parts] != [True, True, False, True, False, True]:
+            raise Fault('write a property as in: props("H", "T", T, "P", P, "Water")', node[1])
+        places = [part[1] for part in parts if part[0] == "string"]
+        spec = fluids.Spec(*(st.tokens[at][1:-1] for at in places))
+        if mistake := fluids.mistake_in(spec):
+            raise Fault(mistake[1], places[mistake[0]])
+        if not fluids.has_identities(spec):
+            self.loose_states.setdefault(spec.name, (st, node[1]))
+        return (FUNCTION + spec.name, self.expression(parts[2], st, indices), self.expression(parts[4], st, indices))
+
     def _call(self, node: Node, st: Statement, indices: Indices) -> Expr:
         at, base = node[1], word(st.tokens[node[1]])
+        if base == "props" and base not in self.kinds and not node[2]:
+            return self._props(node, st, indices)
         own = base in self.kinds or (base in self.declared_variables and base not in _FUNCTIONS.keys() - GUARDED_NAMES)
         if self.kinds.get(base) != "function" and (own or base not in _FUNCTIONS or node[2]):
             functions = [name for name, kind in self.kinds.items() if kind == "function"]

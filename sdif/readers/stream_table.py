@@ -27,6 +27,7 @@ _HEADINGS = {
     "min": "min minimum",
     "max": "max maximum",
     "guess": "guess",
+    "nominal": "nominal",
     "unmeasurable": "unmeasurable",
     "require": "require required requirement",
 }
@@ -59,7 +60,7 @@ class _Reader:
             column = _COLUMN_OF.get(key_of(heads[c]))
             if column and column not in self.columns:
                 self.columns[column] = c
-            elif column and key_of(heads[c]) not in ("name", "id"):
+            elif column and key_of(heads[c]) not in ("name", "id", "nominal"):
                 raise grid.error(f"a second column means '{column}'", self.header, c)
             elif text_of(heads[c]):
                 ignored.append(text_of(heads[c])[:40])
@@ -80,6 +81,22 @@ class _Reader:
         cells = (grid.cell(r, self.columns[key]) for key in _NUMERIC if key in self.columns for r in self.rows)
         self.numbers = Numbers(grid, cells, decimal)
         self.nodes: dict[str, str] = {}
+        self.nominal = self._nominal(decimal) if "nominal" in self.columns else {}
+
+    def _nominal(self, decimal: str | None) -> dict[int, float]:
+        """The value in each row. A line list may well have pipe sizes such as DN100 under this heading."""
+        column = self.columns["nominal"]
+        try:
+            numbers = Numbers(self.grid, (self.grid.cell(r, column) for r in self.rows), decimal)
+            values = {r: numbers.number(r, column) for r in self.rows}
+        except InputError as error:
+            cause = error.problems[0].message
+        else:
+            if not any(percent for _, percent in values.values()):
+                return {r: value for r, (value, _) in values.items() if not math.isnan(value)}
+            cause = "it holds percentages"
+        self.warnings.append(Problem(f"ignored the column 'nominal': {cause}", self.grid.file, severity="warning"))
+        return {}
 
     def _text(self, row: int, column: str) -> str:
         return text_of(self.grid.cell(row, self.columns.get(column)))
@@ -117,6 +134,8 @@ class _Reader:
                     values[key] = check_attribute(key, value, percent)
             except ValueError as error:
                 raise self.grid.error(str(error), row, self.columns[key]) from None
+        if row in self.nominal:
+            values["nominal"] = self.nominal[row]
         if "sigma" in values:
             values["sigma"], values["relative"] = values["sigma"]
         if values.get("min", -math.inf) > values.get("max", math.inf):

@@ -108,8 +108,7 @@ class _Trees(Transformer[Token, Node]):
         return ("range", children[0][1], *children)
 
     def attribute(self, children: list[Any]) -> Node:
-        value = ("string", children[1].value) if isinstance(children[1], Token) else children[1]
-        return (children[0].value, value, isinstance(children[-1], Token) and children[-1].type == "PERCENT")
+        return (children[0].value, children[1], children[2] is not None)
 
 
 class _Grammar:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import symengine as se
 
 from sdif.model.expression import Expr
+from sdif.model.fluids import Fluids, forward_of, spec_of
 from sdif.model.identities import per_unit
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER
 from sdif.model.plant import Model
@@ -60,6 +61,7 @@ class Symbols:
     def __init__(self, seed: int = 0, model: Model | None = None) -> None:
         """The model says which functions have identities."""
         self.inverses, self.extensive = (model.inverses, model.extensive) if model else ({}, {})
+        self.fluids = model.fluids if model else Fluids(list)
         self.calls: dict[Formula, Call] = {}
         self.constants: set[Formula] = set()
         self.work = 0
@@ -74,6 +76,8 @@ class Symbols:
             return se.Rational(expr.numerator, expr.denominator)
         if expr[0][0] == FUNCTION and (scaled := per_unit(expr, self.extensive)) is not None:
             return self.convert(scaled)
+        if expr[0][0] == FUNCTION and (basic := self.fluids.rewritten(expr)) is not None:
+            return self.convert(basic)
         operator, parts = expr[0], [self.convert(a) for a in expr[1:]]
         if operator[0] == PARAMETER:
             self.constants.add(symbol := se.Symbol(operator[1:]))
@@ -88,14 +92,20 @@ class Symbols:
     def call(self, call: Call) -> Formula:
         inner = self.calls.get(call.arguments[0])
         if inner and not call.by and not inner.by and inner.arguments[1:] == call.arguments[1:]:
-            undone = (self.inverses.get(inner.function), self.inverses.get(call.function))
-            if undone[0] == call.function or undone[1] == inner.function:
+            undone = (self._forward(inner.function), self._forward(call.function))
+            if undone[0] == (call.function, False) or undone[1] == (inner.function, False):
                 return inner.arguments[0]
         if call not in self._symbols:
             marks = "".join(f"∂{k + 1} " for k in call.by if k >= 0)
-            self._symbols[call] = symbol = se.Symbol(f"{marks}{call.function}({', '.join(map(text, call.arguments))})")
+            spec, arguments = spec_of(call.function), list(map(text, call.arguments))
+            shown = spec.text(arguments) if spec else f"{call.function}({', '.join(arguments)})"
+            self._symbols[call] = symbol = se.Symbol(marks + shown)
             self.calls[symbol] = call
         return self._symbols[call]
+
+    def _forward(self, function: str) -> tuple[str, bool] | None:
+        """The function that this one undoes, and whether in the second of its two arguments."""
+        return (self.inverses[function], False) if function in self.inverses else forward_of(function)
 
     def is_switch(self, symbol: Formula) -> bool:
         return symbol in self.calls and self.calls[symbol].by == (-1,)
@@ -129,9 +139,13 @@ class Symbols:
     def _slope(self, symbol: Formula, k: int) -> Formula:
         """The derivative of a call by one argument. That of an inverse follows from the function that it undoes."""
         call = self.calls[symbol]
-        if (forward := self.inverses.get(call.function)) is None:
+        if (forward := self._forward(call.function)) is None:
             return self.call(call._replace(by=tuple(sorted((*call.by, k)))))
-        first, other = (self.call(Call(forward, (by,), (symbol, *call.arguments[1:]))) for by in (0, k))
+        name, swapped = forward
+        arguments, places = (
+            ((call.arguments[1], symbol), (1, 0)) if swapped else ((symbol, *call.arguments[1:]), (0, k))
+        )
+        first, other = (self.call(Call(name, (by,), arguments)) for by in places)
         return (-other if k else 1) / first
 
     def size(self, e: Formula, most: int) -> int:

@@ -38,17 +38,13 @@ class Effort(NamedTuple):
         Style(1, 0.05, pliable=False),
         Style(300, 0.01, caution=10),
         Style(300, 0.01, direct=True, eased=True, caution=10),
-        Style(1, 0.1),
-        Style(3, 0.5, signed=True),
         Style(0.02, 0.02),
-        Style(1e4, 1),
+        Style(3, 0.5, signed=True),  # The only one that reaches a model whose solutions are all negative.
     )
     # With guesses for most variables, the sharp terms of a flowsheet are best followed as they are written.
     guided: tuple[Style, ...] = (
         Style(300, 0.01, direct=True, eased=True),
-        Style(300, 0.01, direct=True),
         Style(300, 0.03, eased=True, caution=10),
-        Style(1, 0.1),
         Style(3, 0.5, signed=True),
     )
     # From a solution: far enough to part what is equal by accident, near enough to stay in the regime.

@@ -1,5 +1,6 @@
 """One formulation of a model for the search, and a place in it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,9 +16,9 @@ from sdif.witness.zeros import Zeros
 
 
 class Problem:
-    def __init__(self, model: Model, direct: bool = False, pliable: bool = False) -> None:
+    def __init__(self, model: Model, direct: bool = False, pliable: bool = False, real: Collection[str] = ()) -> None:
         self.model = model
-        self.simplified = Simplified(model, direct, pliable)
+        self.simplified = Simplified(model, direct, pliable, real)
         self.system = System(self.simplified.rows, self.simplified.index)
         self.unknowns = Unknowns(self.simplified, self.system)
 

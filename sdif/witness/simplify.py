@@ -6,12 +6,14 @@ the quantity that selects the side of a switch, and the margin of an assumption,
 sign. Equal parts become one object, and are evaluated once.
 """
 
+from collections.abc import Collection
 from enum import IntEnum, auto
 from fractions import Fraction
 from typing import NamedTuple
 
 from sdif.model import expression as ex
 from sdif.model.expression import Expr, Node, Number
+from sdif.model.fluids import TYPICAL, forward_of, spec_of
 from sdif.model.identities import per_unit
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER, ROUNDED, Domain, Sign, Switch
 from sdif.model.plant import Model
@@ -62,11 +64,11 @@ class Simplified:
 
     The unknowns are the model's variables, then the auxiliaries, then the `constants`. If `direct`, operands get no
     auxiliaries: from a good start, sharp terms are easier to follow as they are written. If `pliable`, the
-    stand-ins for dependency-only functions have constants that shape them.
+    stand-ins for dependency-only functions have constants that shape them. The `real` ones have true values.
     """
 
-    def __init__(self, model: Model, direct: bool = False, pliable: bool = False) -> None:
-        self.model, self.direct, self.pliable = model, direct, pliable
+    def __init__(self, model: Model, direct: bool = False, pliable: bool = False, real: Collection[str] = ()) -> None:
+        self.model, self.direct, self.pliable, self.real = model, direct, pliable, real
         self.auxiliaries: list[Auxiliary] = []
         self.constants: dict[str, Kind] = {}
         self.arities: dict[str, int] = {}
@@ -215,24 +217,29 @@ class Simplified:
 
     def _call(self, node: Node) -> Expr:
         name = node[0].removeprefix(FUNCTION)
+        if node[0] in self.real:
+            return self._node(node[0], *map(self._lift, node[1:]))
+        if (basic := self.model.fluids.rewritten(node)) is not None:
+            return self._lift(basic)
         if (extensive := per_unit(node, self.model.extensive)) is not None:
             return self._lift(extensive)
         parts = [self._lift(a) for a in node[1:]]
-        if name in self.model.inverses:
-            return self._inverse(node, parts)
+        if forward := (self.model.inverses[name], False) if name in self.model.inverses else forward_of(name):
+            return self._inverse(node, parts, *forward)
         self.arities[node[0]] = len(parts)
         if self.pliable:
             parts += [self._constant(Kind.STRETCH, f"{name} {k}") for k in range(len(parts))]
             parts += [self._constant(Kind.SCALE, name), self._constant(Kind.OFFSET, name)]
-        return self._node(node[0], *parts)
+        call, spec = self._node(node[0], *parts), spec_of(name)
+        return self._node("*", TYPICAL[spec.output], call) if spec and spec.output in TYPICAL else call
 
-    def _inverse(self, node: Node, parts: list[Expr]) -> Expr:
-        """Tsat(P) is the unknown t for which Psat(t) = P."""
+    def _inverse(self, node: Node, parts: list[Expr], undone: str, swapped: bool) -> Expr:
+        """Tsat(P) is the unknown t for which Psat(t) = P. If `swapped`, t is the second of two arguments."""
         key = (node[0], *parts)
         if (Kind.INVERSE, key) not in self._names:
             name = self._new_auxiliary(Kind.INVERSE, key)
             definition = self._definitions[-1]
-            forward = (FUNCTION + self.model.inverses[node[0].removeprefix(FUNCTION)], name, *node[2:])
+            forward = (FUNCTION + undone, *((node[2], name) if swapped else (name, *node[2:])))
             definition += ex.signed_terms(self._lift(forward), parts[0])
         return self._names[Kind.INVERSE, key]
 

@@ -33,7 +33,7 @@ class Origin(NamedTuple):
 
 def is_guided(model: Model) -> bool:
     """Whether most variables have a guess."""
-    guesses = sum(attributes.guess is not None for attributes in model.attributes.values())
+    guesses = sum(attributes.start is not None for attributes in model.attributes.values())
     return guesses > EFFORT.guided_share * len(model.variables)
 
 

@@ -45,7 +45,9 @@ class Unknowns:
         self.auxiliary = np.flatnonzero(~self.variable & ~self.constant)
         self.low, self.high, self.guess = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
         for name, attributes in model.attributes.items():
-            for values, value in zip((self.low, self.high, self.guess), attributes[:3], strict=True):
+            for values, value in zip(
+                (self.low, self.high, self.guess), (*attributes[:2], attributes.start), strict=True
+            ):
                 if value is not None:
                     values[index[name]] = value
         for j in np.flatnonzero(self.of(Kind.ROUNDED)).tolist():

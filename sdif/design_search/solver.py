@@ -1,0 +1,76 @@
+"""A 0/1 programme in HiGHS that gains rows between solves, and stops when the clock says so."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from sdif.design_search.problem import Clock
+from sdif.estimation.fit import Array
+
+_TERMS_ON_A_LINE = 8
+
+
+class Answer(NamedTuple):
+    """`bound` is a proved lower bound on the cost. `values` is None if there is no solution, or none yet.
+
+    `passed` are the solutions that the solver met on its way.
+    """
+
+    values: Array | None
+    bound: float
+    finished: bool
+    passed: list[Array]
+
+
+class Solver:
+    def __init__(self, costs: Sequence[float], clock: Clock, tell: Callable[[float], None]) -> None:
+        """`tell` hears the lower bound as it rises during a solve."""
+        self.clock, self.tell = clock, tell
+        self._found: list[Array] = []
+        # The solver's tolerances are absolute, so the cheapest sensor is made to cost about 1.
+        prices = [cost for cost in costs if cost] or [1.0]
+        self.unit = 1.0 if all(cost == int(cost) < 1e7 for cost in prices) else max(min(prices), 1e-9 * max(prices))
+        self.highs: Any = highspy.Highs()
+        for option, value in (("output_flag", False), ("mip_rel_gap", 0.0), ("mip_abs_gap", 1e-7), ("threads", 1)):
+            self.highs.setOptionValue(option, value)
+        size = len(costs)
+        self._all = np.arange(size, dtype=np.int32)
+        self.highs.addVars(size, np.zeros(size), np.ones(size))
+        self.highs.changeColsCost(size, self._all, np.array(costs, float) / self.unit)
+        self.highs.cbMipInterrupt.subscribe(self._during_solve)
+        self.highs.cbMipImprovingSolution.subscribe(
+            lambda event: self._found.append(np.array(event.data_out.mip_solution))
+        )
+
+    def _during_solve(self, event: Any) -> None:
+        self.tell(event.data_out.mip_dual_bound * self.unit)
+        event.interrupt(self.clock.interrupted)
+
+    def add_row(self, low: float, high: float, columns: Sequence[int], factors: Sequence[float] | None = None) -> None:
+        values = np.ones(len(columns)) if factors is None else np.array(factors, float)
+        self.highs.addRow(low, high, len(columns), np.array(columns, np.int32), values)
+
+    def solve(self, whole: bool, start: Array | None = None) -> Answer:
+        """Solve in whole numbers, or the linear relaxation."""
+        highs, size = self.highs, len(self._all)
+        highs.changeColsIntegrality(size, self._all, np.full(size, int(whole), np.uint8))
+        highs.setOptionValue("time_limit", min(self.clock.left + (0 if whole else highs.getRunTime()), 1e9))
+        if whole and start is not None:
+            highs.setSolution(size, self._all, start)
+        self._found.clear()
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return Answer(None, np.inf, True, [])
+        finished = status == highspy.HighsModelStatus.kOptimal
+        bound = info.objective_function_value if finished else max(0.0, info.mip_dual_bound) if whole else 0.0
+        values = np.array(highs.getSolution().col_value) if finished else None
+        return Answer(values, bound * self.unit, finished, list(self._found))
+
+
+def lp_sum(terms: Iterable[str]) -> str:
+    """A sum in CPLEX LP format."""
+    listed, step = list(terms) or ["0 none"], _TERMS_ON_A_LINE
+    return "\n   + ".join(" + ".join(listed[k : k + step]) for k in range(0, len(listed), step))
