@@ -11,7 +11,7 @@ from sdif.analyses.engine import Engine
 from sdif.analyses.result import Result, plain
 from sdif.analyses.strength import figures_for, strength_of
 from sdif.model.errors import InputError, counted
-from sdif.model.plant import Model, Requirement
+from sdif.model.plant import Model, Requirement, fault_equation
 from sdif.model.runtime import collector_paused
 from sdif.network.graph import GraphMotions
 
@@ -33,6 +33,13 @@ class Degree(NamedTuple):
     lost_with: tuple[str, ...]
     detectable: bool | None
     isolable: bool | None
+
+
+class Exposure(NamedTuple):
+    """Whether a declared fault shows, and can be told from any other one and from any one sensor's failure."""
+
+    detectable: bool
+    isolable: bool
 
 
 class Check(NamedTuple):
@@ -57,6 +64,11 @@ class Diagnosis(Result):
     @cached_property
     def _faults(self) -> tuple[list[list[int]], list[list[int]]]:
         return self._engine.decide(lambda regimes: _groups_and_signature(self.model, regimes))
+
+    @cached_property
+    def faults(self) -> Mapping[str, Exposure]:
+        """For each `fault` variable."""
+        return self._engine.decide(lambda regimes: _exposures(self.model, regimes)) if self.model.faults else {}
 
     @cached_property
     def indistinguishable(self) -> tuple[tuple[str, ...], ...]:
@@ -95,6 +107,7 @@ class Diagnosis(Result):
             "max_degree": self.max_degree,
             "variables": variables,
             "indistinguishable": plain(self.indistinguishable),
+            "faults": plain(self.faults),
             "signature": plain(self.signature),
             "requirements": plain(self.requirements),
         }
@@ -193,6 +206,23 @@ def _check(model: Model, need: Requirement, weakness: _Weakness, figures: "Preci
     elif need.limit is not None:
         reason = f"it could not be checked: {figures}" if isinstance(figures, str) else figures.shortfall(need)
     return Check(str(need), need.variable, not reason, reason)
+
+
+def _exposures(model: Model, regimes: list[Motions]) -> dict[str, Exposure]:
+    """Without its equation, a fault is a variable with a sensor that reads zero."""
+    from sdif.algebra.jacobian import JacobianMotions
+
+    stated, counts = {fault_equation(name).label for name in model.faults}, model.counts
+    own = {i for i, equation in enumerate(model.equations) if equation.label in stated}
+    columns = {model.index[name] for name in model.faults}
+    detectable, isolable = set(columns), set(columns)
+    for matrix in (motions.jacobian for motions in regimes):
+        rows = {i: row for i, row in matrix.rows.items() if i not in own}
+        relations = JacobianMotions(rows, matrix.size, matrix.arithmetic, matrix.seed).relations(columns | set(counts))
+        detectable &= relations.columns.keys()
+        singles = ([j for j in group if counts.get(j, 1) == 1] for group in relations.alike)
+        isolable &= {group[0] for group in singles if len(group) == 1}
+    return {name: Exposure(model.index[name] in detectable, model.index[name] in isolable) for name in model.faults}
 
 
 def _groups_and_signature(model: Model, regimes: list[Motions]) -> tuple[list[list[int]], list[list[int]]]:

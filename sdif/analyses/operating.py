@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 
 from sdif.algebra.motions import Motions
 from sdif.analyses.engine import Engine
-from sdif.analyses.reconcile import arrays, evaluable
+from sdif.analyses.estimating import arrays, evaluable
 from sdif.estimation.fit import Array
 from sdif.estimation.nonlinear import NonlinearEstimator
 from sdif.estimation.spread import Covariance, Meter
@@ -178,14 +178,19 @@ class OperatingPoint:
         layouts = self.local.decide(
             lambda regimes: [([*m.jacobian.independent, *auxiliary], m.jacobian.free(held)) for m in regimes]
         )
-        size = _sizes(jacobian, self._located[0])
+        linear, size = self.engine.kind != "witness", abs(self._located[0])
+        size[size < _NOISE * size.max()] = 0
+        for j, sigma in meters:
+            size[j] = max(size[j], sigma)
+        # A linear model has no special points, and its values may be arbitrary.
+        size = _sizes(jacobian, np.maximum(size, 1) if linear else size)
         loose: list[str] = []
         for rows, free in layouts:
             try:
                 covariance = Covariance(jacobian, rows, [*free, *constants], meters, size)
             except RuntimeError:
                 continue
-            undetermined = covariance.undetermined.tolist()
+            undetermined = [] if linear else covariance.undetermined.tolist()
             loose = [self.names[j] for j in undetermined if j < len(self.names)]
             if not undetermined and covariance.misfit < _SUITS:
                 return covariance

@@ -1,25 +1,28 @@
 """`sdif reconcile`: tests of plant readings, the suspects, and the best estimates."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdif.analyses.causes import MOST_VARIABLES, Cause, Causes
 from sdif.analyses.engine import Engine
+from sdif.analyses.estimating import arrays, estimator, evaluable
 from sdif.analyses.result import Result, plain
+from sdif.analyses.steady import Steady, steady_test
 from sdif.estimation.fit import Array, Fit
-from sdif.estimation.linear import LinearEstimator
-from sdif.estimation.properties import has_true_values
 from sdif.estimation.thresholds import critical_value, failing_rows, threshold_for
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, counted, listing
-from sdif.model.expression import find
-from sdif.model.operators import is_open
-from sdif.model.plant import Equation, Model, Sensor
+from sdif.model.plant import Model
 from sdif.model.readings import Readings
+
+# Failing rows for which `samples` seeks explanations; `sample(row)` seeks them for any.
+_EXPLAINED_ROWS, _EXPLAINED_NONLINEAR_ROWS = 1000, 10
 
 
 class Estimate(NamedTuple):
@@ -54,6 +57,7 @@ class Sample(NamedTuple):
 
     `chi_square` is tested against `critical`, and each residual against `threshold`; `signature` has a 1 for each
     that fails. After elimination, `variables` and `passed_after` are for the sensors that were kept.
+    `status` is passed, failed, untestable or unsolved. `explanations` is None if none were sought.
     """
 
     time: Any
@@ -70,6 +74,8 @@ class Sample(NamedTuple):
     eliminated: tuple[Bias, ...]
     passed_after: bool | None
     error: str
+    status: str = ""
+    explanations: tuple[Cause, ...] | None = ()
 
 
 def _number(value: float) -> float | None:
@@ -88,11 +94,13 @@ class Reconciliation(Result):
     _tested: Fit
     _final: Fit
     _biases: Mapping[int, tuple[Bias, ...]]
+    _explained: "_Explained"
+    _steady: Callable[[], Steady | None]
 
     def __getitem__(self, variable: object) -> list[Estimate]:
         """The variable's estimate in each row."""
         name = self._lookup({name: name for name in self.model.variables}, variable)
-        return [sample.variables[name] for sample in self.samples]
+        return [self.sample(row, explain=False).variables[name] for row in range(len(self.times))]
 
     @cached_property
     def failed(self) -> list[int]:
@@ -121,16 +129,36 @@ class Reconciliation(Result):
         }
         return f"{counted(len(self.times), 'row')}: " + ", ".join(f"{n:,} {what}" for what, n in parts.items() if n)
 
+    @cached_property
+    def steady(self) -> Steady | None:
+        """The test of all rows together; None for a nonlinear model, or with nothing to test."""
+        with np.errstate(all="ignore"):
+            return self._steady()
+
+    def status(self, row: int) -> str:
+        tested = self._tested
+        if row in tested.errors:
+            return "unsolved"
+        if not tested.redundancy[row]:
+            return "untestable"
+        return (
+            "passed" if tested.chi_square[row] <= critical_value(int(tested.redundancy[row]), self.alpha) else "failed"
+        )
+
     def suspects(self, row: int) -> tuple[str, ...]:
         """The sensors that share the largest normalised adjustment in a row."""
         return tuple(self._names[j] for j in self._tested.suspects(row))
 
     @cached_property
     def samples(self) -> tuple[Sample, ...]:
-        return tuple(map(self.sample, range(len(self.times))))
+        self._explained.seek(self.failed[: self._explained.most])
+        return tuple(self.sample(row, explain=False) for row in range(len(self.times)))
 
-    def sample(self, row: int) -> Sample:
+    def sample(self, row: int, explain: bool = True) -> Sample:
         """One of `samples`, without building the others."""
+        row = range(len(self.times))[row]
+        if explain and self.status(row) == "failed":
+            self._explained.seek([row])
         tested, final, names = self._tested, self._final, self._names
         residuals = tested.residuals[row].tolist()
         threshold = threshold_for(len(residuals), self.alpha) if residuals else None
@@ -155,6 +183,8 @@ class Reconciliation(Result):
             eliminated=self._biases.get(row, ()),
             passed_after=after if row in self._biases else None,
             error=tested.errors.get(row) or final.errors.get(row, ""),
+            status=self.status(row),
+            explanations=self._explained.found.get(row) if passed is False else (),
         )
 
     def _table(self) -> tuple[list[str], list[list[Any]]]:
@@ -166,7 +196,7 @@ class Reconciliation(Result):
         for row, column in np.argwhere(~np.isfinite(numbers)).tolist():
             cells[row][column] = None
         header = ["time", "chi_square", "redundancy", "passed", "suspects", "note"]
-        taken = set(header)
+        taken, status = set(header), "row status" if "status" in self._names else "status"
         for name in (self._names[j] for j in known):
             header += [f"{name} value" if name in taken else name, f"{name} sigma"]
         rows = []
@@ -181,8 +211,8 @@ class Reconciliation(Result):
             )
             passed = None if row in tested.errors else row not in failed
             suspects = ", ".join(self.suspects(row)) if row in failed else ""
-            rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row]])
-        return header, rows
+            rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row], self.status(row)])
+        return [*header, status], rows
 
     def to_records(self) -> list[dict[str, Any]]:
         header, rows = self._table()
@@ -190,9 +220,40 @@ class Reconciliation(Result):
 
     def _fields(self) -> dict[str, Any]:
         samples = [
-            plain(sample) | {"time": None if sample.time is None else str(sample.time)} for sample in self.samples
+            plain(sample) | {"time": None if sample.time is None else str(sample.time), "timestamp": _iso(sample.time)}
+            for sample in self.samples
         ]
-        return {"alpha": self.alpha, "left_out": list(self.left_out), "samples": samples}
+        return {"alpha": self.alpha, "left_out": list(self.left_out), "samples": samples, "steady": plain(self.steady)}
+
+
+def _iso(time: object) -> str | None:
+    """Only a date that can be read one way."""
+    try:
+        return datetime.fromisoformat(str(time)).isoformat() if "-" in str(time) else None
+    except ValueError:
+        return None
+
+
+class _Explained:
+    """The explanations of failing rows, sought when they are first wanted."""
+
+    def __init__(self, causes: Causes, y: Array, sigmas: Array, tested: Fit) -> None:
+        self.causes, self.y, self.sigmas, self.tested = causes, y, sigmas, tested
+        self.most = _EXPLAINED_NONLINEAR_ROWS if causes.engine.kind == "witness" else _EXPLAINED_ROWS
+        self.found: dict[int, tuple[Cause, ...] | None] = {}
+
+    def seek(self, rows: Sequence[int]) -> None:
+        if rows := [row for row in rows if row not in self.found]:
+            bounded = [row in self.tested.at_bound for row in rows]
+            self.found.update(zip(rows, self.causes.of(self.y[rows], self.sigmas[rows], bounded), strict=True))
+
+    def in_process(self, rows: Sequence[int]) -> set[int]:
+        """The rows in which each of the smallest explanations has a leak or a declared fault."""
+        if not (faults := self.causes.in_process):
+            return set()
+        self.seek(rows)
+        possible = {row: [cause for cause in self.found[row] or () if cause.possible] for row in rows}
+        return {row for row, causes in possible.items() if causes and all(faults & set(c.faults) for c in causes)}
 
 
 def reconcile_readings(
@@ -214,98 +275,35 @@ def reconcile_readings(
     y, sigmas = arrays(usable, readings)
     if engine.kind == "witness":
         engine.classify(usable.counts)  # Confirms that the precision is enough.
-    estimate = _estimator(usable, engine)
+    estimate = estimator(usable, engine)
     with np.errstate(all="ignore"):
         tested = estimate(y, sigmas)
-        final, biases = _eliminated(usable, estimate, tested, y, sigmas, alpha) if eliminate else (tested, {})
+        explained, failed = _Explained(Causes(model, engine, alpha), y, sigmas, tested), failing_rows(tested, alpha)
+        spared = explained.in_process(failed) if eliminate else set()
+        final, biases = _eliminated(usable, estimate, tested, y, sigmas, alpha, spared) if eliminate else (tested, {})
+    if spared:
+        rows = listing([str(row + 1) for row in sorted(spared)])
+        warnings.append(f"{model.file}: note: no sensor is dropped where a leak or a fault fits better: row {rows}")
+    if failed and not explained.causes.available:
+        warnings.append(f"{model.file}: note: explanations have a limit of {MOST_VARIABLES} variables and nodes")
+
+    def steady() -> Steady | None:
+        return None if engine.kind == "witness" else steady_test(y, sigmas, tested, estimate, explained.causes)
+
     times = tuple(readings.times)
-    return Reconciliation(model, tuple(warnings), alpha, left_out, times, usable.variables, y, tested, final, biases)
-
-
-def evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
-    """The equations that can be evaluated, with a variable of its own for each further sensor, such as `T#2`."""
-
-    def is_unknown(operator: str) -> bool:
-        return is_open(operator) and not has_true_values(model, operator)
-
-    open_ = {eq.label for eq in model.equations if find(eq[1:3], is_unknown)}
-    extra = {name: name.rpartition("#")[0] for name in sensors if name not in model.index}
-    equations = [eq for eq in model.equations if eq.label not in open_] + [
-        Equation(*(name,) * 2, of) for name, of in extra.items()
-    ]
-    usable = replace(
-        model,
-        variables=(*model.variables, *extra),
-        equations=tuple(equations),
-        streams=() if open_ or extra else model.streams,
-        assumptions=tuple(a for a in model.assumptions if not find((a.larger, a.smaller), is_open)),
-        unfolded={label: sides for label, sides in model.unfolded.items() if label not in open_},
-        sensors={name: _meter(model, name) for name in sensors},
-        sensor_types={},
+    return Reconciliation(
+        model, tuple(warnings), alpha, left_out, times, usable.variables, y, tested, final, biases, explained, steady
     )
-    return usable, tuple(eq.label for eq in model.equations if eq.label in open_)
-
-
-def _meter(model: Model, name: str) -> Sensor:
-    variable, number = (name, "1") if name in model.index else name.rsplit("#", 1)
-    meters = model.meters(variable)
-    return meters[min(int(number), len(meters)) - 1]._replace(number=1)
-
-
-def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
-    y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
-    missing = []
-    for k, name in enumerate(readings.sensors):
-        sensor, column = model.sensors[name], readings.values[:, k]
-        sigma = np.full(len(column), sensor.sigma or np.nan)
-        if sensor.relative:
-            # A percentage of a reading of zero would be no uncertainty at all.
-            sigma *= np.maximum(abs(column), 1e-6 * (np.nan_to_num(abs(column)).max() or 1.0))
-        if readings.sigmas is not None:
-            sigma = np.where(np.isnan(readings.sigmas[:, k]), sigma, readings.sigmas[:, k])
-        missing += [name] * bool((np.isnan(sigma) & ~np.isnan(column)).any())
-        y[:, model.index[name]], sigmas[:, model.index[name]] = column, sigma
-    if missing:
-        message = f"no sigma is given for {listing(missing)}; add it, as in 'measured {missing[0]} with sigma = 2%'"
-        raise InputError(Problem(message, model.file))
-    return y, sigmas
-
-
-def _estimator(model: Model, engine: Engine) -> Callable[[Array, Array], Fit]:
-    linear = LinearEstimator(model) if engine.kind != "witness" else None
-    low, high = (
-        np.array(
-            [limit if (a := model.attributes.get(name)) is None or a[k] is None else a[k] for name in model.variables]
-        )
-        for k, limit in enumerate((-np.inf, np.inf))
-    )
-
-    witness = next(iter(engine.solved.witnesses), None)
-
-    def estimate(y: Array, sigmas: Array) -> Fit:
-        fit, rows = None, None
-        if linear:
-            fit = linear.fit(y, sigmas)
-            # Bounds on unobservable variables can bind too, and only the full problem shows that.
-            hidden = np.isnan(fit.value) & (np.isfinite(low) | np.isfinite(high))
-            rows = np.flatnonzero(((fit.value < low) | (fit.value > high) | hidden).any(axis=1))
-            for row in np.flatnonzero(~np.isfinite(fit.chi_square)).tolist():
-                fit.errors[row] = "the readings are too large to compute with"
-            if not len(rows):
-                return fit
-        from sdif.estimation.nonlinear import NonlinearEstimator
-
-        return engine.decide(
-            lambda regimes: NonlinearEstimator(model, [m.jacobian for m in regimes], engine.seed, witness).fit(
-                y, sigmas, fit, rows
-            )
-        )
-
-    return estimate
 
 
 def _eliminated(
-    model: Model, estimate: Callable[[Array, Array], Fit], tested: Fit, y: Array, sigmas: Array, alpha: float
+    model: Model,
+    estimate: Callable[[Array, Array], Fit],
+    tested: Fit,
+    y: Array,
+    sigmas: Array,
+    alpha: float,
+    spared: Collection[int],
 ) -> tuple[Fit, dict[int, tuple[Bias, ...]]]:
     """Drop the suspects of each failing row until it passes. Sensors that cannot be told apart go together."""
     names, kept, final = model.variables, y.copy(), Fit(*y.shape)
@@ -316,7 +314,7 @@ def _eliminated(
             getattr(final, field)[rows] = getattr(fit, field)
         final.errors |= {int(rows[k]): error for k, error in fit.errors.items()}
         final.at_bound |= {int(row): fit.at_bound.get(k, []) for k, row in enumerate(rows)}
-        failing = [k for k in failing_rows(fit, alpha) if fit.suspects(k)]
+        failing = [k for k in failing_rows(fit, alpha) if fit.suspects(k) and rows[k] not in spared]
         if not failing:
             break
         for k in failing:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+EXACT = 1e-4  # An exact value has this share of the least sigma: its variance is then lost among the others.
+
 
 class Pattern(NamedTuple):
     """What follows from which sensors have a reading: the sensors of each redundancy equation, and the groups

@@ -120,7 +120,8 @@ class Model:
     rounded constant (see `rounded.py`), and `constant_names` the parameter that such a constant is the value of.
 
     Where the sensors or candidates of a variable have types, `sensor_types` and `candidate_types` list each. Its
-    entry in `sensors` then counts them all, and that in `candidates` is the cheapest.
+    entry in `sensors` then counts them all, and that in `candidates` is the cheapest. Each of `faults` has a
+    `fault_equation`.
     """
 
     variables: tuple[str, ...]
@@ -144,6 +145,7 @@ class Model:
     as_typed: Callable[[Equation], str] = field(default=str)
     sensor_types: Mapping[str, tuple[Sensor, ...]] = field(default_factory=dict)
     candidate_types: Mapping[str, tuple[Candidate, ...]] = field(default_factory=dict)
+    faults: tuple[str, ...] = ()
     functions: Mapping[str, Callable[..., float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -209,8 +211,8 @@ class Model:
         for spelling in (name, name.replace(" ", "")):
             if spelling in self.index:
                 return spelling
-        for measured, sensor in self.sensors.items():
-            if name and sensor.tag == name:
+        for measured in self.sensors:
+            if name and any(sensor.tag == name for sensor in self.meters(measured)):
                 return measured
         raise InputError(Problem(f"the model has no variable '{name}'{did_you_mean(name, self.variables)}", self.file))
 
@@ -279,6 +281,11 @@ def all_together(types: list[Sensor]) -> Sensor:
 
 def name_of(variable: object) -> str:
     return variable if isinstance(variable, str) else str(getattr(variable, "name", variable))
+
+
+def fault_equation(name: str, line: int = 0) -> Equation:
+    """In a sound plant, a fault is zero."""
+    return Equation(f"fault {name}", name, 0, line)
 
 
 def node_balances(streams: Iterable[Stream], taken: Iterable[str] = ()) -> list[Equation]:

@@ -89,7 +89,7 @@ class _Writer:
 
     def text(self) -> str:
         model, spell = self.model, self.spell
-        written = model.equations[: len(model.equations) - len(node_balances(model.streams))]
+        written = model.equations[: len(model.equations) - len(node_balances(model.streams)) - len(model.faults)]
         taken = {name.partition("[")[0] for name in (*model.variables, *self.taken)}
         parts, sides = named_parts([side for equation in written for side in model.unfolded_sides(equation)], taken)
         definitions = self._definitions() + [f"function {name}() = {self._text(part)}" for name, part in parts.items()]
@@ -114,6 +114,7 @@ class _Writer:
             *assumptions,
             *self._statements("variable", [name for name in model.variables if name in _RESERVED], ""),
             *self.declarations("variable", model.attributes),
+            *self._statements("fault", model.faults, ""),
             *self.declarations("measured", model.sensors),
             *self.declarations("candidate", model.candidates),
             *self._statements("unmeasurable", [name for name in model.variables if name in model.unmeasurable], ""),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from sdif.output.class_views import clipped
 from sdif.output.terminal import Heading, Part, Table
 
 if TYPE_CHECKING:
+    from sdif.analyses.causes import Cause
     from sdif.analyses.design import Design, Option
     from sdif.analyses.diagnose import Degree, Diagnosis
     from sdif.analyses.reconcile import Estimate, Reconciliation, Sample
@@ -39,6 +40,10 @@ def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Part]:
             for c in sorted(diagnosis.requirements, key=lambda c: c.met)
         ]
         yield from clipped(("require", "status", "why"), rows, everything)
+    if diagnosis.faults:
+        yield Heading("Faults of the process")
+        faults = [(name, *exposure) for name, exposure in diagnosis.faults.items()]
+        yield from clipped(("fault", "detectable", "isolable"), faults, everything)
     if model.sensors:
         yield Heading("Sensors, weakest first")
         sensors = [
@@ -140,9 +145,13 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
     size = len(result.times)
     yield Heading(f"{result.model.name}: {result.summary}")
     yield f"A sound row fails by chance {100 * result.alpha:g} % of the time."
+    if result.left_out:
+        yield f"NOT TESTED, as they cannot be evaluated: {listing(result.left_out)}."
+    if not any(result.status(row) in ("passed", "failed") for row in range(size)):
+        yield "NOTHING WAS TESTED, so this says nothing of the readings."
     if size > 1:
         shown = range(size) if everything or size <= 30 else sorted(result.failed + result.unsolved)
-        rows = [_sample_row(row, result.sample(row)) for row in shown[: None if everything else 30]]
+        rows = [_sample_row(row, result.sample(row, explain=False)) for row in shown[: None if everything else 30]]
         yield Table(("row", "time", "chi-square", "limit", "test", "suspects", "dropped"), rows)
         if len(shown) > len(rows):
             yield f"  ... and {len(shown) - len(rows):,} more that need attention; --all lists every row."
@@ -150,11 +159,36 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
             yield Heading("Suspects, by the number of failed rows")
             tally = Counter(" or ".join(result.suspects(row)) for row in result.failed)
             yield from clipped(("sensor", "rows"), tally.most_common(), everything, 10)
+    if steady := result.steady:
+        yield Heading(f"{steady.rows:,} rows together: {'passed' if steady.passed else 'FAILED'}")
+        yield f"Chi-square {steady.chi_square:.2f} for their means, against a limit of {steady.critical:.2f}."
+        if steady.since is not None:
+            time = result.times[steady.since]
+            yield f"A lasting fault would most likely have begun at row {steady.since + 1}{f' ({time})' * bool(time)}."
+            yield from _causes_view(steady.explanations, everything)
     detailed = range(size) if everything else (result.failed or [size - 1])[: detail or size == 1]
     for row in detailed:
         yield from _sample_view(result, row, everything)
     if detail and size > len(detailed):
         yield from ("", "-o FILE writes the estimates for every row.")
+
+
+def _causes_view(causes: "Sequence[Cause] | None", everything: bool) -> Iterator[Part]:
+    if causes is None:
+        return
+    if not causes:
+        yield "No set of up to three faults was found that explains this; check the model and the sigmas."
+        return
+    rows = [
+        (
+            " and ".join(f"{name} {size:+.4g}" for name, size in zip(cause.faults, cause.sizes, strict=True)),
+            round(cause.chi_square, 2),
+            "" if cause.possible else "needs a value outside its bounds",
+        )
+        for cause in causes
+    ]
+    yield Heading("Each of these would explain it")
+    yield from clipped(("faults", "chi-square left", ""), rows, everything, 10)
 
 
 def _verdict(sample: "Sample") -> str:
@@ -207,6 +241,8 @@ def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterat
         yield f"Dropped {bias.sensor}: bias {bias.bias:+.4g} +/- {bias.sigma:.2g}{doubt}."
     if sample.eliminated:
         yield f"The other readings {'pass' if sample.passed_after else 'still fail'}; the estimates are from those."
+    if sample.passed is False:
+        yield from _causes_view(sample.explanations, everything)
     if sample.residuals:
         yield Heading(f"Normalised residuals (threshold {sample.threshold:.2f})")
         ranked = sorted(sample.residuals, key=lambda residual: not residual.failed)

@@ -1,11 +1,12 @@
 """The attributes of variables and sensors, and the values that they may take."""
 
 from sdif.model import limits
+from sdif.readers.uncertainty import HALF_WIDTH
 
 ALLOWED = {
     "variable": ("min", "max", "guess", "unit", "nominal"),
-    "measured": ("sigma", "count", "failure_rate", "tag", "type"),
-    "candidate": ("cost", "max_count", "failure_rate", "sigma", "tag", "type"),
+    "measured": ("sigma", "half_width", "count", "failure_rate", "tag", "type"),
+    "candidate": ("cost", "max_count", "failure_rate", "sigma", "half_width", "tag", "type"),
     "unmeasurable": (),
 }
 TEXTS = ("unit", "tag", "type")
@@ -13,6 +14,10 @@ TEXTS = ("unit", "tag", "type")
 
 def check_attribute(key: str, value: float, percent: bool = False) -> float | tuple[float, bool]:
     """The value as the model holds it: for sigma, with whether it is relative. Raises ValueError with the cause."""
+    if key == "half_width":
+        if value <= 0:
+            raise ValueError("half_width must be above zero")
+        key, value = "sigma", value / HALF_WIDTH
     if percent and key != "sigma":
         raise ValueError("only sigma can be a percentage")
     if key == "sigma":

@@ -17,6 +17,7 @@ from sdif.model.plant import (
     Sensor,
     Stream,
     all_together,
+    fault_equation,
     node_balances,
 )
 from sdif.model.rounded import constants_in
@@ -71,6 +72,7 @@ class _Reader:
         self.unfolded: dict[str, tuple[Expr, Expr]] = {}
         self._defines_rounded = False
         self._parts: dict[Node, Node] = {}
+        self.faults: dict[str, None] = {}
         self.streams: dict[str, Stream] = {}
         self.variables: dict[str, Any] = {}
         self.requirements: dict[Requirement, None] = {}
@@ -117,6 +119,7 @@ class _Reader:
         self.variables = self._variables(definitions)
         self._each(of("assume"), lambda st: self._assume(st, whole))
         self._each(declarations, lambda st: self._declaration(st, whole))
+        self._each(of("fault"), lambda st: self._fault(st, whole))
         self._each(of("require"), lambda st: self._require(st, whole))
         if whole and not self.variables and not self.source.errors:
             self.source.errors.append(Problem("there is no equation or stream with a variable", self.source.file, 1))
@@ -246,7 +249,7 @@ class _Reader:
             given = self._given(kind, name, attributes or [], st, indices)
             family = any(indices)
             for key_at, node, percent in attributes or ():
-                key = st.tokens[key_at]
+                key = "sigma" if st.tokens[key_at] == "half_width" else st.tokens[key_at]
                 value = self._attribute(kind, key_at, node, percent, st, indices)
                 old, old_family = given.get(key, (value, True))
                 if key == "count":
@@ -266,11 +269,20 @@ class _Reader:
         """The attributes so far of a variable, or of the type of sensor on it that the statement names."""
         for at, node, percent in attributes:
             if st.tokens[at] == "type" and (label := self._attribute(kind, at, node, percent, st, indices)):
-                types = self.typed[kind].setdefault(name, {})
-                if label not in types and len(types) >= limits.SENSOR_TYPES:
-                    raise Fault(f"'{name}' is past the limit of {limits.SENSOR_TYPES} types", at)
-                return types.setdefault(label, {})
-        return self.declared[kind].setdefault(name, {})
+                return self._of_type(kind, name, label, at)
+        given = self.declared[kind].setdefault(name, {})
+        for at, node, percent in attributes if kind == "measured" and "tag" in given and not any(indices) else ():
+            # Another tag is another sensor, unless the first was given to a whole family.
+            tag = self._attribute(kind, at, node, percent, st, indices) if st.tokens[at] == "tag" else ""
+            if tag and tag != given["tag"][0] and not given["tag"][1]:
+                return self._of_type(kind, name, tag, at)
+        return given
+
+    def _of_type(self, kind: str, name: str, label: str, at: int) -> _Given:
+        types = self.typed[kind].setdefault(name, {})
+        if label not in types and len(types) >= limits.SENSOR_TYPES:
+            raise Fault(f"'{name}' is past the limit of {limits.SENSOR_TYPES} types", at)
+        return types.setdefault(label, {"type": (label, False)})
 
     def _attribute(self, kind: str, at: int, node: Node, percent: bool, st: Statement, indices: dict[str, Any]) -> Any:
         key = st.tokens[at]
@@ -290,6 +302,15 @@ class _Reader:
         except ValueError as error:
             raise Fault(str(error), node[1]) from None
 
+    def _fault(self, st: Statement, whole: bool) -> None:
+        for name, _, at in self._known(st.tree[1], st.tree[2], st, whole):
+            equation = fault_equation(name, st.line)
+            if name in self.declared["measured"] or name in self.typed["measured"]:
+                raise Fault(f"'{name}' is measured, so it cannot be a fault", at)
+            if name not in self.faults and equation.label in self.equations:
+                raise Fault(f"the label '{equation.label}' is needed for this fault", at)
+            self.faults[name], self.equations[equation.label] = None, equation
+
     def _require(self, st: Statement, whole: bool) -> None:
         _, _, number, percent, references, after, failures, loops = st.tree
         kind = st.tokens[1]
@@ -298,6 +319,10 @@ class _Reader:
                 did_you_mean(kind, _DEGREES) or "; there are observable, degree, detectable, isolable, sigma and bias"
             )
             raise Fault(f"'{kind}' is not a kind of requirement{hint}", 1)
+        if self.faults and (named := [e for e in self.scope.declared(references, loops, st) if e[0] in self.faults]):
+            raise Fault(
+                "a requirement cannot name a fault; `sdif diagnose` says whether each is detectable", named[0][2]
+            )
         if after is not None and (kind, st.tokens[after], st.tokens[failures]) != ("sigma", "after", "1"):
             raise Fault("only 'after 1' can stand here, as in: require sigma 2% F after 1", after)
         if kind in _LIMITED:
@@ -361,4 +386,5 @@ class _Reader:
             as_typed=AsTyped(self.text),
             sensor_types=sensor_types,
             candidate_types=candidate_types,
+            faults=tuple(self.faults),
         )

@@ -14,10 +14,11 @@ from sdif.model.plant import Model, name_of
 from sdif.model.readings import Readings
 from sdif.readers.grid import HEADER_ROWS, Grid, Rows, TableOptions, key_of, read_grid, text_of
 from sdif.readers.numbers import Numbers, is_status
+from sdif.readers.uncertainty import Uncertainty, uncertainty_in
 
 _TIME = ("time", "timestamp", "date", "datetime", "dateandtime", "sample", "zeit", "datum", "heure")
 _VALUE = ("value", "reading", "measurement", "measured", "measuredvalue", "val", "pv")
-_SIGMA = ("sigma", "σ", "sd", "std", "stdev", "stddev", "standarddeviation", "uncertainty")
+_SWITCHED_OFF = ("inf", "+inf", "infinity", "∞")
 _TOTALS = ("total", "totals", "sum", "average", "avg", "mean", "min", "max", "minimum", "maximum", "grandtotal")
 _UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
 
@@ -32,7 +33,7 @@ class _Names:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        tagged = [(sensor.tag, name) for name, sensor in model.sensors.items() if sensor.tag]
+        tagged = [(sensor.tag, name) for name in model.sensors for sensor in model.meters(name) if sensor.tag]
         self.exact: dict[str, set[str]] = defaultdict(set)
         self.loose: dict[str, set[str]] = defaultdict(set)
         for spelling, name in [*tagged, *((name, name) for name in model.variables)]:
@@ -48,6 +49,14 @@ class _Names:
                 if found := self.exact.get(plain) or self.loose.get(_loose(plain)):
                     return sorted(found & self.model.sensors.keys()), unit
         return [], ""
+
+    def meters(self, name: str, cell: Any) -> list[int]:
+        """Which of a variable's sensors, counted from 1, the cell may mean: those whose tag it has, or else any."""
+        meters, text = self.model.meters(name), text_of(cell)
+        with_unit = _UNIT.fullmatch(text[:300])
+        spellings = {_loose(text), _loose(with_unit[1] if with_unit else text)}
+        tagged = [k for k, meter in enumerate(meters, 1) if meter.tag and _loose(meter.tag) in spellings]
+        return tagged if tagged and name in self.model.sensor_types else list(range(1, len(meters) + 1))
 
     def across(self, rows: Rows) -> tuple[int, int]:
         """The most sensors that any row names, and the first such row."""
@@ -120,7 +129,8 @@ class _Reader:
             raise grid.error("there are no readings below this row", header)
         if numbers.words:
             self.notes.append(f"taken as no reading: {listing([repr(word[:30]) for word in numbers.words])}")
-        if unread := [name for name in self.model.sensors if name not in sensors]:
+        read = {name if name in self.model.index else name.rpartition("#")[0] for name in sensors}
+        if unread := [name for name in self.model.sensors if name not in read]:
             self.notes.append(f"there are no readings of {listing(unread)}, which count as unmeasured")
         return Readings(
             sensors, times, values, sigmas, [f"{grid.file}: warning: {note}" for note in self.notes], grid.file
@@ -137,11 +147,12 @@ class _Reader:
         if not found:
             return None
         name = found[0]
-        taken[name] += 1
-        if taken[name] > self.model.sensors[name].number:
+        free = [k for k in self.names.meters(name, cell) if not taken[f"{name}#{k}"]]
+        if not free:
             raise self.grid.error(f"'{name}' has more readings here than it has sensors (its count)", row, column)
         self._check_unit(name, unit)
-        return name if taken[name] == 1 else f"{name}#{taken[name]}"
+        taken[f"{name}#{free[0]}"] += 1
+        return name if free[0] == 1 else f"{name}#{free[0]}"
 
     def _unit(self, name: str) -> str:
         attributes = self.model.attributes.get(name if name in self.model.index else name.rpartition("#")[0])
@@ -209,15 +220,18 @@ class _Reader:
         first = next(r for r in range(len(grid.rows)) if self.names.candidates(grid.cell(r, column))[0])
         header = next((r for r in range(first - 1, -1, -1) if any(key_of(c) in _VALUE for c in grid.rows[r])), None)
         heads = [] if header is None else [key_of(cell) for cell in grid.rows[header]]
-        value, sigma = (next((c for c, key in enumerate(heads) if key in keys), None) for keys in (_VALUE, _SIGMA))
+        value = next((c for c, key in enumerate(heads) if key in _VALUE), None)
+        sigma, meaning = self._uncertainty(header)
         if value is None:
             after = [c for c in range(column + 1, len(grid.rows[first])) if text_of(grid.cell(first, c))]
             named = first > 0 and text_of(grid.cell(first - 1, column + 2))
-            if len(after) > 2 or (named and len(after) == 2 and key_of(named) not in _SIGMA):
+            if len(after) > 2 or (named and len(after) == 2 and not uncertainty_in(named)):
                 raise grid.error(
                     "with a row for each sensor, head the columns 'sensor', 'value' and 'sigma'", max(first - 1, 0)
                 )
             value, sigma = column + 1, column + 2
+            meaning = uncertainty_in(named or "") or meaning
+        self.notes += [meaning.note] * bool(meaning.note)
         clock = [c for c, key in enumerate(heads) if key in _TIME]
         rows = list(range(first if header is None else header + 1, len(grid.rows)))
         samples: dict[Any, tuple[Counter[str], dict[str, int]]] = {}
@@ -238,16 +252,29 @@ class _Reader:
             name: k for k, name in enumerate(dict.fromkeys(name for _, found in samples.values() for name in found))
         }
         values, sigmas = (np.full((len(samples), len(place)), np.nan) for _ in range(2))
-        in_percent = header is not None and "%" in text_of(grid.cell(header, sigma))
         for t, (_, found) in enumerate(samples.values()):
             for name, r in found.items():
                 reading = values[t, place[name]] = numbers.reading(r, value, self._unit(name))
+                if text_of(grid.cell(r, sigma)).casefold() in _SWITCHED_OFF:
+                    values[t, place[name]] = np.nan
+                    continue
                 spread, percent = numbers.number(r, sigma, self._unit(name))
-                if spread <= 0:
-                    raise grid.error("sigma must be above zero", r, sigma)
-                sigmas[t, place[name]] = (
-                    spread * max(abs(reading), 1e-6) / 100
-                    if (percent or in_percent) and not math.isnan(reading)
-                    else spread
-                )
+                percent |= meaning.percent
+                if spread < 0 or (percent and meaning.variance):
+                    raise grid.error(
+                        "a variance cannot be a percentage" if spread >= 0 else "sigma cannot be negative", r, sigma
+                    )
+                spread = math.sqrt(spread) if meaning.variance else spread / meaning.sigmas
+                relative = percent and not math.isnan(reading)
+                sigmas[t, place[name]] = spread * max(abs(reading), 1e-6) / 100 if relative else spread
         return list(place), list(samples), values, sigmas, numbers
+
+    def _uncertainty(self, header: int | None) -> tuple[int | None, Uncertainty]:
+        """The column of uncertainties, and what its numbers are. Of several, a plain sigma comes first."""
+        heads = [] if header is None else list(map(text_of, self.grid.rows[header]))
+        found = [(c, meaning) for c, head in enumerate(heads) if (meaning := uncertainty_in(head))]
+        found.sort(key=lambda entry: entry[1].variance or entry[1].sigmas != 1)
+        if found[1:]:
+            others = listing([repr(heads[c]) for c, _ in found[1:]])
+            self.notes.append(f"the uncertainties are taken from '{heads[found[0][0]]}', and not from {others}")
+        return found[0] if found else (None, Uncertainty())

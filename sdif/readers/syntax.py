@@ -29,6 +29,7 @@ OPENERS = (
     "unmeasurable",
     "require",
     "assume",
+    "fault",
 )
 _WORDS = (*OPENERS, "for", "in", "with")
 _SIGNS = {

@@ -1,0 +1,112 @@
+"""From a model and its readings to the arrays and the estimator that fit them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdif.algebra.motions import Motions
+from sdif.analyses.engine import Engine
+from sdif.estimation.fit import EXACT, Array, Fit
+from sdif.estimation.linear import LinearEstimator
+from sdif.estimation.properties import has_true_values
+from sdif.model.errors import InputError, Problem, listing
+from sdif.model.expression import find
+from sdif.model.operators import is_open
+from sdif.model.plant import Attributes, Equation, Model, Sensor
+from sdif.model.readings import Readings
+
+if TYPE_CHECKING:
+    from sdif.estimation.nonlinear import NonlinearEstimator
+
+
+def evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
+    """The equations that can be evaluated, with a variable of its own for each further sensor, such as `T#2`."""
+
+    def is_unknown(operator: str) -> bool:
+        return is_open(operator) and not has_true_values(model, operator)
+
+    open_ = {eq.label for eq in model.equations if find(eq[1:3], is_unknown)}
+    extra = {name: name.rpartition("#")[0] for name in sensors if name not in model.index}
+    equations = [eq for eq in model.equations if eq.label not in open_] + [
+        Equation(*(name,) * 2, of) for name, of in extra.items()
+    ]
+    usable = replace(
+        model,
+        variables=(*model.variables, *extra),
+        equations=tuple(equations),
+        streams=() if open_ or extra else model.streams,
+        assumptions=tuple(a for a in model.assumptions if not find((a.larger, a.smaller), is_open)),
+        unfolded={label: sides for label, sides in model.unfolded.items() if label not in open_},
+        sensors={name: _meter(model, name) for name in sensors},
+        sensor_types={},
+    )
+    return usable, tuple(eq.label for eq in model.equations if eq.label in open_)
+
+
+def _meter(model: Model, name: str) -> Sensor:
+    variable, number = (name, "1") if name in model.index else name.rsplit("#", 1)
+    meters = model.meters(variable)
+    return meters[min(int(number), len(meters)) - 1]._replace(number=1)
+
+
+def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
+    y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
+    missing = []
+    for k, name in enumerate(readings.sensors):
+        sensor, column = model.sensors[name], readings.values[:, k]
+        sigma = np.full(len(column), sensor.sigma or np.nan)
+        if sensor.relative:
+            # A percentage of a reading of zero would be no uncertainty at all.
+            sigma *= np.maximum(abs(column), 1e-6 * (np.nan_to_num(abs(column)).max() or 1.0))
+        if readings.sigmas is not None:
+            sigma = np.where(np.isnan(readings.sigmas[:, k]), sigma, readings.sigmas[:, k])
+        missing += [name] * bool((np.isnan(sigma) & ~np.isnan(column)).any())
+        y[:, model.index[name]], sigmas[:, model.index[name]] = column, sigma
+    if missing:
+        message = f"no sigma is given for {listing(missing)}; add it, as in 'measured {missing[0]} with sigma = 2%'"
+        raise InputError(Problem(message, model.file))
+    if (exact := sigmas == 0).any():
+        least = np.where(sigmas > 0, sigmas, np.inf).min(initial=1.0)
+        sigmas = np.where(exact, EXACT * np.where(y == 0, least, np.minimum(least, abs(y))), sigmas)
+    return y, sigmas
+
+
+def bounds_of(model: Model) -> tuple[Array, Array]:
+    attributes = [model.attributes.get(name, Attributes()) for name in model.variables]
+    return (
+        np.array([-np.inf if a.min is None else a.min for a in attributes]),
+        np.array([np.inf if a.max is None else a.max for a in attributes]),
+    )
+
+
+def estimator(model: Model, engine: Engine, refitting: bool = False) -> Callable[[Array, Array], Fit]:
+    """If `refitting`, the rows are variations of a few: see `NonlinearEstimator.refit`."""
+    linear = LinearEstimator(model) if engine.kind != "witness" else None
+    low, high = bounds_of(model)
+    witness = next(iter(engine.solved.witnesses), None)
+
+    @cache
+    def nonlinear(*regimes: Motions) -> "NonlinearEstimator":
+        from sdif.estimation.nonlinear import NonlinearEstimator
+
+        return NonlinearEstimator(model, [motions.jacobian for motions in regimes], engine.seed, witness)
+
+    def estimate(y: Array, sigmas: Array) -> Fit:
+        fit, rows = None, None
+        if linear:
+            fit = linear.fit(y, sigmas)
+            # Bounds on unobservable variables can bind too, and only the full problem shows that.
+            hidden = np.isnan(fit.value) & (np.isfinite(low) | np.isfinite(high))
+            rows = np.flatnonzero(((fit.value < low) | (fit.value > high) | hidden).any(axis=1))
+            for row in np.flatnonzero(~np.isfinite(fit.chi_square)).tolist():
+                fit.errors[row] = "the readings are too large to compute with"
+            if not len(rows):
+                return fit
+        if refitting:
+            return engine.decide(lambda regimes: nonlinear(*regimes).refit(y, sigmas, fit, rows))
+        return engine.decide(lambda regimes: nonlinear(*regimes).fit(y, sigmas, fit, rows))
+
+    return estimate

@@ -1,0 +1,54 @@
+"""Weighted least squares by SciPy's SLSQP, for a row on which the Gauss-Newton steps do not settle.
+
+Its line search copes with a solution in a corner of the bounds, or at a flow of zero. It works with dense matrices.
+"""
+
+import numpy as np
+
+from sdif.estimation.fit import Array
+from sdif.witness.system import Functions, System
+
+_MOST_UNKNOWNS = 300
+_STEPS = 300
+_TOLERANCE = 1e-13
+
+
+def nearest_solution(
+    system: System,
+    functions: Functions,
+    rows: Array,
+    start: Array,
+    bounds: tuple[Array, Array],
+    sensors: Array,
+    y: Array,
+    sigma: Array,
+) -> Array | None:
+    """The point within the bounds at which these rows hold and the readings move least; None if none is found."""
+    from scipy.optimize import Bounds, minimize
+
+    if len(start) > _MOST_UNKNOWNS or not np.isfinite(system.terms(start, functions)).all():
+        return None
+    scale = np.where(start == 0, 1, abs(start))
+    scale[sensors] = sigma
+
+    def jacobian(u: Array) -> Array:
+        cells = system.by_cell(system.linearise(u * scale, functions).partials)
+        matrix: Array = system.matrix(cells)[rows].toarray() * scale
+        return matrix
+
+    def misfit(u: Array) -> tuple[float, Array]:
+        slope = np.zeros(len(u))
+        slope[sensors] = u[sensors] - y / sigma
+        return float(slope @ slope) / 2, slope
+
+    length = np.linalg.norm(jacobian(start / scale), axis=1) + 1e-300
+    equations = {
+        "type": "eq",
+        "fun": lambda u: system.residuals(u * scale, functions)[rows] / length,
+        "jac": lambda u: jacobian(u) / length[:, None],
+    }
+    found = minimize(
+        misfit, np.clip(start, *bounds) / scale, jac=True, method="SLSQP", constraints=[equations],
+        bounds=Bounds(bounds[0] / scale, bounds[1] / scale), options={"maxiter": _STEPS, "ftol": _TOLERANCE},
+    )  # fmt: skip
+    return np.clip(found.x * scale, *bounds) if found.success else None

@@ -1,0 +1,114 @@
+"""Explanations against trying every set of faults, and uncertainties as people state them."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+from scipy.stats import chi2
+
+import sdif
+from benchmarks import generators
+
+LINE = "stream a: -> u1\nstream b: u1 -> u2\nstream c: u2 -> u3\nstream d: u3 ->\nmeasured a, b, c, d with sigma = 1\n"
+
+
+def every_smallest_set(balances, names, y):
+    """Each fault is a direction in the space of the balances' residuals."""
+    whiten = np.linalg.inv(np.linalg.cholesky(balances @ balances.T))
+    residual, directions = whiten @ balances @ y, whiten @ np.hstack([balances, np.eye(len(balances))])
+    for size in (1, 2):
+        found = {}
+        for chosen in itertools.combinations(range(len(names)), size):
+            fit, _, rank, _ = np.linalg.lstsq(directions[:, chosen], residual, rcond=1e-9)
+            left = float(((residual - directions[:, chosen] @ fit) ** 2).sum())
+            if rank == size and left <= chi2.isf(0.05, len(balances) - size):
+                found[frozenset(names[k] for k in chosen)] = left
+        if found:
+            return found
+    return None
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_explanations_are_those_of_trying_every_set(seed):
+    rng, text = np.random.default_rng(seed), generators.network(14, seed, 0).text
+    streams = sdif.parse(text).streams
+    nodes, names = sorted({end for s in streams for end in s[1:3] if end}), [s.name for s in streams]
+    balances = np.array([[(s.target == node) - (s.source == node) for s in streams] for node in nodes], float)
+    motions = null_space(balances)
+    y = motions @ rng.normal(0, 50, motions.shape[1]) + 0.5 * rng.normal(size=len(names))
+    y[rng.choice(len(names), 1 + seed % 2, replace=False)] += 15
+    model = sdif.parse(text + f"measured {', '.join(names)} with sigma = 1")
+    sample = sdif.reconcile(model, dict(zip(names, y, strict=True))).samples[0]
+    expected = every_smallest_set(balances, names + [f"leak:{node}" for node in nodes], y)
+    assert {frozenset(e.faults): e.chi_square for e in sample.explanations} == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_leak_costs_no_sound_meters():
+    result = sdif.reconcile(sdif.parse(LINE), {"a": 100, "b": 100, "c": 90, "d": 90}, eliminate=True)
+    assert not result.samples[0].eliminated and "no sensor is dropped" in result.warnings[0]
+    assert result.samples[0].explanations[0][:2] == (("leak:u2",), pytest.approx((10,)))
+
+
+def test_an_impossible_explanation_comes_last():
+    model = sdif.parse("a = b + c\nmeasured a, b, c with sigma = 1\nvariable b with min = 0")
+    found = sdif.reconcile(model, {"a": 90, "b": 8, "c": 100}).samples[0].explanations
+    assert [(e.faults, e.possible) for e in found] == [(("a",), True), (("c",), True), (("b",), False)]
+
+
+def test_a_declared_fault_explains_a_nonlinear_row():
+    model = sdif.parse("Q = F*dT\nQ = (50 - fouling)*2\nfault fouling\nmeasured Q, F, dT with sigma = 1%")
+    best = sdif.reconcile(model, {"Q": 80, "F": 8, "dT": 10}).samples[0].explanations
+    assert [e[:2] for e in best] == [(("fouling",), pytest.approx((10,)))]
+    assert sdif.diagnose(model).faults["fouling"] == (True, True)
+    assert sdif.diagnose(model.with_sensors(drop="F")).faults["fouling"] == (True, False)
+    assert sdif.parse(sdif.to_eqn(model.with_sensors(drop="F"))).faults == ("fouling",)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("measured f", "cannot be a fault"), ("require detectable f", "cannot name a fault")]
+)
+def test_mistakes_with_faults(text, message):
+    with pytest.raises(sdif.InputError, match=message):
+        sdif.parse(f"fault = b + f\nfault f\n{text}")
+
+
+def test_the_steady_test_says_since_when():
+    y = 100 + np.random.default_rng(0).normal(size=(200, 4))
+    assert sdif.reconcile(sdif.parse(LINE), [dict(zip("abcd", row, strict=True)) for row in y]).steady.passed
+    y[120:, 1] += 1.5
+    steady = sdif.reconcile(sdif.parse(LINE), [dict(zip("abcd", row, strict=True)) for row in y]).steady
+    assert not steady.passed and steady.explanations[0].faults == ("b",) and abs(steady.since - 120) < 10
+
+
+def test_a_reading_past_its_own_bound_fails():
+    model = sdif.parse("b = 2*a\nmeasured a with sigma = 1\nvariable a with min = 0")
+    sample = sdif.reconcile(model, {"a": -21}).samples[0]
+    assert (sample.status, sample.redundancy, sample.suspects) == ("failed", 1, ("a",))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("sigma", 2), ("sigma (k=2)", 4), ("2 sigma", 4), ("uncertainty (95%)", 3.92), ("half_width", 3.92),
+        ("Uncertainty 99 %", 5.1517), ("variance", 4), ("sigma (%)", 4), ("uncertainty (% at k=2)", 8),
+        ("uncertainty", 2),
+    ],
+)  # fmt: skip
+def test_headings_of_uncertainty(tmp_path, heading, cell):
+    (tmp_path / "d.csv").write_text(f"sensor,value,{heading}\na,50,{cell}\nb,50,{cell}\n")
+    result = sdif.reconcile(sdif.parse("c = a + 0*b\nmeasured a, b"), tmp_path / "d.csv")
+    assert result["a"][0].sigma == pytest.approx(2, rel=1e-4)
+    assert any("taken as one sigma" in warning for warning in result.warnings) == (heading == "uncertainty")
+
+
+def test_each_tag_keeps_its_own_sigma():
+    model = sdif.parse('b = a\nmeasured a with tag = "A1", sigma = 1\nmeasured a with tag = "A2", half_width = 5.88')
+    for readings, value, sigma in (({"A2": 110, "A1": 100}, 101, 0.9**0.5), ({"A2": 110}, 110, 3)):
+        assert sdif.reconcile(model, readings)["b"][0][:2] == pytest.approx((value, sigma))
+
+
+def test_what_was_not_tested_is_said_first(cli, root):
+    case = root / "tests/cases/readings/nothing_to_test"
+    top = "".join(cli("reconcile", f"{case}.eqn", f"{case}.csv").out.splitlines()[:4])
+    assert "NOT TESTED, as they cannot be evaluated: sat" in top and "NOTHING WAS TESTED" in top
