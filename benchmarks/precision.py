@@ -2,8 +2,11 @@
 
 import math
 import random
+import subprocess
+import sys
+import tempfile
 import time
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.linalg import null_space
@@ -15,17 +18,50 @@ from benchmarks.timing import timed
 LIMIT = 60
 
 
-def against_analyse() -> None:
-    print("| plant | variables | sensors | analyse | precision | ratio |\n|---|---|---|---|---|---|")
-    plant = generators.flowsheet(4200, 1)
-    bare = sdif.parse(plant.text)
-    values = "".join(f"variable {name} with nominal = {float(value)!r}\n" for name, value in plant.values.items())
-    model = sdif.parse(plant.text + values)
-    model = replace(model, sensors={name: s._replace(sigma=0.01, relative=True) for name, s in model.sensors.items()})
-    peer, own = timed(lambda: sdif.analyse(bare), repeats=2)[0], timed(lambda: sdif.precision(model), repeats=2)[0]
-    print(
-        f"| flowsheet | {len(model.variables)} | {len(model.sensors)} | {peer:.2f} | {own:.2f} | {own / peer:.2f} |\n"
+def header(stages: int) -> tuple[str, dict[str, float]]:
+    """A heated header with a feed and a draw at each stage, and a solution of it."""
+    rng, values, lines = (
+        random.Random(1),
+        {"F0": 100.0, "T0": 300.0, "P0": 2000.0},
+        ["measured F0, T0, P0 with sigma = 1%"],
     )
+    for i in range(1, stages + 1):
+        flow, temperature, pressure = (values[f"{name}{i - 1}"] for name in "FTP")
+        feed, draw, inlet, duty = rng.uniform(8, 12), flow / 10, rng.uniform(280, 380), rng.uniform(10, 50)
+        after = flow + feed - draw
+        mixed = ((flow - draw) * temperature + feed * inlet + duty) / after
+        stage = {"F": after, "A": feed, "B": draw, "T": mixed, "TA": inlet, "Q": duty, "P": pressure - after**2 / 1e4}
+        values |= {f"{name}{i}": value for name, value in stage.items()}
+        lines += [
+            f"F{i} = F{i - 1} + A{i} - B{i}",
+            f"F{i}*T{i} = (F{i - 1} - B{i})*T{i - 1} + A{i}*TA{i} + Q{i}",
+            f"P{i} = P{i - 1} - F{i}^2/10000",
+            f"measured {', '.join(f'{name}{i}' for name in stage if rng.random() < 0.6) or f'F{i}'} with sigma = 1%",
+        ]
+    return "\n".join([*lines, ""]), values
+
+
+def against_analyse() -> None:
+    """`analyse` gets no nominal values, with which it would assess strength too."""
+    print("| nominal values | timed | analyse | precision | ratio |\n|---|---|---|---|---|")
+    text, values = header(715)
+    bare = sdif.parse(text)
+
+    def seconds(command: str, source: str) -> tuple[float, float]:
+        model = sdif.parse(source)
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder) / "header.eqn").write_text(source)
+            words = [sys.executable, "-m", "sdif", command, str(path), "--json"]
+            whole = timed(lambda: subprocess.run(words, capture_output=True, check=True), repeats=1)[0]
+        return whole, timed(lambda: getattr(sdif, command)(model), repeats=1)[0]
+
+    seconds("analyse", text)  # Pays for the imports.
+    peers = seconds("analyse", text)
+    for title, names in (("all", values), ("the measured", bare.sensors)):
+        times = seconds("precision", text + "".join(f"variable {n} with nominal = {values[n]!r}\n" for n in names))
+        for what, peer, own in zip(("command", "function"), peers, times, strict=True):
+            print(f"| {title} | {what} | {peer:.2f} | {own:.2f} | {own / peer:.2f} |", flush=True)
+    print()
 
 
 def problem(streams: int, seed: int) -> tuple[sdif.Model, np.ndarray]:

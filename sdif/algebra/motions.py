@@ -5,7 +5,7 @@ equations are numbered as in the model. `JacobianMotions` answers for any model,
 paths for carriage networks, whose motions are their cycles.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 from sdif.structure.verdicts import Verdicts
@@ -23,7 +23,7 @@ class Cut(NamedTuple):
     places: frozenset[int]
 
 
-class Motions(Protocol):
+class Motions(Hashable, Protocol):
     @property
     def jacobian(self) -> "JacobianMotions":
         """The same motions as a matrix, for the questions that have no fast path."""

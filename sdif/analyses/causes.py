@@ -18,6 +18,8 @@ from sdif.model.plant import Attributes, Model, fault_equation, node_balances
 
 MOST_VARIABLES = 500  # Past this, one row's refits take seconds.
 _ROWS_AT_A_TIME = 200
+# Failing rows for which `Reconciliation.samples` seeks explanations; `sample(row)` seeks them for any.
+_EXPLAINED_ROWS, _EXPLAINED_NONLINEAR_ROWS = 1000, 10
 
 
 class Cause(NamedTuple):
@@ -105,3 +107,25 @@ class Causes:
         names = self.model.names(found.columns)
         sizes = (-size if name in self.in_process else size for name, size in zip(names, found.sizes, strict=True))
         return Cause(names, tuple(sizes), found.chi_square, found.possible)
+
+
+class Explained:
+    """The explanations of failing rows, sought when they are first wanted."""
+
+    def __init__(self, causes: Causes, y: Array, sigmas: Array, tested: Fit) -> None:
+        self.causes, self.y, self.sigmas, self.tested = causes, y, sigmas, tested
+        self.most = _EXPLAINED_NONLINEAR_ROWS if causes.engine.kind == "witness" else _EXPLAINED_ROWS
+        self.found: dict[int, tuple[Cause, ...] | None] = {}
+
+    def seek(self, rows: Sequence[int]) -> None:
+        if rows := [row for row in rows if row not in self.found]:
+            bounded = [row in self.tested.at_bound for row in rows]
+            self.found.update(zip(rows, self.causes.of(self.y[rows], self.sigmas[rows], bounded), strict=True))
+
+    def in_process(self, rows: Sequence[int]) -> set[int]:
+        """The rows in which each of the smallest explanations has a leak or a declared fault."""
+        if not (faults := self.causes.in_process):
+            return set()
+        self.seek(rows)
+        possible = {row: [cause for cause in self.found[row] or () if cause.possible] for row in rows}
+        return {row for row, causes in possible.items() if causes and all(faults & set(c.faults) for c in causes)}

@@ -12,7 +12,7 @@ from sdif.algebra.motions import Motions
 from sdif.analyses.engine import Engine
 from sdif.analyses.estimating import arrays, evaluable
 from sdif.estimation.fit import Array
-from sdif.estimation.nonlinear import NonlinearEstimator
+from sdif.estimation.locating import Locator
 from sdif.estimation.spread import Covariance, Meter
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Attributes, Candidate, Model, Sensor
@@ -37,9 +37,8 @@ class Given(NamedTuple):
 
 def stated_values(model: Model) -> dict[str, float]:
     """The nominal values; with none, the guesses if they solve the equations."""
-    nominal = {name: a.nominal for name, a in model.attributes.items() if a.nominal is not None}
-    if nominal:
-        return nominal
+    if model.nominal:
+        return model.nominal
     origin = operating_point(model)
     return dict(origin.values) if origin else {}
 
@@ -72,6 +71,9 @@ class OperatingPoint:
         self.whole, self.notes = engine, list[str]()
         if self.left_out:
             usable = usable.with_sensors_of(model)
+            # A witness of all equations is one of fewer too, but would settle the side of any switch.
+            if (witness := next(iter(engine.solved.witnesses), None)) and not len(witness.problem.switches):
+                usable = _with_guesses(usable, witness.values)
             engine = Engine(usable, engine.seed, exact=engine.exact, time_limit=engine.time_limit)
             self.notes.append(
                 f"the sigmas do not count {counted(len(self.left_out), 'equation')} with a dependency-only function or "
@@ -114,7 +116,7 @@ class OperatingPoint:
 
         def locate(regimes: list[Motions]) -> tuple[Array, csr_array] | None:
             witness = next(iter(solved.witnesses), None)
-            estimator = NonlinearEstimator(solved.model, [m.jacobian for m in regimes], self.engine.seed, witness)
+            estimator = Locator(solved.model, [m.jacobian for m in regimes], self.engine.seed, witness)
             if (x := estimator.locate(columns, y, sigma)) is None:
                 if cause := estimator.out_of_range(columns, y):
                     raise InputError(self.whole.model.problem(cause[1], cause[0].line))
@@ -154,11 +156,7 @@ class OperatingPoint:
         engine = self.engine
         if len(engine.regimes) == 1:
             return engine
-        attributes = {
-            name: engine.model.attributes.get(name, Attributes())._replace(guess=value)
-            for name, value in zip(self.names, self._located[0].tolist(), strict=False)
-        }
-        model = replace(engine.model, attributes=attributes)
+        model = _with_guesses(engine.model, self._located[0])
         return Engine(model, engine.seed, exact=engine.exact, time_limit=engine.time_limit)
 
     def meter(self, column: int, device: Sensor | Candidate) -> Meter:
@@ -200,6 +198,14 @@ class OperatingPoint:
             "give a point beside it"
         )
         raise InputError(Problem(message, self.file))
+
+
+def _with_guesses(model: Model, x: Array) -> Model:
+    attributes = {
+        name: model.attributes.get(name, Attributes())._replace(guess=value)
+        for name, value in zip(model.variables, x.tolist(), strict=False)
+    }
+    return replace(model, attributes=attributes)
 
 
 def _sizes(jacobian: csr_array, x: Array) -> Array:

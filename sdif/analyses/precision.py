@@ -156,7 +156,7 @@ def precision_with(model: Model, point: OperatingPoint, advise: bool = True) -> 
 
 
 def _unobservable(engine: Engine, held: Collection[int]) -> set[int]:
-    return set().union(*(verdicts.moving for verdicts in engine.classify(held)))
+    return engine.decide(lambda regimes: set().union(*(motions.moving(held) for motions in regimes)))
 
 
 def _biases(covariance: Covariance, found: Spread, redundancy: int) -> dict[int, tuple[float, float]]:

@@ -1,7 +1,7 @@
 """`sdif reconcile`: tests of plant readings, the suspects, and the best estimates."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdif.analyses.causes import MOST_VARIABLES, Cause, Causes
+from sdif.analyses.causes import MOST_VARIABLES, Cause, Causes, Explained
 from sdif.analyses.engine import Engine
 from sdif.analyses.estimating import arrays, estimator, evaluable
 from sdif.analyses.result import Result, plain
@@ -20,9 +20,6 @@ from sdif.model import limits
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
-
-# Failing rows for which `samples` seeks explanations; `sample(row)` seeks them for any.
-_EXPLAINED_ROWS, _EXPLAINED_NONLINEAR_ROWS = 1000, 10
 
 
 class Estimate(NamedTuple):
@@ -94,7 +91,7 @@ class Reconciliation(Result):
     _tested: Fit
     _final: Fit
     _biases: Mapping[int, tuple[Bias, ...]]
-    _explained: "_Explained"
+    _explained: Explained
     _steady: Callable[[], Steady | None]
 
     def __getitem__(self, variable: object) -> list[Estimate]:
@@ -234,28 +231,6 @@ def _iso(time: object) -> str | None:
         return None
 
 
-class _Explained:
-    """The explanations of failing rows, sought when they are first wanted."""
-
-    def __init__(self, causes: Causes, y: Array, sigmas: Array, tested: Fit) -> None:
-        self.causes, self.y, self.sigmas, self.tested = causes, y, sigmas, tested
-        self.most = _EXPLAINED_NONLINEAR_ROWS if causes.engine.kind == "witness" else _EXPLAINED_ROWS
-        self.found: dict[int, tuple[Cause, ...] | None] = {}
-
-    def seek(self, rows: Sequence[int]) -> None:
-        if rows := [row for row in rows if row not in self.found]:
-            bounded = [row in self.tested.at_bound for row in rows]
-            self.found.update(zip(rows, self.causes.of(self.y[rows], self.sigmas[rows], bounded), strict=True))
-
-    def in_process(self, rows: Sequence[int]) -> set[int]:
-        """The rows in which each of the smallest explanations has a leak or a declared fault."""
-        if not (faults := self.causes.in_process):
-            return set()
-        self.seek(rows)
-        possible = {row: [cause for cause in self.found[row] or () if cause.possible] for row in rows}
-        return {row for row, causes in possible.items() if causes and all(faults & set(c.faults) for c in causes)}
-
-
 def reconcile_readings(
     model: Model, readings: Readings, alpha: float, eliminate: bool, seed: int, exact: bool, time_limit: float | None
 ) -> Reconciliation:
@@ -278,7 +253,7 @@ def reconcile_readings(
     estimate = estimator(usable, engine)
     with np.errstate(all="ignore"):
         tested = estimate(y, sigmas)
-        explained, failed = _Explained(Causes(model, engine, alpha), y, sigmas, tested), failing_rows(tested, alpha)
+        explained, failed = Explained(Causes(model, engine, alpha), y, sigmas, tested), failing_rows(tested, alpha)
         spared = explained.in_process(failed) if eliminate else set()
         final, biases = _eliminated(usable, estimate, tested, y, sigmas, alpha, spared) if eliminate else (tested, {})
     if spared:

@@ -29,15 +29,15 @@ from sdif.witness.start import Origin, draw
 _STEPS, _STIFF, _DENSE, _DOUBTS = 150, 1e12, 120, 3
 _BY_DIFFERENCES = 1e2  # Derivatives by differences are noisy, and the last steps with them by this much more.
 _LAST_RESORTS = 4  # So many starts get a second solver.
-_VANISHED = 1e-12  # For a start that has itself collapsed.
+VANISHED = 1e-12  # For a start that has itself collapsed.
 _COLLAPSED = 1e-6  # Of its size at the start.
 _FIRM = 1e9
 _HOLDS = 1e-7  # Of the terms of an equation.
-_AGREES = 1e-2  # The chi-square of values that are one solution, but for their last digits.
+AGREES = 1e-2  # The chi-square of values that are one solution, but for their last digits.
 _TRIVIAL = 1e-7  # Values this near each other are equal, and rows this nearly dependent are dependent.
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     """For one pattern of readings in one regime: the equations used, and the variables by their part in them."""
 
     rows: Array
@@ -51,7 +51,7 @@ class _Layout(NamedTuple):
     pinned: tuple[int, ...] = ()  # Variables whose active bounds are checks.
 
 
-class _Solution(NamedTuple):
+class Solution(NamedTuple):
     x: Array
     chi_square: float
     response: Array  # The change in each unknown for one sigma of each reading.
@@ -59,7 +59,7 @@ class _Solution(NamedTuple):
     size: Array
 
 
-def _gross(solution: _Solution, layout: _Layout) -> bool:
+def _gross(solution: Solution, layout: Layout) -> bool:
     return solution.chi_square > 3 * layout.redundancy + 20
 
 
@@ -122,35 +122,22 @@ class NonlinearEstimator:
                 self._record(fit, row, y, sigma, layout, solution)
         return fit
 
-    def _least_informative(self, sensors: list[int]) -> _Layout:
+    def _least_informative(self, sensors: list[int]) -> Layout:
         """Where regimes differ, only what holds in all of them can be trusted."""
         layouts = (self._layout(motions, sensors) for motions in self.regimes)
         return min(layouts, key=lambda layout: (len(layout.known), layout.checked.sum()))
 
-    def locate(self, columns: list[int], y: Array, sigma: Array) -> Array | None:
-        """The solution nearest to these values, auxiliaries included; None if none is found."""
-        found, none = [], np.zeros(0, int)
-        for motions in self.regimes:
-            rows = np.array([*motions.independent, *range(len(self.model.equations), self.system.shape[0])], int)
-            free = np.array(sorted(motions.free(set(columns))), int)
-            layout = _Layout(rows, np.array(columns, int), free, none, none, len(columns), Pattern([], []), False)
-            if solution := self._from_scratch(y, sigma, layout):
-                found.append(solution)
-                if solution.chi_square < _AGREES:
-                    break
-        return min(found, key=lambda solution: solution.chi_square).x if found else None
-
     def out_of_range(self, columns: list[int], y: Array) -> tuple[Equation, str] | None:
         return self.properties.out_of_range(dict(zip(self.model.names(columns), y.tolist(), strict=True)))
 
-    def _layout(self, motions: JacobianMotions, sensors: list[int], pinned: Sequence[int] = ()) -> _Layout:
+    def _layout(self, motions: JacobianMotions, sensors: list[int], pinned: Sequence[int] = ()) -> Layout:
         held, read = {*sensors, *pinned}, set(sensors).difference(pinned)
         relations, lost = motions.relations(held), motions.moving(held)
         own_checks = [[j] for j in pinned if j in sensors]
         checks, alike = (
             [sorted(read.intersection(part)) for part in parts] for parts in (relations.signature, relations.alike)
         )
-        return _Layout(
+        return Layout(
             rows=np.array([*motions.independent, *range(len(self.model.equations), self.system.shape[0])], int),
             sensors=np.array(sensors, int),
             free=np.array(sorted(lost - relations.elimination.pivots.keys()), int),
@@ -162,12 +149,15 @@ class NonlinearEstimator:
             pinned=tuple(pinned),
         )
 
-    def _from_scratch(self, y: Array, sigma: Array, layout: _Layout) -> _Solution | None:
+    def _from_scratch(self, y: Array, sigma: Array, layout: Layout) -> Solution | None:
         """The best of several starts, each first brought onto the equations while the readings hardly move."""
         rng, found, names = np.random.default_rng(self.seed), [], self.problem.simplified.names
         guesses = {names[j]: guess for j, guess in enumerate(self.problem.unknowns.guess.tolist()) if guess == guess}
         readings = dict(zip((names[j] for j in layout.sensors), y.tolist(), strict=True))
-        plain, near = Origin(guesses | readings, self.functions, False), EFFORT.unguided[0]._replace(jitter=1e-4)
+        plain, near = (
+            Origin(guesses | self.model.nominal | readings, self.functions, False),
+            EFFORT.unguided[0]._replace(jitter=1e-4),
+        )
         starts = [(plain, near), (plain, near._replace(scale=float(abs(y).max(initial=1))))]
         starts[:0] = [(plain._replace(values=values), near) for values in self.properties.starts(plain.values)]
         if self.witness:
@@ -182,7 +172,7 @@ class NonlinearEstimator:
                 solution = self._last_resort(point.x, y, sigma, layout)
             if solution:
                 found.append(solution)
-                if not layout.responding and (self.witness is None or solution.chi_square < _AGREES):
+                if not layout.responding and (self.witness is None or solution.chi_square < AGREES):
                     break
                 agree = np.ptp([other.chi_square for other in found]) <= 1e-6 * solution.chi_square
                 if len(found) >= 3 and (agree or not all(_gross(other, layout) for other in found)):
@@ -190,7 +180,7 @@ class NonlinearEstimator:
         least = min((solution.chi_square for solution in found), default=0.0)
         return next((solution for solution in found if solution.chi_square <= least * (1 + 1e-6) + 1e-9), None)
 
-    def _solve(self, x: Array, y: Array, sigma: Array, layout: _Layout) -> _Solution | None:
+    def _solve(self, x: Array, y: Array, sigma: Array, layout: Layout) -> Solution | None:
         """Unobservable variables first stay where they are. Left to drift, flows that only ratios fix fall to zero,
         where every balance holds. They are let go only if a bound, or having no solution, calls for that."""
         if not len(layout.free) or self.witness is None:
@@ -205,12 +195,12 @@ class NonlinearEstimator:
             return firm
         return loose or (firm if firm and not firm.at_bound.any() else None)
 
-    def _has_collapsed(self, start: Array, x: Array, layout: _Layout) -> bool:
+    def _has_collapsed(self, start: Array, x: Array, layout: Layout) -> bool:
         """Whether unobservable variables have fallen to zero, and may have taken a check with them."""
-        fallen = abs(x) < np.maximum(_COLLAPSED * abs(start), _VANISHED)
+        fallen = abs(x) < np.maximum(_COLLAPSED * abs(start), VANISHED)
         return bool(layout.redundancy and fallen[layout.free].any()) and self._loses_rank(np.where(fallen, 0, x))
 
-    def _last_resort(self, x: Array, y: Array, sigma: Array, layout: _Layout) -> _Solution | None:
+    def _last_resort(self, x: Array, y: Array, sigma: Array, layout: Layout) -> Solution | None:
         still = self.problem.unknowns.constant
         bounds = np.where(still, x, self.low), np.where(still, x, self.high)
         found = nearest_solution(self.system, self.functions, layout.rows, x, bounds, layout.sensors, y, sigma)
@@ -223,9 +213,7 @@ class NonlinearEstimator:
         held = np.minimum(found - self.low, self.high - found) < 1e-9 * size
         return self._concluded(found, y, sigma, layout, held, size)
 
-    def _concluded(
-        self, x: Array, y: Array, sigma: Array, layout: _Layout, held: Array, size: Array
-    ) -> _Solution | None:
+    def _concluded(self, x: Array, y: Array, sigma: Array, layout: Layout, held: Array, size: Array) -> Solution | None:
         """The solution at x, if every equation holds there."""
         system, sensors = self.system, layout.sensors
         here = system.linearise(x, self.functions)
@@ -242,9 +230,9 @@ class NonlinearEstimator:
             response = self._factorised(cells * scale[system.cell_column], residual, layout.rows, weight)(unit, False)
         except (RuntimeError, np.linalg.LinAlgError):
             return None
-        return _Solution(x, float((((y - x[sensors]) / sigma) ** 2).sum()), response * scale[:, None], held, size)
+        return Solution(x, float((((y - x[sensors]) / sigma) ** 2).sum()), response * scale[:, None], held, size)
 
-    def _with_bounds(self, y: Array, sigma: Array, layout: _Layout, solution: _Solution) -> tuple[_Layout, _Solution]:
+    def _with_bounds(self, y: Array, sigma: Array, layout: Layout, solution: Solution) -> tuple[Layout, Solution]:
         """An active bound is a check, if the readings alone would fix its variable."""
         held, sensors = np.flatnonzero(solution.at_bound[: len(self.model.variables)]).tolist(), layout.sensors.tolist()
         if not held:
@@ -255,7 +243,7 @@ class NonlinearEstimator:
         again = self._concluded(solution.x, y, sigma, bounded, solution.at_bound, solution.size)
         return (bounded, again) if again else (layout, solution)
 
-    def _iterate(self, x: Array, y: Array, sigma: Array, layout: _Layout, firm: bool = False) -> _Solution | None:
+    def _iterate(self, x: Array, y: Array, sigma: Array, layout: Layout, firm: bool = False) -> Solution | None:
         system, sensors = self.system, layout.sensors
         bound = np.full(len(x), np.nan)
         least_size = np.where(abs(x) > 1e-9, 1e-3 * abs(x), 1e-3)
@@ -358,7 +346,7 @@ class NonlinearEstimator:
 
         return solver
 
-    def _record(self, fit: Fit, row: int, y: Array, sigma: Array, layout: _Layout, solution: _Solution | None) -> None:
+    def _record(self, fit: Fit, row: int, y: Array, sigma: Array, layout: Layout, solution: Solution | None) -> None:
         if solution:
             layout, solution = self._with_bounds(y, sigma, layout, solution)
         fit.redundancy[row], fit.patterns[row] = layout.redundancy, layout.pattern

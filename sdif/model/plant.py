@@ -52,11 +52,6 @@ class Attributes(NamedTuple):
     unit: str = ""
     nominal: float | None = None
 
-    @property
-    def start(self) -> float | None:
-        """Where a search begins."""
-        return self.nominal if self.guess is None else self.guess
-
 
 class Sensor(NamedTuple):
     """The `number` of like sensors on one variable. If `relative`, `sigma` is a fraction of the reading."""
@@ -182,6 +177,18 @@ class Model:
         """Where new sensors may go: the candidates, or with none every unmeasured variable that can be measured."""
         offered = self.candidates or {name: Candidate() for name in self.variables if name not in self.sensors}
         return {name: place for name, place in offered.items() if name not in self.unmeasurable}
+
+    @cached_property
+    def nominal(self) -> dict[str, float]:
+        return {name: a.nominal for name, a in self.attributes.items() if a.nominal is not None}
+
+    @cached_property
+    def guesses(self) -> dict[str, float]:
+        """Where the search for a witness begins. Nominal values suit the plant's functions, but no stand-in."""
+        own = {name: a.guess for name, a in self.attributes.items() if a.guess is not None}
+        if self.nominal and not find((side for eq in self.equations for side in (eq.left, eq.right)), is_function):
+            return self.nominal | own
+        return own
 
     @cached_property
     def fluids(self) -> Fluids:

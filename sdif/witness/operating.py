@@ -23,7 +23,7 @@ def operating_point(model: Model) -> Origin | None:
 
     A few variables may lack one, provided that the equations supply their values.
     """
-    guesses = {name: attributes.start for name, attributes in model.attributes.items() if attributes.start is not None}
+    guesses = model.guesses
     if len(guesses) < EFFORT.operating_share * len(model.variables):
         return None
     evaluable = tuple(eq for eq in model.equations if not find((eq.left, eq.right), is_open))

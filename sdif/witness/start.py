@@ -33,8 +33,7 @@ class Origin(NamedTuple):
 
 def is_guided(model: Model) -> bool:
     """Whether most variables have a guess."""
-    guesses = sum(attributes.start is not None for attributes in model.attributes.values())
-    return guesses > EFFORT.guided_share * len(model.variables)
+    return len(model.guesses) > EFFORT.guided_share * len(model.variables)
 
 
 def origin_at(problem: Problem, point: Point, x: Array | None = None) -> Origin:

@@ -46,7 +46,7 @@ class Unknowns:
         self.low, self.high, self.guess = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
         for name, attributes in model.attributes.items():
             for values, value in zip(
-                (self.low, self.high, self.guess), (*attributes[:2], attributes.start), strict=True
+                (self.low, self.high, self.guess), (*attributes[:2], model.guesses.get(name)), strict=True
             ):
                 if value is not None:
                     values[index[name]] = value

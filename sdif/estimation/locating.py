@@ -1,0 +1,47 @@
+"""The solution nearest to some given values: an estimate of which neither tests nor sigmas are wanted."""
+
+import numpy as np
+
+from sdif.estimation.fit import Array, Pattern
+from sdif.estimation.nonlinear import AGREES, VANISHED, Layout, NonlinearEstimator, Solution
+from sdif.estimation.sequential import solve_in_order
+from sdif.witness.descend import descend
+from sdif.witness.effort import EFFORT
+from sdif.witness.start import Origin, draw
+
+
+class Locator(NonlinearEstimator):
+    def locate(self, columns: list[int], y: Array, sigma: Array) -> Array | None:
+        """The solution nearest to these values, auxiliaries included; None if none is found."""
+        found, none = [], np.zeros(0, int)
+        for motions in self.regimes:
+            rows = np.array([*motions.independent, *range(len(self.model.equations), self.system.shape[0])], int)
+            free = np.array(sorted(motions.free(set(columns))), int)
+            layout = Layout(rows, np.array(columns, int), free, none, none, len(columns), Pattern([], []), False)
+            if solution := self._as_given(y, sigma, layout) or self._from_scratch(y, sigma, layout):
+                found.append(solution)
+                if solution.chi_square < AGREES:
+                    break
+        return min(found, key=lambda solution: solution.chi_square).x if found else None
+
+    def _as_given(self, y: Array, sigma: Array, layout: Layout) -> Solution | None:
+        """The values themselves, if the other variables can be found so that the equations hold."""
+        if self.functions and len(y) < len(self.model.variables):
+            return None  # These need the starts of `Properties`.
+        given = dict(zip(self.model.names(layout.sensors.tolist()), y.tolist(), strict=True))
+        origin, rng = Origin(self.model.guesses | given, self.functions, False), np.random.default_rng(self.seed)
+        style = EFFORT.unguided[1]
+        for scale in (float(np.median(abs(y))) if y.any() else 1.0, style.scale):
+            point = draw(self.problem, style._replace(jitter=0, scale=scale or 1.0), rng, origin=origin)
+            point.x[layout.sensors], point.reach[layout.sensors] = y, 0
+            known = (point.reach == 0) | self.problem.unknowns.constant
+            solve_in_order(self.system, point, known)
+            point.reach[known], start = 0, point.x.copy()
+            descend(self.system, point, caution=style.caution)
+            x = point.x
+            if ((x < self.low) | (x > self.high)).any() or self._has_collapsed(start, x, layout):
+                continue
+            found = self._concluded(x, y, sigma, layout, np.zeros(len(x), bool), abs(x) + VANISHED)
+            if found and (len(y) == len(self.model.variables) or not self._is_trivial_root(x)):
+                return found
+        return None
