@@ -116,12 +116,22 @@ def precision(
 
     given, warnings = None, list[str]()
     if at is not None:
-        given, warnings = one_row(model, _readings(model, at, _table_options(sheet, decimal, encoding)), row)
+        readings = _readings(model, at, _table_options(sheet, decimal, encoding))
+        given, warnings = one_row(model, readings, row)
+        if readings.sigmas is not None:
+            model = _with_sigmas_of(model, readings.sensors, readings.sigmas[(row or 1) - 1].tolist())
     elif row is not None:
         raise InputError("a row can be chosen only from readings; give them with --at")
     engine = Engine(model, seed, thorough, exact, time_limit)
     result = precision_with(model, OperatingPoint(model, engine, given))
     return replace(result, warnings=(*result.warnings, *warnings))
+
+
+def _with_sigmas_of(model: Model, sensors: list[str], sigmas: list[float]) -> Model:
+    """As in `reconcile`, the sigmas of a table come before the model's. Several sensors on a variable keep theirs."""
+    alone = {name for name, sensor in model.sensors.items() if sensor.number == 1}
+    given = {name: sigma for name, sigma in zip(sensors, sigmas, strict=True) if name in alone and sigma > 0}
+    return replace(model.with_sigmas(given), source=model.source)
 
 
 def _readings(

@@ -1,16 +1,19 @@
 """The model of a plant."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from sdif.model.errors import InputError, Problem, counted, did_you_mean
 from sdif.model.expression import Expr, add, find, variables_in
 from sdif.model.fluids import Fluids, is_props
 from sdif.model.notation import expression_text
 from sdif.model.operators import is_function
+
+Key = TypeVar("Key")  # A name, a tag or a Pyomo component.
 
 
 class Equation(NamedTuple):
@@ -269,6 +272,23 @@ class Model:
             if not callable(function):
                 raise InputError(f"what is given for '{name}' cannot be called")
         return replace(self, functions={**self.functions, **functions})
+
+    def with_sigmas(self, sigmas: Mapping[Key, float | str]) -> "Model":
+        """A copy in which the sensors on these variables have these sigmas: numbers, or texts such as "2%"."""
+        sensors, types = dict(self.sensors), dict(self.sensor_types)
+        for variable, sigma in sigmas.items():
+            name, text = self.resolve(variable), str(sigma).strip()
+            if name not in sensors:
+                raise InputError(Problem(f"'{name}' has no sensor", self.file))
+            try:
+                size = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+            except ValueError:
+                size = 0
+            if not 0 < size < math.inf:
+                raise InputError(f"the sigma of '{name}' must be a number or a percentage above zero")
+            sensors[name] = sensors[name]._replace(sigma=size, relative=text.endswith("%"), type="")
+            types.pop(name, None)
+        return replace(self, sensors=sensors, sensor_types=types, source="")
 
     def with_sensors_of(self, other: "Model") -> "Model":
         return replace(self, sensors=other.sensors, sensor_types=other.sensor_types)

@@ -19,6 +19,7 @@ from sdif.readers.uncertainty import Uncertainty, uncertainty_in
 _TIME = ("time", "timestamp", "date", "datetime", "dateandtime", "sample", "zeit", "datum", "heure")
 _VALUE = ("value", "reading", "measurement", "measured", "measuredvalue", "val", "pv")
 _SWITCHED_OFF = ("inf", "+inf", "infinity", "∞")
+_SIZE = re.compile(r"(\d*[.,]?\d+(e[-+]?\d+)?|inf)?", re.IGNORECASE)
 _TOTALS = ("total", "totals", "sum", "average", "avg", "mean", "min", "max", "minimum", "maximum", "grandtotal")
 _UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
 
@@ -269,10 +270,21 @@ class _Reader:
                 sigmas[t, place[name]] = spread * max(abs(reading), 1e-6) / 100 if relative else spread
         return list(place), list(samples), values, sigmas, numbers
 
+    def _holds_uncertainties(self, header: int, column: int) -> bool:
+        """In a production report, a `variance` is the distance from the plan, and `CI` may be anything."""
+        grid, head = self.grid, self.grid.cell(header, column)
+        if key_of(head) not in ("variance", "ci", "confidenceinterval"):
+            return True
+        cells = (text_of(grid.cell(r, column)) for r in range(header + 1, len(grid.rows)))
+        if odd := next((cell for cell in cells if not _SIZE.fullmatch(cell) and cell != text_of(head)), ""):
+            self.notes.append(f"ignored the column '{text_of(head)}', as '{odd[:40]}' is no uncertainty")
+        return not odd
+
     def _uncertainty(self, header: int | None) -> tuple[int | None, Uncertainty]:
         """The column of uncertainties, and what its numbers are. Of several, a plain sigma comes first."""
         heads = [] if header is None else list(map(text_of, self.grid.rows[header]))
         found = [(c, meaning) for c, head in enumerate(heads) if (meaning := uncertainty_in(head))]
+        found = [(c, meaning) for c, meaning in found if self._holds_uncertainties(header or 0, c)]
         found.sort(key=lambda entry: entry[1].variance or entry[1].sigmas != 1)
         if found[1:]:
             others = listing([repr(heads[c]) for c, _ in found[1:]])

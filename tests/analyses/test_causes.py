@@ -112,3 +112,9 @@ def test_what_was_not_tested_is_said_first(cli, root):
     case = root / "tests/cases/readings/nothing_to_test"
     top = "".join(cli("reconcile", f"{case}.eqn", f"{case}.csv").out.splitlines()[:4])
     assert "NOT TESTED, as they cannot be evaluated: sat" in top and "NOTHING WAS TESTED" in top
+
+
+def test_a_variance_from_the_plan_is_no_uncertainty(tmp_path):
+    (tmp_path / "d.csv").write_text("sensor,value,variance\na,50,-3\nb,50,2\n")
+    result = sdif.reconcile(sdif.parse("a = b\nmeasured a, b with sigma = 1"), tmp_path / "d.csv")
+    assert result["a"][0].sigma == pytest.approx(0.5**0.5) and "ignored the column 'variance'" in result.warnings[0]

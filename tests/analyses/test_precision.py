@@ -200,3 +200,22 @@ def test_a_nominal_column_is_read_unless_it_holds_something_else(tmp_path):
     assert sdif.load(path).attributes["a"].nominal == 12.5
     path.write_text("stream,from,to,nominal\na,,u,DN100\nb,u,,DN80\n")
     assert "ignored the column 'nominal'" in str(sdif.load(path).warnings[0])
+
+
+def test_sigmas_can_come_from_the_table(tmp_path):
+    (tmp_path / "d.csv").write_text("sensor,value,sigma\nfeed,100,4\nmain,90,3\n")
+    assert sdif.precision(sdif.parse(SPLIT + "measured feed, main"), tmp_path / "d.csv")[
+        "purge"
+    ].sigma == pytest.approx(5)
+
+
+def test_a_solved_pyomo_model_brings_its_point():
+    import pyomo.environ as pyo
+
+    m = pyo.ConcreteModel()
+    m.F, m.dT, m.Q = pyo.Var(initialize=10), pyo.Var(initialize=20), pyo.Var(initialize=200)
+    m.heat = pyo.Constraint(expr=m.F * m.dT == m.Q)
+    model = sdif.from_pyomo(m, measured=[m.F, m.dT])
+    assert sdif.precision(model.with_sigmas({"F": "2%", "dT": 0.3}))[m.Q].sigma == pytest.approx(5)
+    with pytest.raises(sdif.InputError, match="above zero"):
+        model.with_sigmas({"F": "two"})
