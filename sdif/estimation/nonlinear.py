@@ -16,6 +16,7 @@ from sdif.algebra.jacobian import JacobianMotions
 from sdif.estimation.fit import Array, Fit, Pattern, by_pattern
 from sdif.estimation.last_resort import nearest_solution
 from sdif.estimation.properties import Properties
+from sdif.estimation.rank import least_singular_value
 from sdif.model.plant import Equation, Model
 from sdif.model.runtime import progress
 from sdif.witness.degenerate import coincidences
@@ -312,9 +313,7 @@ class NonlinearEstimator:
     def _loses_rank(self, x: Array) -> bool:
         rows = self._independent_rows
         cells = self.system.by_cell(self.system.linearise(x, self.functions).partials) * abs(x)[self.system.cell_column]
-        matrix = self.system.matrix(cells)[rows].toarray()
-        singular = np.linalg.svd(matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-300), compute_uv=False)
-        return bool(singular[-1] < _TRIVIAL)
+        return not np.isfinite(cells).all() or least_singular_value(self.system.matrix(cells)[rows]) < _TRIVIAL
 
     @property
     def _independent_rows(self) -> list[int]:
