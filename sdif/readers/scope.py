@@ -14,6 +14,7 @@ from sdif.model.errors import counted, did_you_mean
 from sdif.model.expression import BadConstant, Expr
 from sdif.model.operators import BUILT_IN, FUNCTION, GUARDED_NAMES, PARAMETER, ROUNDED
 from sdif.model.rounded import folded, is_rounded, leaf
+from sdif.readers.props import read_props
 from sdif.readers.syntax import Fault, Node, Statement
 
 Member: TypeAlias = int | str
@@ -410,16 +411,10 @@ class Scope:
         return name
 
     def _props(self, node: Node, st: Statement, indices: Indices) -> Expr:
-        parts = node[3]
-        if [part[0] == "string" for part in parts] != [True, True, False, True, False, True]:
-            raise Fault('write a property as in: props("H", "T", T, "P", P, "Water")', node[1])
-        places = [part[1] for part in parts if part[0] == "string"]
-        spec = fluids.Spec(*(st.tokens[at][1:-1] for at in places))
-        if mistake := fluids.mistake_in(spec):
-            raise Fault(mistake[1], places[mistake[0]])
+        spec, arguments = read_props(node, st)
         if not fluids.has_identities(spec):
             self.loose_states.setdefault(spec.name, (st, node[1]))
-        return (FUNCTION + spec.name, self.expression(parts[2], st, indices), self.expression(parts[4], st, indices))
+        return (FUNCTION + spec.name, *(self.expression(argument, st, indices) for argument in arguments))
 
     def _call(self, node: Node, st: Statement, indices: Indices) -> Expr:
         at, base = node[1], word(st.tokens[node[1]])
