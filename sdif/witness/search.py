@@ -194,9 +194,9 @@ class Search:
         key = frozenset(tuple(group.tolist()) for group in groups)
         self._parting_rounds[key] += 1
         rounds = self._parting_rounds[key]
-        if rounds > 1 and not (
-            anywhere and rounds <= EFFORT.parting_rounds and looks_trivial(problem, point, self.rng)
-        ):
+        # An assumption steers every start off the trivial root, so a new start is a better buy than a second round.
+        again = anywhere and (witness or not self.model.assumptions) and rounds <= EFFORT.parting_rounds
+        if rounds > 1 and not (again and looks_trivial(problem, point, self.rng)):
             return witness
         for trial in partings(problem, point, groups, self.rng, fresh if anywhere else None, self._spend_on_parting):
             other = finish(problem, trial, forced)
