@@ -13,7 +13,8 @@ import gmpy2
 
 from sdif.model.expression import Number
 
-Row: TypeAlias = dict[int, Any]
+Entry: TypeAlias = Any  # A gmpy2 number, for which the library has no annotations, or a number of the rounding tape.
+Row: TypeAlias = dict[int, Entry]
 
 
 class Undecided(ArithmeticError):
@@ -106,26 +107,32 @@ class Floating(Arithmetic):
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.context = gmpy2.context(precision=bits)
+        self._zero = gmpy2.mpfr(0)
         self._coarse = gmpy2.context(precision=bits // 3)
         self.zero_below = gmpy2.exp2(-int(0.7 * bits))
         self.nonzero_above = gmpy2.exp2(-int(0.3 * bits))
         self.largest_zero = gmpy2.mpfr(0)
         self.smallest_nonzero = gmpy2.mpfr(1)
+        self._plainly_larger = 0  # A sum whose exponent changes by more is above `smallest_nonzero`, with no division.
 
     def number(self, value: Number) -> Any:
+        if isinstance(value, int):
+            return self.context.add(self._zero, value)  # Several times quicker than the constructor.
         return gmpy2.mpfr(gmpy2.mpq(value), self.bits)
 
     def cancelling(self, entry: Any, pivot: Any) -> Any:
         return self.context.minus(self.context.div(entry, pivot))
 
     def accumulate(self, row: Row, factor: Any, source: Row) -> None:
-        multiply, multiply_add = self.context.mul, self.context.fma
+        multiply, multiply_add, exponent = self.context.mul, self.context.fma, gmpy2.get_exp
         for key, value in source.items():
             if key not in row:
                 row[key] = multiply(factor, value)
                 continue
             old = row[key]
             row[key] = total = multiply_add(factor, value, old)
+            if total and exponent(total) - exponent(old) > self._plainly_larger:
+                continue
             left = abs(total / old)
             if left < self.smallest_nonzero:
                 if left < self.zero_below:
@@ -133,7 +140,7 @@ class Floating(Arithmetic):
                     if left > self.largest_zero:
                         self.largest_zero = left
                 elif left > self.nonzero_above:
-                    self.smallest_nonzero = left
+                    self.smallest_nonzero, self._plainly_larger = left, exponent(left)
                 else:
                     raise Undecided
 

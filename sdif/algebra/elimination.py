@@ -1,34 +1,48 @@
 """Sparse Gaussian elimination that reveals rank."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
 from heapq import heapify, heappop, heappush
-from typing import Any
+from sys import float_info
+from typing import NamedTuple
 
-from sdif.algebra.arithmetic import Arithmetic, Row, Undecided
+from sdif.algebra.arithmetic import Arithmetic, Entry, Row, Undecided
 
 # High precision can afford small pivots, and a lax threshold keeps the fill low. It is no round number, so that
 # rounding never decides a comparison with it.
 _THRESHOLD = 0.000731
 # A pivot may cause this many times the least fill that is on offer; insisting on the least costs more than it saves.
 _PATIENCE = 2
+_COLUMN_BITS = 32
+_COLUMN_MASK = (1 << _COLUMN_BITS) - 1
+
+
+class _Step(NamedTuple):
+    """The `pivot`, the other entries of its `row`, and those that stood `below` it, in its column.
+
+    Nothing is divided by the pivot until it is needed, since most steps of a plant's matrix need no arithmetic.
+    """
+
+    pivot: Entry
+    row: Row
+    below: Row
 
 
 class Elimination:
     """Rows from which columns are eliminated, lowest fill first.
 
     `pivots` maps each eliminated column to its pivot row, in order. `rest` holds the other rows, now free of
-    those columns; some may be empty. A column that found no pivot is free.
+    those columns; some may be empty. A column that found no pivot is free. The `held` columns are left out.
     """
 
-    def __init__(self, rows: Mapping[int, Row], arithmetic: Arithmetic) -> None:
+    def __init__(self, rows: Mapping[int, Row], arithmetic: Arithmetic, held: Container[int] = ()) -> None:
         self.arithmetic = arithmetic
-        self.rest = {i: dict(row) for i, row in rows.items()}
+        self.rest = without(rows, held) if held else {i: dict(row) for i, row in rows.items()}
         self.pivots: dict[int, int] = {}
-        self._solved: dict[int, Row] = {}  # an eliminated column in terms of later and free ones
-        self._added: dict[int, Row] = defaultdict(dict)  # the multiples of pivot rows that each row received
-        self._original = rows
+        self.one_by_one = 0  # So many of the first pivots had no other entry left in their rows.
+        self._steps: dict[int, _Step] = {}
+        self._scales: dict[int, float] = {}
 
     def eliminate(self, *tiers: Iterable[int], late: Container[int] = ()) -> "Elimination":
         """Eliminate, once, the columns of each tier in turn. A `late` row is a pivot only where no other can be."""
@@ -36,33 +50,51 @@ class Elimination:
         where = self._where()
         for tier in tiers:
             waiting = {j for j in tier if j in where}
+            if not self.pivots:
+                self._take_singles(waiting, where, late)
             # An entry of the heap is a cost in the high bits and a column in the low ones: quicker than a pair.
-            heap = [len(where[j]) - 1 << 32 | j for j in waiting]
+            heap = [len(where[j]) - 1 << _COLUMN_BITS | j for j in waiting]
             heapify(heap)
             while heap:
                 entry = heappop(heap)
-                j = entry & 0xFFFFFFFF
+                j = entry & _COLUMN_MASK
                 if j not in waiting or not (rows := where[j]):
                     continue
                 i = next(iter(rows)) if len(rows) == 1 else self._pivot_row(j, rows, late)
                 fill = (len(rows) - 1) * (len(rest[i]) - 1)
-                if heap and fill > _PATIENCE * (max(entry, heap[0]) >> 32):
-                    heappush(heap, fill << 32 | j)
+                if fill and heap and fill > _PATIENCE * (max(entry, heap[0]) >> _COLUMN_BITS):
+                    heappush(heap, fill << _COLUMN_BITS | j)
                     continue
                 waiting.discard(j)
                 for k in self._pivot(i, j, where):
                     if k in waiting and where[k]:
-                        heappush(heap, len(where[k]) - 1 << 32 | k)
+                        heappush(heap, len(where[k]) - 1 << _COLUMN_BITS | k)
         return self
+
+    def _take_singles(self, waiting: set[int], where: dict[int, set[int]], late: Container[int]) -> None:
+        """A row with one entry gives its variable outright, and may leave other rows with one."""
+        rest = self.rest
+        singles = [i for i, row in rest.items() if len(row) == 1]
+        for i in singles:
+            if not rest[i] or i in late or (j := next(iter(rest[i]))) not in waiting:
+                continue
+            waiting.discard(j)
+            below = {other: rest[other].pop(j) for other in where.pop(j)}
+            self.pivots[j], self._steps[j] = i, _Step(below.pop(i), rest.pop(i), below)
+            singles += [other for other in below if len(rest[other]) == 1]
+        self.one_by_one = len(self.pivots)
 
     def follow(self, other: "Elimination") -> "Elimination":
         """Take the pivots of an elimination of the same matrix in other numbers. It must leave the same pattern."""
-        where = self._where()
-        for j, i in other.pivots.items():
-            if j not in self.rest[i]:
+        rest = self.rest
+        for (j, i), step in zip(other.pivots.items(), other._steps.values(), strict=True):
+            try:
+                same = self._step(i, j, step.below).keys() == step.row.keys()
+            except KeyError:
+                raise Undecided from None
+            if not same:
                 raise Undecided
-            self._pivot(i, j, where)
-        if any(row.keys() != other.rest[i].keys() for i, row in self.rest.items()):
+        if any(row.keys() != other.rest[i].keys() for i, row in rest.items()):
             raise Undecided
         return self
 
@@ -73,36 +105,42 @@ class Elimination:
                 where[j].add(i)
         return where
 
-    @cached_property
-    def _scale(self) -> dict[int, Any]:
-        rows = () if self.arithmetic.exact else self._original.items()
-        return {i: max(map(abs, row.values())) for i, row in rows if row}
+    def _share(self, i: int, j: int) -> float:
+        """The size of an entry against the largest that its row had when it was first on offer as a pivot."""
+        row = self.rest[i]
+        if i not in self._scales:
+            self._scales[i] = min(max(*map(abs, map(float, row.values())), float_info.min), float_info.max)
+        return abs(float(row[j])) / self._scales[i]
 
     def _pivot_row(self, j: int, rows: set[int], late: Container[int]) -> int:
-        rest, scale = self.rest, self._scale
+        rest = self.rest
         options = [(len(rest[i]), i) for i in rows if i not in late] or [(len(rest[i]), i) for i in rows]
         length, shortest = min(options)
-        if not scale or length == 1 or abs(rest[shortest][j]) > _THRESHOLD * scale[shortest]:
+        if self.arithmetic.exact or length == 1 or self._share(shortest, j) > _THRESHOLD:
             return shortest
-        sizes = [abs(rest[i][j]) / scale[i] for _, i in options]
+        sizes = [self._share(i, j) for _, i in options]
         least = _THRESHOLD * max(sizes)
         return min(option for option, size in zip(options, sizes, strict=True) if size >= least)[1]
 
-    def _pivot(self, i: int, j: int, where: dict[int, set[int]]) -> list[int]:
-        """Eliminate column j with row i. Returns the columns that now stand in fewer rows."""
-        rest, cancelling, accumulate = self.rest, self.arithmetic.cancelling, self.arithmetic.accumulate
-        row = rest.pop(i)
+    def _step(self, i: int, j: int, others: Iterable[int]) -> Row:
+        """Eliminate column j from the other rows with row i. Returns the remaining entries of that row."""
+        rest, arithmetic = self.rest, self.arithmetic
+        row, below = rest.pop(i), {}
         pivot = row.pop(j)
-        solved = self._solved[j] = {k: cancelling(value, pivot) for k, value in row.items()}
-        self.pivots[j] = i
-        others = where.pop(j)
-        others.discard(i)
         for other in others:
-            entry = rest[other].pop(j)
-            self._added[other][i] = cancelling(entry, pivot)
-            accumulate(rest[other], entry, solved)
+            target = rest[other]
+            entry = below[other] = target.pop(j)
+            if row:
+                arithmetic.accumulate(target, arithmetic.cancelling(entry, pivot), row)
+        self.pivots[j], self._steps[j] = i, _Step(pivot, row, below)
+        return row
+
+    def _pivot(self, i: int, j: int, where: dict[int, set[int]]) -> list[int]:
+        """Take a step, and bring `where` up to date. Returns the columns that now stand in fewer rows."""
+        rest, others = self.rest, where.pop(j)
+        others.discard(i)
         thinned = []
-        for k in solved:
+        for k in self._step(i, j, others):
             rows = where[k]
             before = len(rows)
             rows.discard(i)
@@ -117,48 +155,70 @@ class Elimination:
 
     @cached_property
     def _column_order(self) -> dict[int, int]:
-        return {j: step for step, j in enumerate(self.pivots)}
+        return {j: turn for turn, j in enumerate(self.pivots)}
 
     @cached_property
-    def _row_order(self) -> dict[int, int]:
-        return {i: step for step, i in enumerate(self.pivots.values())}
+    def _by_columns(self) -> "_Triangle":
+        edges = transpose({j: step.row for j, step in self._steps.items()})
+        return _Triangle(list(self.pivots), [step.pivot for step in self._steps.values()], edges)
 
     @cached_property
-    def _users(self) -> dict[int, Row]:
-        return transpose(self._solved)
+    def _by_rows(self) -> "_Triangle":
+        edges = transpose({i: step.below for i, step in zip(self.pivots.values(), self._steps.values(), strict=True)})
+        return _Triangle(list(self.pivots.values()), [step.pivot for step in self._steps.values()], edges)
 
     def motion(self, free: Row) -> Row:
         """The vector that satisfies the pivot rows and has these values, or zero, in the other columns."""
-        order = self._column_order
-        return self._spread(free, self._users, lambda j: -order.get(j, len(order)))
-
-    def express(self, form: Row) -> Row:
-        """A linear form with each eliminated column replaced by what the pivot rows make it."""
-        order = self._column_order
-        spread = self._spread(form, self._solved, lambda j: order.get(j, len(order)))
-        return {j: value for j, value in spread.items() if j not in order}
+        return self._by_columns.backwards(free, self.arithmetic)
 
     def origin(self, weights: Row) -> Row:
         """The multiples of the original rows that add up to this combination of the `rest` rows."""
-        order = self._row_order
-        return self._spread(weights, self._added, lambda i: -order.get(i, len(order)))
+        return self._by_rows.backwards(weights, self.arithmetic)
 
-    def _spread(self, seed: Row, edges: Mapping[int, Row], turn: Callable[[int], int]) -> Row:
-        """Solve a triangular system, visiting only the entries that the seed reaches."""
-        values, accumulate = dict(seed), self.arithmetic.accumulate
-        queued = set(values)
-        heap = [(turn(key), key) for key in values if key in edges]
+    def express(self, form: Row) -> Row:
+        """A linear form with each eliminated column replaced by what the pivot rows make it."""
+        order, arithmetic, values = self._column_order, self.arithmetic, dict(form)
+        heap, queued = [(order[j], j) for j in values if j in order], set(values)
         heapify(heap)
         while heap:
-            key = heappop(heap)[1]
-            if key in values:
-                onward = edges[key]
-                accumulate(values, values[key], onward)
+            if (j := heappop(heap)[1]) in values:
+                pivot, row, _ = self._steps[j]
+                arithmetic.accumulate(values, arithmetic.cancelling(values.pop(j), pivot), row)
+                for k in row:
+                    if k not in queued and k in order:
+                        queued.add(k)
+                        heappush(heap, (order[k], k))
+        return values
+
+
+class _Triangle:
+    """A triangular system: its `keys` in order, the pivot of each, and what each key adds to those before it."""
+
+    def __init__(self, keys: list[int], pivots: list[Entry], edges: Mapping[int, Row]) -> None:
+        self.keys, self.pivots, self.edges = keys, pivots, edges
+        self.turns = {key: turn for turn, key in enumerate(keys)}
+
+    def backwards(self, seed: Row, arithmetic: Arithmetic) -> Row:
+        """The solution for these values of keys that have no pivot. Only what they reach is visited."""
+        values, edges, turns = dict(seed), self.edges, self.turns
+        queued: set[int] = set()
+        heap: list[int] = []
+
+        def pass_on(key: int) -> None:
+            if onward := edges.get(key):
+                arithmetic.accumulate(values, values[key], onward)
                 for target in onward:
                     if target not in queued:
                         queued.add(target)
-                        if target in edges:
-                            heappush(heap, (turn(target), target))
+                        heappush(heap, -turns[target])
+
+        for key in seed:
+            pass_on(key)
+        while heap:
+            turn = -heappop(heap)
+            if (key := self.keys[turn]) in values:
+                values[key] = arithmetic.cancelling(values[key], self.pivots[turn])
+                pass_on(key)
         return values
 
 

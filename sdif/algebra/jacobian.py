@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Undecided
 from sdif.algebra.circuits import weak_spots
-from sdif.algebra.elimination import Elimination, columns_of, core, without
+from sdif.algebra.elimination import Elimination, columns_of, core
 from sdif.algebra.motions import Counts, Cut
 from sdif.algebra.relations import Relations
-from sdif.structure.verdicts import Block, Verdicts
+from sdif.structure.verdicts import Verdicts
 
 
 class _Probe(NamedTuple):
@@ -54,7 +54,7 @@ class JacobianMotions:
 
     def _probe(self, held: Collection[int], pivots_of: _Probe | None = None) -> _Probe:
         unheld = [j for j in range(self.size) if j not in held]
-        elimination = Elimination(without(self.independent, held), self.arithmetic)
+        elimination = Elimination(self.independent, self.arithmetic, held)
         if pivots_of:
             elimination.follow(pivots_of.elimination)
         else:
@@ -75,12 +75,12 @@ class JacobianMotions:
     def free(self, held: Collection[int], preferred: Collection[int] = ()) -> set[int]:
         """A smallest set of further variables to hold for nothing to move, with as many of `preferred` as can be."""
         unheld = [j for j in range(self.size) if j not in held]
-        elimination = Elimination(without(self.independent, held), self.arithmetic)
+        elimination = Elimination(self.independent, self.arithmetic, held)
         elimination.eliminate([j for j in unheld if j not in preferred], [j for j in unheld if j in preferred])
         return set(unheld) - elimination.pivots.keys()
 
     def classify(self, held: Collection[int]) -> Verdicts:
-        from sdif.structure.triangular import triangular_blocks
+        from sdif.algebra.assignment import assignment
 
         elimination, motion, check = probe = self._probe(held)
         if self.twin and isinstance(self.arithmetic, Floating):
@@ -89,33 +89,9 @@ class JacobianMotions:
             if not (self.arithmetic.agree(motion, other.motion) and self.arithmetic.agree(check, other.check)):
                 raise Undecided
         moving = set(motion)
-        # Where there is a choice, an observable variable should come from an equation with nothing unobservable.
-        tainted = {i for i, row in self.independent.items() if not moving.isdisjoint(row)}
-        if not tainted.isdisjoint(elimination.rest) or len(tainted) > len(moving & elimination.pivots.keys()):
-            observable = elimination.pivots.keys() - moving
-            rows = without(self.independent, held)
-            elimination = Elimination(rows, self.arithmetic).eliminate(observable, moving, late=tainted)
-        roles = ["redundant" if i in elimination.rest else "dependent" for i in range(len(self.rows))]
-        pattern = {i: [j for j in self.rows[i] if j in elimination.pivots] for i in sorted(elimination.pivots.values())}
-        blocks = []
-        for block in triangular_blocks(pattern):
-            for i, j in zip(*block, strict=True):
-                roles[i] = "unassigned" if j in moving else "assigned"
-            if columns := [j for j in block.columns if j not in moving]:
-                blocks.append(block._replace(rows=[i for i in block.rows if roles[i] == "assigned"], columns=columns))
-        if any(not moving.isdisjoint(self.rows[i]) for block in blocks for i in block.rows):
-            blocks = self._whole_blocks(pattern.keys(), held, moving)
+        found, blocks = assignment(self.independent, held, moving, elimination, self.seed)
+        roles = [found.get(i, "dependent") for i in range(len(self.rows))]
         return Verdicts(moving, set(check), roles, blocks, self.size - len(held) - len(elimination.pivots))
-
-    def _whole_blocks(self, rows: Iterable[int], held: Collection[int], moving: set[int]) -> list[Block]:
-        """Blocks for when unobservable variables drop out of several equations together: all of those are needed."""
-        from sdif.structure.triangular import triangular_blocks
-
-        elimination = Elimination(without({i: self.rows[i] for i in rows}, held), self.arithmetic).eliminate(moving)
-        return [
-            Block(sorted(elimination.origin(self.random_row(block.rows, "block"))), block.columns)
-            for block in triangular_blocks({i: list(row) for i, row in elimination.rest.items()})
-        ]
 
     def relations(self, held: Collection[int]) -> Relations:
         if self._relations is None or self._relations.held != set(held):

@@ -166,7 +166,7 @@ class Walk(Family):
     def _at(self, x: Array, place: Point) -> Sample:
         problem = self._problem
         with np.errstate(all="ignore"):
-            cells = problem.system.by_cell(problem.system.linearise(x, place.functions).partials)
+            cells = problem.system.cells(x, place.functions)
         kept = np.flatnonzero(~problem.unknowns.constant[problem.system.cell_column] & (cells != 0))
         try:
             matrix = model_rows(problem, kept, cells[kept], Floating(gmpy2.get_context().precision))

@@ -113,6 +113,7 @@ class Effort(NamedTuple):
     first_bits: int = 384
     most_bits: int = 6144
     bits_for_spread: float = 3.5  # A small term must survive in the 30 % of the bits that count as nonzero.
+    calls_for_planes: int = 200  # With fewer calls of stand-ins, flattening them saves no time.
     factorisations: int = 4
     gain: float = 64  # A step that gains less than this calls for a new factorisation.
     astray: float = 1e-5

@@ -24,7 +24,7 @@ def hollow_rows(witness: Witness) -> list[int]:
         return []
     with np.errstate(all="ignore"), gmpy2.context(precision=witness.bits):
         scale = row_scale(system, point, system.linearise(witness.values, point.functions))
-        sizes = system.by_row(abs(system.terms(witness.x, point.functions))) / scale
+        sizes = system.by_row(abs(system.terms(witness.x, witness.functions))) / scale
         all_zero = (sizes < gmpy2.exp2(-witness.bits // 2)).astype(bool)
     hollow = all_zero & np.isin(np.arange(len(all_zero)), list(witness.vanished)) & (np.bincount(system.term_row) > 1)
     return np.flatnonzero((hollow | system.rows_with(factors))[: len(problem.model.equations)]).tolist()

@@ -5,6 +5,7 @@ point that is off by a little more than the witness's own error. True entries ag
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import gmpy2
 import numpy as np
@@ -19,22 +20,24 @@ from sdif.witness.problem import Point, Problem
 
 _NUDGE_BITS = 8  # The twin's point is off by this many bits more than its precision.
 _SOUND_BITS = 0.4  # The share of the bits in which a true entry agrees with its twin.
+_DRIFT_BITS = 64
 _NOISE = 1e-6  # Noise differs from its twin by at least this.
 
 
 def motions_at(witness: Witness, seed: int, most_bits: int = EFFORT.most_bits) -> Iterator[JacobianMotions]:
     """The motions at the witness, each time with twice the bits, for as long as the caller needs more."""
     problem, x, bits, rng = witness.problem, witness.x, witness.bits, np.random.default_rng(seed)
+    point = replace(witness.point, functions=witness.functions)
     while bits <= most_bits:
         progress(f"differentiating at {bits} bits")
         try:
             with np.errstate(all="ignore"):
                 if bits > witness.bits:
-                    still = problem.unknowns.constant & (not witness.tuned)
-                    x, stuck = polish(problem.system, witness.point, still, bits, x)
+                    point, still = witness.point, problem.unknowns.constant & (not witness.tuned)
+                    x, stuck = polish(problem.system, point, still, bits, x)
                     if stuck.any():
                         return
-                motions = _precise_jacobian(problem, witness.point, x, bits, rng, seed)
+                motions = _precise_jacobian(problem, point, x, bits, rng, seed)
         except Undecided:
             pass
         else:
@@ -49,19 +52,26 @@ def _precise_jacobian(
     kept = np.flatnonzero(~problem.unknowns.constant[system.cell_column])
     arithmetic, twin_arithmetic = Floating(bits), Floating(bits - GUARD_BITS)
     with gmpy2.context(precision=bits):
-        cells = system.by_cell(system.linearise(x, point.functions).partials)[kept]
+        cells = system.cells(x, point.functions)[kept]
     with gmpy2.context(precision=twin_arithmetic.bits):
         nudge = np.where(point.reach == 0, 0, point.size) * rng.uniform(0.5, 1, len(x)) * rng.choice((-1, 1), len(x))
         nudged = x + nudge * gmpy2.exp2(GUARD_BITS + _NUDGE_BITS - bits)
-        twins = system.by_cell(system.linearise(nudged, point.functions).partials)[kept]
-    with gmpy2.context(precision=64):
-        drift = abs((cells - twins) / cells)
-    sound = (drift < gmpy2.exp2(-int(_SOUND_BITS * bits))).astype(bool)
-    if (drift[~sound] < _NOISE).any():
-        raise Undecided
+        twins = system.cells(nudged, point.functions)[kept]
+    sound = system.constant_cells[kept]
+    sound[~sound] = _agree(cells[~sound], twins[~sound], bits)
     size = len(problem.model.variables)
     twin = JacobianMotions(model_rows(problem, kept[sound], twins[sound], twin_arithmetic), size, twin_arithmetic, seed)
     return JacobianMotions(model_rows(problem, kept[sound], cells[sound], arithmetic), size, arithmetic, seed, twin)
+
+
+def _agree(cells: Array, twins: Array, bits: int) -> Array:
+    """A mask of the cells that are true entries, and not noise."""
+    with gmpy2.context(precision=_DRIFT_BITS):
+        drift = abs((cells - twins) / cells)
+    sound: Array = (drift < gmpy2.exp2(-int(_SOUND_BITS * bits))).astype(bool)
+    if (drift[~sound] < _NOISE).any():
+        raise Undecided
+    return sound
 
 
 def model_rows(problem: Problem, cells: Array, values: Array, arithmetic: Floating) -> dict[int, Row]:
@@ -86,4 +96,7 @@ def model_rows(problem: Problem, cells: Array, values: Array, arithmetic: Floati
             solved[j] = in_variables({k: arithmetic.cancelling(value, pivot) for k, value in row.items()})
         return solved[j]
 
-    return {i: in_variables(matrix[i]) for i in range(height)}
+    with_auxiliaries = system.cell_row[cells[system.cell_column[cells] >= width]]
+    for i in np.unique(with_auxiliaries[with_auxiliaries < height]).tolist():
+        in_variables(matrix[i])
+    return {i: matrix[i] for i in range(height)}

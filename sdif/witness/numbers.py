@@ -13,7 +13,11 @@ Array: TypeAlias = NDArray[Any]
 _RESOLUTION = 2.0**-52
 _NOISE_BITS = 0.6
 
-to_precise = np.frompyfunc(gmpy2.mpfr, 1, 1)
+
+def to_precise(doubles: Array) -> Array:
+    # Several times quicker than gmpy2's constructor.
+    precise: Array = doubles.astype(object) * np.array(gmpy2.mpfr(1), object)
+    return precise
 
 
 class Doubles:
@@ -67,5 +71,10 @@ def totals(values: Array, keys: Array, size: int) -> Array:
     if values.dtype != object:
         return np.bincount(keys, values, size).astype(float, copy=False)
     sums = np.full(size, gmpy2.mpfr(0), object)
-    np.add.at(sums, keys, values)
+    # Each addition makes a new object, so one value of each key is put in place, and only the others are added.
+    places, chosen = np.arange(len(keys)), np.zeros(size, int)
+    chosen[keys] = places
+    placed = chosen[keys] == places
+    sums[keys[placed]] = values[placed]
+    np.add.at(sums, keys[~placed], values[~placed])
     return sums

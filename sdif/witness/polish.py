@@ -4,7 +4,7 @@ Newton steps use residuals in high precision and one factorisation in doubles, a
 at a singular point, and where the equations agree only to within rounding: neither is a witness.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import gmpy2
 import numpy as np
@@ -15,6 +15,7 @@ from sdif.witness.descend import row_scale
 from sdif.witness.effort import EFFORT
 from sdif.witness.least_norm import LeastNorm
 from sdif.witness.numbers import Array, to_precise
+from sdif.witness.planes import Planes
 from sdif.witness.problem import Point, Problem
 from sdif.witness.simplify import Kind
 from sdif.witness.start import Origin, origin_at
@@ -23,6 +24,8 @@ from sdif.witness.zeros import Forced
 
 GUARD_BITS = 32
 _ZERO_BITS = 0.75  # A value is zero if this share of the bits is lost against its size.
+_REFINEMENTS = 6
+_SAFE_IN_DOUBLES = 1e-150  # Above this residual, a step can be scaled without fear of underflow.
 _FADING = 1e-7  # The share of its row below which a term is on its way to zero.
 
 
@@ -32,6 +35,7 @@ class Witness:
 
     `zero` holds the unknowns that came out as zero without a proof that they must, and `vanished` the inner sums
     that did. It is `tuned` if the equations close only for special values of the constants that have none given.
+    `x` is precise for these `functions`, which agree with those of the point as far as doubles can tell.
     """
 
     problem: Problem
@@ -43,6 +47,7 @@ class Witness:
     zero: frozenset[int]
     vanished: frozenset[int]
     tuned: bool
+    functions: Functions
 
     @property
     def origin(self) -> Origin:
@@ -77,11 +82,12 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
             size = np.where(largest > 0, size, 0.0)
             cells *= size[system.cell_column]
             length = np.maximum(np.sqrt(np.bincount(system.cell_row, cells * cells, len(scale))), EFFORT.equal)
-            solver, last = None, gmpy2.inf()
+            solver, last, weights = None, gmpy2.inf(), to_precise(1 / (scale * length))
             while True:
-                residual = system.residuals(x, point.functions) / (scale * length)
-                sizes = abs(residual)
-                worst = sizes.max() if np.isfinite(sizes.astype(float)).all() else gmpy2.inf()
+                residual = system.residuals(x, point.functions) * weights
+                worst = (
+                    max(residual.max(), -residual.min()) if np.isfinite(residual.astype(float)).all() else gmpy2.inf()
+                )
                 if worst < gmpy2.exp2(-bits):
                     return x, np.zeros(len(scale), bool)
                 if not worst < last / EFFORT.gain:
@@ -90,11 +96,14 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
                     solver = solver or LeastNorm(system.matrix(cells / length[system.cell_row]), 0, attempt > 1)
                 except RuntimeError:
                     break
-                step = solver.solve((residual / worst).astype(float), refinements=6) * size
-                x, last = x - step * worst, worst
+                if worst > _SAFE_IN_DOUBLES:
+                    x = x - solver.solve(residual.astype(float) / float(worst), _REFINEMENTS) * size * float(worst)
+                else:
+                    x = x - solver.solve((residual / worst).astype(float), _REFINEMENTS) * size * worst
+                last = worst
             if not worst < EFFORT.astray:
                 break
-        return x, ~(sizes < worst * EFFORT.stuck**3).astype(bool)
+        return x, ~(abs(residual) < worst * EFFORT.stuck**3).astype(bool)
 
 
 def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
@@ -111,7 +120,7 @@ def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
     # The equations must also close for open constants that are a little off, or those are special, and not generic.
     point, open_ = point.copy(), unknowns.constant & (point.reach > 0)
     point.x[open_] *= 1 + EFFORT.constants_nudge * np.sin(np.arange(1, open_.sum() + 1))
-    x, stuck = polish(system, point, open_, bits)
+    x, stuck, functions = _polish_flattened(problem, point, open_, bits)
     tuned = bool(stuck.any() and open_.any())
     still = open_ & (not tuned)
     if tuned:
@@ -125,7 +134,8 @@ def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
         values = np.where(zero, 0, x.astype(float))
         if (needed := _bits_for(system, values, point.functions)) <= bits:
             break
-        x, stuck = polish(system, point, still, bits := needed, x)
+        bits, functions = needed, point.functions
+        x, stuck = polish(system, point, still, bits, x)
     if stuck.any():
         fading = np.bincount(system.term_row, _shares(system, here.terms) < _FADING, system.shape[0]) > 0
         return stuck | (fading & system.rows_with(system.columns_in(stuck)))
@@ -133,7 +143,17 @@ def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
         return system.rows_with(singular)
     unproved = frozenset(np.flatnonzero(zero & unknowns.of(Kind.VARIABLE, Kind.FACTOR)).tolist())
     vanished = frozenset(system.term_row[system.hollow_terms(values, point.functions, EFFORT.vanished)].tolist())
-    return Witness(problem, point, x, values, bits, forced, unproved, vanished, tuned)
+    return Witness(problem, point, x, values, bits, forced, unproved, vanished, tuned, functions)
+
+
+def _polish_flattened(problem: Problem, point: Point, still: Array, bits: int) -> tuple[Array, Array, Functions]:
+    """Like `polish`, but with planes for the stand-ins if that serves. Also returns the functions that it used."""
+    with gmpy2.context(precision=bits + GUARD_BITS):
+        if planes := Planes(problem, point):
+            x, stuck = polish(problem.system, replace(point, functions=planes.functions), still, bits)
+            if not stuck.any() and planes.faithful(x, gmpy2.exp2(-int(_ZERO_BITS * bits))):
+                return x, stuck, planes.functions
+    return (*polish(problem.system, point, still, bits), point.functions)
 
 
 def _shares(system: System, terms: Array) -> Array:

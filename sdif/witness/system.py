@@ -35,6 +35,7 @@ class System:
         self.cell_row, self.cell_column = np.divmod(cells, len(index))
         self._row_starts = np.searchsorted(self.cell_row, np.arange(len(rows) + 1))
         self._numbers = {0: np.array([float(_precise(number)) for number in forest.numbers])}
+        self._units = np.array([number if number in (1, -1) else 0 for number in forest.numbers], int)
         self.signs = np.sign(self._numbers[0][forest.term_coefficient])
         self.nonlinear = np.bincount(self.entry_column, ~forest.plain[self.entry_term], len(index)) > 0
         self._branches = any(stage.operator == "if" for stage in forest.stages)
@@ -65,20 +66,41 @@ class System:
     def terms(self, x: Array, functions: Functions) -> Array:
         """The value of every term, in the precision of x: doubles, or gmpy2 numbers in the current context."""
         pool = self._forward(x, functions)
-        values: Array = pool[self.forest.term_coefficient] * pool[self.forest.term_root]
-        return values
+        return self._times(pool, self.forest.term_coefficient, pool[self.forest.term_root])
+
+    def _times(self, pool: Array, numbers: Array, values: Array) -> Array:
+        """The values times these numbers of the pool. Most are 1 or -1, which saves work in high precision."""
+        if values.dtype != object:
+            products: Array = pool[numbers] * values
+            return products
+        units, products = self._units[numbers], values.copy()
+        products[units < 0] = -values[units < 0]
+        products[units == 0] = pool[numbers[units == 0]] * values[units == 0]
+        return products
 
     def residuals(self, x: Array, functions: Functions) -> Array:
         return self.by_row(self.terms(x, functions))
 
     def linearise(self, x: Array, functions: Functions) -> Linearisation:
-        """Differentiates all terms at once, in reverse: `adjoints` holds the slope of its term by each node.
+        """`x` may have a column for each of several points. What cancels is then not counted."""
+        forest, pool = self.forest, self._forward(x, functions)
+        partials, lost = self._backward(pool, functions)
+        terms = self._times(pool, forest.term_coefficient, pool[forest.term_root])
+        return Linearisation(terms, abs(self._numbers[0][forest.term_coefficient]) * lost[forest.term_root], partials)
 
-        `x` may have a column for each of several points. What cancels is then not counted.
+    def cells(self, x: Array, functions: Functions) -> Array:
+        """The Jacobian alone."""
+        return self.by_cell(self._backward(self._forward(x, functions), functions)[0])
+
+    def _backward(self, pool: Array, functions: Functions) -> tuple[Array, Array]:
+        """The partial of each entry, and what cancels under each root.
+
+        All terms are differentiated at once, in reverse: `adjoints` holds the slope of its term by each node.
         """
-        forest, maths, pool = self.forest, maths_for(x), self._forward(x, functions)
-        adjoints, lost = np.zeros(pool.shape, x.dtype), np.zeros(forest.size)
-        adjoints[forest.term_root] = 1
+        forest, maths, precise = self.forest, maths_for(pool), pool.dtype == object
+        zero, one = (gmpy2.mpfr(0), gmpy2.mpfr(1)) if precise else (0.0, 1.0)
+        adjoints, lost = np.full(pool.shape, zero, pool.dtype), np.zeros(forest.size)
+        adjoints[forest.term_root] = one
         for stage in reversed(forest.stages):
             operator = operator_of(stage.operator) or functions[stage.operator]
             parts, value, adjoint = [pool[p] for p in stage.operands], pool[stage.nodes], adjoints[stage.nodes]
@@ -87,25 +109,40 @@ class System:
                     continue
                 passed = adjoint if isinstance(slope, int) and slope == 1 else adjoint * slope
                 if self._branches:
-                    passed = np.where(adjoint == 0, 0, passed)  # A branch that is not taken may be undefined.
+                    passed = np.where(adjoint == 0, adjoint, passed)  # A branch that is not taken may be undefined.
                 if stage.shared[k]:
                     np.add.at(adjoints, stage.operands[k], passed)
                 else:
                     adjoints[stage.operands[k]] = passed
-            if x.dtype != object and x.ndim == 1 and operator.sign in (Sign.SUM, Sign.CROSSES):
+            if not precise and pool.ndim == 1 and operator.sign in (Sign.SUM, Sign.CROSSES):
                 amount = sum(map(abs, parts)) - abs(value) if operator.sign is Sign.SUM else 1
                 np.add.at(lost, stage.roots, np.where(stage.exposed & (adjoint != 0), abs(adjoint) * amount, 0))
-        coefficients = pool[forest.term_coefficient]
-        return Linearisation(
-            coefficients * pool[forest.term_root],
-            abs(self._numbers[0][forest.term_coefficient]) * lost[forest.term_root],
-            coefficients[self.entry_term] * adjoints[forest.entry_leaf],
-        )
+        return self._times(pool, forest.term_coefficient[self.entry_term], adjoints[forest.entry_leaf]), lost
+
+    @property
+    def constant_cells(self) -> Array:
+        """A mask of the cells that are just a coefficient."""
+        entries = np.bincount(self.entry_cell, minlength=len(self.cell_row))
+        plain = np.bincount(self.entry_cell, self.forest.plain[self.entry_term], len(self.cell_row))
+        mask: Array = (entries == 1) & (plain == 1)
+        return mask
 
     def _stages(self, x: Array, functions: Functions) -> Iterator[tuple[Stage, list[Array], Array]]:
         pool = self._forward(x, functions)
         for stage in self.forest.stages:
             yield stage, [pool[places] for places in stage.operands], pool[stage.nodes]
+
+    def count_calls(self) -> int:
+        """How often dependency-only functions are evaluated."""
+        return sum(len(stage.nodes) for stage in self.forest.stages if operator_of(stage.operator) is None)
+
+    def calls(self, x: Array, functions: Functions) -> dict[str, Array]:
+        """For each dependency-only function, its operands: a column for each call."""
+        found: dict[str, list[Array]] = {}
+        for stage, operands, _ in self._stages(x, functions):
+            if operator_of(stage.operator) is None:
+                found.setdefault(stage.operator, []).append(np.array(operands))
+        return {name: np.hstack(parts) for name, parts in found.items()}
 
     def hollow_terms(self, x: Array, functions: Functions, tolerance: float) -> Array:
         """A mask of the terms in which an inner sum, a logarithm or a sine is zero."""
