@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
 from heapq import heapify, heappop, heappush
+from math import inf
 from sys import float_info
 from typing import NamedTuple
 
@@ -46,7 +47,6 @@ class Elimination:
 
     def eliminate(self, *tiers: Iterable[int], late: Container[int] = ()) -> "Elimination":
         """Eliminate, once, the columns of each tier in turn. A `late` row is a pivot only where no other can be."""
-        rest = self.rest
         where = self._where()
         for tier in tiers:
             waiting = {j for j in tier if j in where}
@@ -60,11 +60,14 @@ class Elimination:
                 j = entry & _COLUMN_MASK
                 if j not in waiting or not (rows := where[j]):
                     continue
-                i = next(iter(rows)) if len(rows) == 1 else self._pivot_row(j, rows, late)
-                fill = (len(rows) - 1) * (len(rest[i]) - 1)
-                if fill and heap and fill > _PATIENCE * (max(entry, heap[0]) >> _COLUMN_BITS):
-                    heappush(heap, fill << _COLUMN_BITS | j)
-                    continue
+                if len(rows) == 1:
+                    (i,) = rows
+                else:
+                    affordable = _PATIENCE * (max(entry, heap[0]) >> _COLUMN_BITS) if heap else inf
+                    fill, i = self._pivot_row(j, rows, late, affordable)
+                    if fill > affordable:
+                        heappush(heap, fill << _COLUMN_BITS | j)
+                        continue
                 waiting.discard(j)
                 for k in self._pivot(i, j, where):
                     if k in waiting and where[k]:
@@ -112,15 +115,16 @@ class Elimination:
             self._scales[i] = min(max(*map(abs, map(float, row.values())), float_info.min), float_info.max)
         return abs(float(row[j])) / self._scales[i]
 
-    def _pivot_row(self, j: int, rows: set[int], late: Container[int]) -> int:
-        rest = self.rest
-        options = [(len(rest[i]), i) for i in rows if i not in late] or [(len(rest[i]), i) for i in rows]
-        length, shortest = min(options)
-        if self.arithmetic.exact or length == 1 or self._share(shortest, j) > _THRESHOLD:
-            return shortest
+    def _pivot_row(self, j: int, rows: set[int], late: Container[int], affordable: float) -> tuple[int, int]:
+        """The fill and the row of the best pivot in a column. Sizes are looked at only if the fill is affordable."""
+        rest, others = self.rest, len(rows) - 1
+        options = [(others * (len(rest[i]) - 1), i) for i in [i for i in rows if i not in late] or rows]
+        fill, shortest = best = min(options)
+        if not 0 < fill <= affordable or self.arithmetic.exact or self._share(shortest, j) > _THRESHOLD:
+            return best
         sizes = [self._share(i, j) for _, i in options]
         least = _THRESHOLD * max(sizes)
-        return min(option for option, size in zip(options, sizes, strict=True) if size >= least)[1]
+        return min(option for option, size in zip(options, sizes, strict=True) if size >= least)
 
     def _step(self, i: int, j: int, others: Iterable[int]) -> Row:
         """Eliminate column j from the other rows with row i. Returns the remaining entries of that row."""

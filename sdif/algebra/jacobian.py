@@ -53,6 +53,7 @@ class JacobianMotions:
         return {i: row for i, row in self.rows.items() if i not in elimination.rest}
 
     def _probe(self, held: Collection[int], pivots_of: _Probe | None = None) -> _Probe:
+        held = set(held)
         unheld = [j for j in range(self.size) if j not in held]
         elimination = Elimination(self.independent, self.arithmetic, held)
         if pivots_of:
@@ -62,7 +63,8 @@ class JacobianMotions:
         motion = elimination.motion(self.random_row((j for j in unheld if j not in elimination.pivots), "motion"))
         check: Row = {}
         for i, weight in elimination.origin(self.random_row(elimination.rest, "check")).items():
-            self.arithmetic.accumulate(check, weight, {j: value for j, value in self.rows[i].items() if j in held})
+            if measured := {j: value for j, value in self.rows[i].items() if j in held}:
+                self.arithmetic.accumulate(check, weight, measured)
         return _Probe(elimination, motion, check)
 
     def moving(self, held: Collection[int]) -> set[int]:

@@ -6,6 +6,8 @@ import os
 import signal
 import sys
 
+_COLLECTIONS = (2_000_000, 5, 100)  # A large model is a million objects with no cycles, and not worth a scan.
+
 interrupted: list[bool] = []  # Has an entry once Ctrl-C was pressed.
 
 
@@ -26,7 +28,7 @@ def main() -> None:
         signal.signal(signal.SIGINT, _leave)
     # Threads in the linear algebra cost more to start than they save here, and can change the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000, 50, 1000)
+    gc.set_threshold(*_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")

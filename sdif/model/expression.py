@@ -184,14 +184,16 @@ def find(exprs: Iterable[Expr], wanted: Callable[[str], bool]) -> list[Node]:
     """Every distinct part of the expressions whose operator is wanted."""
     found: dict[Node, None] = {}
     roots = list(exprs)  # Kept to the end: an id is unique only while its object lives.
-    stack, seen = roots[::-1], set[int]()
+    stack, seen = [root for root in reversed(roots) if type(root) is tuple], set[int]()
     while stack:
         node = stack.pop()
-        if type(node) is tuple and id(node) not in seen:
+        if id(node) not in seen:
             seen.add(id(node))
             if wanted(node[0]):
                 found[node] = None
-            stack += node[:0:-1]
+            for part in reversed(node):
+                if type(part) is tuple:
+                    stack.append(part)
     return list(found)
 
 

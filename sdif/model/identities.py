@@ -9,6 +9,7 @@ from sdif.model.operators import FUNCTION, PARAMETER
 
 # The operator for u*|u|^(n - 1), with the operands u and n.
 SIGNED_POWER = "signed power"
+_MAY_HOLD_SWITCH = frozenset(("abs", "sign", "*", "/", "-", "sqrt", "^"))  # Those that `_powers` looks into, or finds.
 
 
 def per_unit(call: Node, extensive: Mapping[str, tuple[int, ...]]) -> Expr | None:
@@ -30,6 +31,8 @@ def per_unit(call: Node, extensive: Mapping[str, tuple[int, ...]]) -> Expr | Non
 
 def odd_law(product: Node) -> Expr | None:
     """The product with `Q*abs(Q)^n`, in any spelling, as one signed power: that is a smooth law, and no switch."""
+    if not any(type(part) is tuple and part[0] in _MAY_HOLD_SWITCH for part in product[1:]):
+        return None
     powers = _powers(product, 1)
     for switch, _ in powers:
         if not isinstance(switch, tuple) or switch[0] not in ("abs", "sign"):

@@ -106,8 +106,12 @@ class Scope(Definitions):
         return (a, b, strict) if sign[0] in ">≥" else (b, a, strict)
 
     def _reference(self, node: Node, st: Statement, indices: Indices) -> Expr:
-        base = word(st.tokens[node[1]])
         self.work += 1
+        token = st.tokens[node[1]]
+        if token in self.first_use and not (node[2] or indices or st.unit or token in self.kinds):
+            self.uses[token] += 1  # By far the commonest case: a plain variable that has been met before.
+            return token
+        base = word(token)
         if base in indices:
             index = indices[base]
             if node[2] or isinstance(index, str):

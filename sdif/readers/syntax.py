@@ -130,7 +130,11 @@ class _Kinds(dict[str, str]):
         self.update({word: word.upper() for word in WORDS})
 
     def __missing__(self, token: str) -> str:
-        kind = self[token] = next((k for k, pattern in grammar().patterns.items() if pattern.match(token)), "STRAY")
+        if token.isascii() and token.isidentifier():
+            kind = "NAME"
+        else:
+            kind = next((k for k, pattern in grammar().patterns.items() if pattern.match(token)), "STRAY")
+        self[token] = kind
         return kind
 
 

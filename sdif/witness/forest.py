@@ -129,28 +129,34 @@ def _by_shape(
     rows: Sequence[Sequence[tuple[Number, Expr]]], index: Mapping[str, int], numbers: dict[Expr, int]
 ) -> dict[Any, list[int]]:
     """For each shape, term after term: the column or number in each leaf, the coefficient's number, and the row."""
-    found: dict[Any, list[int]] = {}
+    found: dict[Any, list[int]] = defaultdict(list)
     leaves: list[int] = []
     seen: dict[int, int] = {}
 
     def shape_of(node: Any) -> Any:
-        if type(node) is str:
-            leaves.append(index[node])
-            return _UNKNOWN
         if type(node) is not tuple or node[0] in ("pi", "about"):
             leaves.append(numbers.setdefault(node, len(numbers)))
             return _NUMBER
         if id(node) in seen:
             return seen[id(node)]
-        shape = (node[0], *[shape_of(a) for a in node[1:]])
+        shape = [node[0]]
+        for part in node[1:]:
+            if type(part) is str:
+                leaves.append(index[part])
+                shape.append(_UNKNOWN)
+            else:
+                shape.append(shape_of(part))
         seen[id(node)] = len(seen)
-        return shape
+        return tuple(shape)
 
     for i, terms in enumerate(rows):
         for coefficient, term in terms or [(0, 1)]:
+            if type(term) is str:
+                found[_UNKNOWN] += (index[term], numbers.setdefault(coefficient, len(numbers)), i)
+                continue
             shape = shape_of(term)
             leaves += (numbers.setdefault(coefficient, len(numbers)), i)
-            found.setdefault(shape, []).extend(leaves)
+            found[shape] += leaves
             leaves.clear()
             seen.clear()
     return found

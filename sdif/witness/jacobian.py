@@ -6,6 +6,7 @@ point that is off by a little more than the witness's own error. True entries ag
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import gmpy2
 import numpy as np
@@ -77,9 +78,9 @@ def _agree(cells: Array, twins: Array, bits: int) -> Array:
 def model_rows(problem: Problem, cells: Array, values: Array, arithmetic: Floating) -> dict[int, Row]:
     """The rows of the model's own equations and variables: the chain rule takes the auxiliaries out again."""
     system = problem.system
-    matrix: dict[int, Row] = {i: {} for i in range(system.shape[0])}
-    for i, j, value in zip(system.cell_row[cells].tolist(), system.cell_column[cells].tolist(), values, strict=True):
-        matrix[i][j] = value
+    entries = zip(system.cell_column[cells].tolist(), values.tolist(), strict=True)
+    lengths = np.bincount(system.cell_row[cells], minlength=system.shape[0])
+    matrix: list[Row] = [dict(islice(entries, length)) for length in lengths.tolist()]
     height, width = len(problem.model.equations), len(problem.model.variables)
     solved: dict[int, Row] = {}
 
@@ -99,4 +100,4 @@ def model_rows(problem: Problem, cells: Array, values: Array, arithmetic: Floati
     with_auxiliaries = system.cell_row[cells[system.cell_column[cells] >= width]]
     for i in np.unique(with_auxiliaries[with_auxiliaries < height]).tolist():
         in_variables(matrix[i])
-    return {i: matrix[i] for i in range(height)}
+    return dict(enumerate(matrix[:height]))

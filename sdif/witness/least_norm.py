@@ -36,8 +36,9 @@ class LeastNorm:
                 raise RuntimeError("the matrix is not finite")
             self.basis, self.triangle = np.linalg.qr(stacked)
             return
-        matrix = matrix.copy()
-        matrix.eliminate_zeros()
+        if not matrix.data.all():
+            matrix = matrix.copy()
+            matrix.eliminate_zeros()
         self.matrix, self.origin, self.weight = _stretched(matrix)
         self.transposed = self.matrix.T.tocsr()
         height, width = self.matrix.shape
@@ -50,7 +51,7 @@ class LeastNorm:
         # Minimum degree gives the least fill, but takes quadratic time on a row that meets most others.
         ordering = "COLAMD" if np.diff(normal.indptr).max() > _CROWDED_ROW else "MMD_AT_PLUS_A"
         options = {"SymmetricMode": True, "Equil": False}
-        self.factors = splu(normal.tocsc(), ordering, diag_pivot_thresh=0.0, relax=1, panel_size=2, options=options)
+        self.factors = splu(normal.T, ordering, diag_pivot_thresh=0.0, relax=1, panel_size=1, options=options)
 
     def _once(self, wanted: Array) -> Array:
         width = self.matrix.shape[1]

@@ -1,9 +1,10 @@
 """Tangent planes in the place of the stand-ins, since those take most of the time in high precision.
 
 A verdict depends only on a function's value and slopes at the arguments that it is called with. So once a solution is
-known in doubles, a stand-in may be flattened around each of those arguments, and it is as generic as before. That
-holds as long as the calls that share a plane have the very same arguments: `Planes.faithful` tests it afterwards.
-Calls that lie close together but not as one, and any call that has moved off its plane, keep the stand-in itself.
+known in doubles, a stand-in may be flattened around each of those arguments, and it is as generic as before, on two
+conditions. Calls that share a plane must have the very same arguments, which is tested after polishing. And the
+function must stay monotone, so planes lie far enough apart that the rounding of their values cannot change their
+order. Wherever either is in doubt, the stand-in itself is kept.
 """
 
 from collections.abc import Sequence
@@ -17,10 +18,13 @@ from sdif.witness.numbers import Array, Doubles, to_precise
 from sdif.witness.problem import Point, Problem
 from sdif.witness.system import Functions
 
-# Distances are relative to the size of each argument.
-_SAME = 1e-9  # Calls this close are taken to have equal arguments.
-_RADIUS = 2e-8  # A plane reaches this far.
+# Distances are relative to the mean size of each argument.
+_RADIUS = 2e-9  # A plane reaches this far.
 _APART = 1e-7  # No other call is this close to a plane.
+_SAME = 2e-10  # Calls whose arguments differ by less than this share of themselves are taken for one.
+# The value and the effect of each argument are within this ratio of each other. Calls that are apart then differ
+# by 1e-11 of their value, far more than it is rounded by.
+_LEAST_EFFECT = 1e-4
 # Far from its centre a stand-in is straight to the last digit of a double. This much noise keeps its planes unrelated.
 _NOISE = 2.0**-52
 
@@ -39,7 +43,8 @@ class _Flattened:
         value = function.value(Doubles(), list(anchors))
         slopes = function.slopes(Doubles(), list(anchors), value)[:arity]
         numbers = np.array([value, *slopes])
-        sound = (np.isfinite(numbers) & (numbers != 0)).all(axis=0)
+        effects = abs(np.vstack([numbers[:1], numbers[1:] * self._size]))
+        sound = effects.min(axis=0) > _LEAST_EFFECT * effects.max(axis=0)
         self._anchors, numbers = anchors[:arity, sound], numbers[:, sound]
         precise = to_precise(numbers) + numbers * rng.uniform(-_NOISE, _NOISE, numbers.shape)
         self._slopes = precise[1:]
@@ -52,26 +57,25 @@ class _Flattened:
         position: Array = self._direction @ (arguments / self._size)
         return position
 
-    def _distance(self, arguments: Array, others: Array) -> Array:
-        """A trace is measured against itself, too: two fractions of 1e-12 are not equal for being small."""
-        size = np.minimum(self._size, np.maximum(abs(others), np.finfo(float).tiny))
-        distance: Array = (abs(arguments - others) / size).max(axis=0)
-        return distance
-
     def _isolated(self, calls: Array) -> Array:
         """Of sorted calls, the first of each group that is one point, with no other near it."""
         arguments = calls[: self.arity]
         begins = np.diff(self._position(arguments), prepend=-np.inf) > _APART
         first, group = np.flatnonzero(begins), np.cumsum(begins) - 1
-        strays = ~(self._distance(arguments, arguments[:, first[group]]) < _SAME)
+        leaders = arguments[:, first[group]]
+        strays = (abs(arguments - leaders) > _SAME * abs(leaders)).any(axis=0)
         return calls[:, first[np.bincount(group, strays) == 0]]
+
+    def _nearest(self, operands: Sequence[Array]) -> tuple[Array, Array]:
+        """For each call, the nearest plane along the line, and its distance."""
+        arguments = np.array([operand.astype(float) for operand in operands[: self.arity]])
+        nearest = np.searchsorted(self._borders, self._position(arguments))
+        return nearest, (abs(arguments - self._anchors[:, nearest]) / self._size).max(axis=0)
 
     def _find(self, operands: Sequence[Array]) -> tuple[Array, Array]:
         """A mask of the calls that lie on a plane, and the plane of each of those."""
-        arguments = np.array([operand.astype(float) for operand in operands[: self.arity]])
-        nearest = np.searchsorted(self._borders, self._position(arguments))
-        on_plane = self._distance(arguments, self._anchors[:, nearest]) < _RADIUS
-        return on_plane, nearest[on_plane]
+        nearest, distance = self._nearest(operands)
+        return distance < _RADIUS, nearest[distance < _RADIUS]
 
     def _value(self, m: Maths, quantities: Operands) -> Quantity:
         if isinstance(m, Doubles):
@@ -81,7 +85,8 @@ class _Flattened:
         value = np.empty(len(on_plane), object)
         rises = (slopes[plane] * argument[on_plane] for slopes, argument in zip(self._slopes, operands, strict=False))
         value[on_plane] = sum(rises, self._intercepts[plane])
-        value[~on_plane] = self.function.value(m, [operand[~on_plane] for operand in operands])
+        if not on_plane.all():
+            value[~on_plane] = self.function.value(m, [operand[~on_plane] for operand in operands])
         return value
 
     def _partials(self, m: Maths, quantities: Operands, result: Quantity) -> Slopes:
@@ -97,11 +102,14 @@ class _Flattened:
         return list(partials)
 
     def faithful(self, calls: Array, tolerance: gmpy2.mpfr) -> bool:
-        """Whether all of these calls that share a plane have the same arguments, to within the tolerance."""
+        """Whether all of these calls that share a plane have the same arguments, and no other is near them."""
         if self.operator is self.function:
             return True
-        on_plane, plane = self._find(list(calls))
-        arguments = calls[: self.arity, on_plane]
+        nearest, distance = self._nearest(list(calls))
+        on_plane = distance < _RADIUS
+        arguments, plane = calls[: self.arity, on_plane], nearest[on_plane]
+        if np.isin(nearest[~on_plane & (distance < _APART / 2)], plane).any():
+            return False
         _, first, group = np.unique(plane, return_index=True, return_inverse=True)
         later = np.flatnonzero(first[group] != np.arange(len(plane)))
         own, leaders = arguments[:, later], arguments[:, first[group[later]]]

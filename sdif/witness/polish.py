@@ -25,7 +25,7 @@ from sdif.witness.zeros import Forced
 GUARD_BITS = 32
 _ZERO_BITS = 0.75  # A value is zero if this share of the bits is lost against its size.
 _REFINEMENTS = 6
-_SAFE_IN_DOUBLES = 1e-150  # Above this residual, a step can be scaled without fear of underflow.
+_CLEAR_OF_UNDERFLOW = 1e-270
 _FADING = 1e-7  # The share of its row below which a term is on its way to zero.
 
 
@@ -72,38 +72,43 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
         x = to_precise(point.x) if start is None else start
         movable = ~still & (point.reach > 0)
         for attempt in range(EFFORT.factorisations):
-            here = system.linearise(x.astype(float), point.functions)
-            scale = row_scale(system, point, here)
-            cells = np.where(movable[system.cell_column], system.by_cell(here.partials) / scale[system.cell_row], 0)
-            # A trace, such as the vapour in a cold liquid, may have to change by more than its own size.
-            largest = np.zeros(len(x))
-            np.maximum.at(largest, system.cell_column, abs(cells))
-            size = np.clip(EFFORT.trace_leverage / largest, point.size, EFFORT.trace_growth * point.size)
-            size = np.where(largest > 0, size, 0.0)
-            cells *= size[system.cell_column]
-            length = np.maximum(np.sqrt(np.bincount(system.cell_row, cells * cells, len(scale))), EFFORT.equal)
-            solver, last, weights = None, gmpy2.inf(), to_precise(1 / (scale * length))
+            cells, scale, size = _scaled_jacobian(system, point, x.astype(float), movable)
+            # Doubles are quicker for the residuals and the steps, unless those could underflow.
+            in_doubles = min(scale.min(), size[size > 0].min(initial=1)) * 2.0**-bits > _CLEAR_OF_UNDERFLOW
+            solver, last = None, gmpy2.inf()
             while True:
-                residual = system.residuals(x, point.functions) * weights
-                worst = (
-                    max(residual.max(), -residual.min()) if np.isfinite(residual.astype(float)).all() else gmpy2.inf()
-                )
+                residual = system.residuals(x, point.functions)
+                residual = (residual.astype(float) if in_doubles else residual) / scale
+                sizes = abs(residual)
+                worst = sizes.max() if np.isfinite(sizes.astype(float)).all() else gmpy2.inf()
                 if worst < gmpy2.exp2(-bits):
                     return x, np.zeros(len(scale), bool)
                 if not worst < last / EFFORT.gain:
                     break
                 try:
-                    solver = solver or LeastNorm(system.matrix(cells / length[system.cell_row]), 0, attempt > 1)
+                    solver = solver or LeastNorm(system.matrix(cells), 0, attempt > 1)
                 except RuntimeError:
                     break
-                if worst > _SAFE_IN_DOUBLES:
-                    x = x - solver.solve(residual.astype(float) / float(worst), _REFINEMENTS) * size * float(worst)
-                else:
-                    x = x - solver.solve((residual / worst).astype(float), _REFINEMENTS) * size * worst
-                last = worst
+                step = solver.solve((residual / worst).astype(float), _REFINEMENTS) * size
+                x, last = x - step * worst, worst
             if not worst < EFFORT.astray:
                 break
-        return x, ~(abs(residual) < worst * EFFORT.stuck**3).astype(bool)
+        return x, ~(sizes < worst * EFFORT.stuck**3).astype(bool)
+
+
+def _scaled_jacobian(system: System, point: Point, x: Array, movable: Array) -> tuple[Array, Array, Array]:
+    """The cells, in rows of unit length; the unit of each row; and that of each unknown, which is 0 if it is held."""
+    here = system.linearise(x, point.functions)
+    scale = row_scale(system, point, here)
+    cells = np.where(movable[system.cell_column], system.by_cell(here.partials) / scale[system.cell_row], 0)
+    # A trace, such as the vapour in a cold liquid, may have to change by more than its own size.
+    largest = np.zeros(len(x))
+    np.maximum.at(largest, system.cell_column, abs(cells))
+    size = np.clip(EFFORT.trace_leverage / largest, point.size, EFFORT.trace_growth * point.size)
+    size = np.where(largest > 0, size, 0.0)
+    cells *= size[system.cell_column]
+    length = np.maximum(np.sqrt(np.bincount(system.cell_row, cells * cells, len(scale))), EFFORT.equal)
+    return cells / length[system.cell_row], scale * length, size
 
 
 def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:

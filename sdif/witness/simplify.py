@@ -84,7 +84,7 @@ class Simplified:
         self.rows: list[list[tuple[Number, Expr]]] = []
         for self._owner, equation in enumerate(model.equations):
             terms = ex.signed_terms(equation.left, equation.right)
-            self.rows.append([(c, self._lift(term) if type(term) is tuple else term) for c, term in terms])
+            self.rows.append([(c, term if _is_plain(term) else self._lift(term)) for c, term in terms])
         for self._owner, assumption in enumerate(model.assumptions, len(model.equations)):
             margin = self._auxiliary(Kind.MARGIN, self._lift(ex.subtract(assumption.larger, assumption.smaller)))
             if isinstance(margin, str) and not assumption.strict:
@@ -149,6 +149,9 @@ class Simplified:
             self._lifted[id(node)] = (node, self._rewritten(node))  # Holding the node keeps its id its own.
         return self._lifted[id(node)][1]
 
+    def _operands(self, node: Node) -> list[Expr]:
+        return [self._lift(a) if type(a) is tuple else a for a in node[1:]]
+
     def _rewritten(self, node: Node) -> Expr:
         operator = node[0]
         if operator[0] == FUNCTION:
@@ -159,7 +162,7 @@ class Simplified:
             return self._lift(law)
         if operator == "if":
             return self._branches(node)
-        parts = [self._lift(a) for a in node[1:]]
+        parts = self._operands(node)
         if _is_smoothed_size(node):
             return self._node("*", self._constant(Kind.SHARPNESS, ""), self._node("sqrt", parts[0]))
         if operator == SIGNED_POWER:
@@ -223,7 +226,7 @@ class Simplified:
             return self._lift(basic)
         if (extensive := per_unit(node, self.model.extensive)) is not None:
             return self._lift(extensive)
-        parts = [self._lift(a) for a in node[1:]]
+        parts = self._operands(node)
         if forward := (self.model.inverses[name], False) if name in self.model.inverses else forward_of(name):
             return self._inverse(node, parts, *forward)
         self.arities[node[0]] = len(parts)
@@ -242,6 +245,13 @@ class Simplified:
             forward = (FUNCTION + undone, *((node[2], name) if swapped else (name, *node[2:])))
             definition += ex.signed_terms(self._lift(forward), parts[0])
         return self._names[Kind.INVERSE, key]
+
+
+def _is_plain(term: Expr) -> bool:
+    """Whether this is a variable or a product of two: most terms are, and need no rewriting."""
+    if type(term) is not tuple:
+        return True
+    return term[0] == "*" and len(term) == 3 and type(term[1]) is str and type(term[2]) is str
 
 
 def _may_vanish(node: Expr) -> bool:

@@ -79,7 +79,14 @@ class System:
         return products
 
     def residuals(self, x: Array, functions: Functions) -> Array:
-        return self.by_row(self.terms(x, functions))
+        if x.dtype != object:
+            return self.by_row(self.terms(x, functions))
+        # Subtracting a term spares negating it.
+        pool, numbers = self._forward(x, functions), self.forest.term_coefficient
+        values, minus = pool[self.forest.term_root], self._units[numbers] < 0
+        sums = totals(self._times(pool, numbers[~minus], values[~minus]), self.term_row[~minus], self.shape[0])
+        np.subtract.at(sums, self.term_row[minus], values[minus])
+        return sums
 
     def linearise(self, x: Array, functions: Functions) -> Linearisation:
         """`x` may have a column for each of several points. What cancels is then not counted."""
