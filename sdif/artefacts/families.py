@@ -3,7 +3,7 @@
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeAlias
 
 import gmpy2
@@ -131,4 +131,8 @@ class Terms(Family):
         def constant(spelling: str) -> Real:
             return values[spelling] if spelling in values else written(spelling)
 
-        return lambda key: value_of(self._coefficients[key], constant)
+        @cache  # Most coefficients stand in many equations.
+        def value(coefficient: Expr, bits: int) -> Real:
+            return value_of(coefficient, constant)
+
+        return lambda key: value(self._coefficients[key], gmpy2.get_context().precision)

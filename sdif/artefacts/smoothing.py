@@ -127,6 +127,8 @@ class _Finder:
 
     def number(self, expr: Expr) -> Number | None:
         """The value of a constant, which may hold variables that an equation such as `eps = 1e-6` fixes."""
+        if isinstance(expr, int | Fraction):
+            return expr
         values = {name: self.definitions.get(name, name) for name in ex.variables_in(expr)}
         if ex.variables_in(*values.values()):
             return None
@@ -202,7 +204,9 @@ class _Finder:
     def _squared_root(self, label: str, sides: tuple[Expr, ...]) -> Smoothing | None:
         """s^2 = u^2 + eps is s^2 = u^2."""
         for alone, other in (sides, sides[::-1]):
-            square = self._square(1, alone) if isinstance(alone, tuple) and self.number(alone) is None else None
+            if not isinstance(alone, tuple) or alone[0] not in ("*", "^") or self.number(alone) is not None:
+                continue
+            square = self._square(1, alone)
             found = self._squares(other) if square and isinstance(square.base, str) else None
             if found and len(found[1]) == 1:
                 constant, [inner] = found

@@ -20,7 +20,7 @@ def multiplied_out(expr: Expr) -> dict[Monomial, Expr]:
     >>> multiplied_out(("*", ("+", "a", 2), ("+", "a", -2)))
     {('a', 'a'): 1, (): -4}
     """
-    totals = {monomial: ex.add(parts) for monomial, parts in _Expander().expand(expr).items()}
+    totals = {monomial: _total(parts) for monomial, parts in _Expander().expand(expr).items()}
     return {monomial: total for monomial, total in totals.items() if total != 0}
 
 
@@ -50,7 +50,7 @@ class _Expander:
                     total[monomial] += constants
             return total
         if operator == "-":
-            return _product([{(): [-1]}, self.expand(operands[0])])
+            return {monomial: [ex.negate(_total(parts))] for monomial, parts in self.expand(operands[0]).items()}
         if operator == "*":
             return _product([self.expand(part) for part in operands])
         if operator == "/":
@@ -71,9 +71,13 @@ def _product(factors: list[Polynomial]) -> Polynomial | None:
         for left, left_constants in result.items():
             for right, right_constants in factor.items():
                 monomial = tuple(sorted(left + right, key=_order)) if left and right else left + right
-                terms[monomial].append(ex.multiply([ex.add(left_constants), ex.add(right_constants)]))
+                terms[monomial].append(ex.multiply([_total(left_constants), _total(right_constants)]))
         result = terms
     return result
+
+
+def _total(constants: list[Expr]) -> Expr:
+    return constants[0] if len(constants) == 1 else ex.add(constants)
 
 
 def _order(atom: Expr) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.sparse import block_array, coo_array, eye_array
+from scipy.sparse import block_array, coo_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
 from sdif.witness.numbers import Array
@@ -14,6 +14,9 @@ _LEAST_ROOT = 1e-13
 _DENSE_CELLS = 6000  # Up to here, the upkeep of a sparse matrix costs more than a dense factorisation.
 _CAREFUL_ROWS = 2000
 _DENSE_COLUMN, _PIECE = 150, 12  # A column with more entries is cut into pieces of this many.
+# The copies of a column are scaled up, so that moving all of them costs what moving the one did. More pieces than this
+# would drown the rest of their rows in rounding, and the column's step counts as longer than it is instead.
+_MOST_SCALED_PIECES = 100
 _CROWDED_ROW = 3000
 
 
@@ -47,7 +50,8 @@ class LeastNorm:
             blocks = [[root * eye_array(width), self.transposed], [self.matrix, -root * eye_array(height)]]
             self.factors = splu(block_array(blocks, format="csc"))
             return
-        normal = self.matrix @ self.transposed + max(damping, _LEAST_DAMPING) * eye_array(height)
+        own_rows = np.arange(height) < matrix.shape[0]  # Those that hold copies equal must not give way.
+        normal = self.matrix @ self.transposed + diags_array(max(damping, _LEAST_DAMPING) * own_rows)
         # Minimum degree gives the least fill, but takes quadratic time on a row that meets most others.
         ordering = "COLAMD" if np.diff(normal.indptr).max() > _CROWDED_ROW else "MMD_AT_PLUS_A"
         options = {"SymmetricMode": True, "Equil": False}
@@ -95,14 +99,15 @@ def _stretched(matrix: Any) -> tuple[Any, Array, Array]:
         span = slice(columns.indptr[j], columns.indptr[j + 1])
         pieces = -(-lengths[j] // _PIECE)
         cols[0][span] = width + np.arange(lengths[j]) // _PIECE
-        data[0][span] *= np.sqrt(pieces)
+        gain = np.sqrt(pieces) if pieces <= _MOST_SCALED_PIECES else 1.0
+        data[0][span] *= gain
         # A tree of links, not a chain, keeps the conditioning mild.
         child = np.arange(1, pieces)
         rows += [height + child - 1] * 2
         cols += [width + child, width + (child - 1) // 4]
-        data += [np.full(pieces - 1, np.sqrt(pieces)), np.full(pieces - 1, -np.sqrt(pieces))]
+        data += [np.full(pieces - 1, gain), np.full(pieces - 1, -gain)]
         origin.append(np.full(pieces, j))
-        weight.append(np.full(pieces, 1 / np.sqrt(pieces)))
+        weight.append(np.full(pieces, gain / pieces))
         height, width = height + pieces - 1, width + pieces
     stretched = coo_array((np.concatenate(data), (np.concatenate(rows), np.concatenate(cols))), shape=(height, width))
     return stretched.tocsr(), np.concatenate(origin), np.concatenate(weight)
