@@ -13,7 +13,7 @@ import numpy as np
 import sdif
 
 ROWS = 6
-SIZES = (10, 20)  # Units, nodes or buses.
+SIZES, LARGE_SIZES = (10, 20), (50, 100, 200)  # Units, nodes or buses.
 GROSS = 10  # Sigmas on one sensor, in the last row of each model.
 
 
@@ -198,9 +198,13 @@ def compare(case, seed):
     return outcomes
 
 
-def main(seeds=range(40)):
+def main(seeds=range(40), large_seeds=range(9)):
     kinds = ("same", "sdif lower", "Ipopt lower", "only sdif", "only Ipopt", "neither")
-    print(f"| rows of | {' | '.join(kinds)} |\n|---|{'---|' * len(kinds)}")
-    for name, family in FAMILIES.items():
-        tally = Counter(outcome for seed in seeds for outcome in compare(family(seed, SIZES[seed % 2]), seed))
-        print(f"| {name} | {' | '.join(str(tally[kind]) for kind in kinds)} |", flush=True)
+    print(f"| rows of | size | {' | '.join(kinds)} |\n|---|---|{'---|' * len(kinds)}")
+    for sizes, own_seeds in ((SIZES, seeds), (LARGE_SIZES, large_seeds)):
+        for name, family in FAMILIES.items():
+            cases = ((family(seed, sizes[seed % len(sizes)]), seed) for seed in own_seeds)
+            tally = Counter(outcome for case, seed in cases for outcome in compare(case, seed))
+            print(
+                f"| {name} | {sizes[0]} to {sizes[-1]} | {' | '.join(str(tally[kind]) for kind in kinds)} |", flush=True
+            )

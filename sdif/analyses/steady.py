@@ -65,6 +65,8 @@ def _of_scores(y: Array, sigmas: Array, tested: Fit, pool: Pool, causes: Causes)
     relative = min(float(np.nanmedian(read / abs(y[:, sensors]), axis=0).max()), _LARGEST_RELATIVE_SIGMA)
     share = 1 / (1 + pool.rows * (_SECOND_ORDER * relative) ** 2) if curved else 1.0
     pooled = Pooled(pool, sensors, scale, most, share)
+    if not len(pooled.residual):  # Only bounds check these sensors.
+        return None
     found = _tested(pool.rows, float(pooled.residual @ pooled.residual), len(pooled.residual), causes.alpha)
     if found.passed:
         return found

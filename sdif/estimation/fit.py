@@ -45,9 +45,14 @@ class Pool:
     def add(self, sensors: Array, scores: Array, roots: Array) -> None:
         """The scores of some rows, and a square root of the covariance of each, or one for all."""
         flat = roots.transpose(1, 0, 2).reshape(len(sensors), roots.shape[0] * roots.shape[2])
+        self.add_summed(sensors, scores, flat @ flat.T * (len(scores) // len(roots)))
+
+    def add_summed(self, sensors: Array, scores: Array, information: Array) -> None:
+        """The scores of some rows, and the sum of their covariances."""
         self.rows += len(scores)
         self.score[sensors] += scores.sum(axis=0)
-        self.information[np.ix_(sensors, sensors)] += flat @ flat.T * (len(scores) // len(roots))
+        places = (sensors[:, None] * len(self.score) + sensors).ravel()  # Much quicker than two indices.
+        self.information.ravel()[places] += information.ravel()
 
     def take_back(self, sensors: Array, roots: Array) -> None:
         """A square root of covariance that was added, but that the rows do not have."""

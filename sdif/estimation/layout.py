@@ -14,6 +14,7 @@ from sdif.model.plant import Model
 # is then past this multiple of its size.
 _UNDETERMINED = 1e7
 _UNCHECKED = 1e-20  # A smaller checked share of a variance is rounding noise.
+_GROSS_TIMES, _GROSS_SPREADS, _GROSS_MARGIN = 2, 6, 20
 COLLAPSED = 1e-6  # Of its size at the start.
 TRIVIAL = 1e-7  # Values this near each other are equal, and rows this nearly dependent are dependent.
 
@@ -42,7 +43,9 @@ class Solution(NamedTuple):
 
 
 def is_gross(solution: Solution, layout: Layout) -> bool:
-    return solution.chi_square > 3 * layout.redundancy + 20
+    """Whether the misfit is far past anything that noise gives."""
+    mean, spread = layout.redundancy, (2 * layout.redundancy) ** 0.5
+    return solution.chi_square > mean + min(_GROSS_TIMES * mean, _GROSS_SPREADS * spread) + _GROSS_MARGIN
 
 
 def independent_rows(model: Model, motions: JacobianMotions, height: int) -> Array:
@@ -76,7 +79,7 @@ def layout_of(model: Model, motions: JacobianMotions, height: int, sensors: list
 def record(fit: Fit, rows: Array, y: Array, sigma: Array, layout: Layout, found: Solution, pooled: bool) -> None:
     """Write the solutions of rows into the fit, and if `pooled` into its pool. Each array has the row first."""
     sensors, correlation, at = layout.sensors, layout.correlation, rows[:, None]
-    spread = np.linalg.norm(found.response, axis=2)
+    spread = np.sqrt(_squares(found.response))
     known = np.zeros(found.x.shape, bool)
     known[:, layout.known] = (spread < _UNDETERMINED * found.size)[:, layout.known]
     known[:, sensors] = True
@@ -85,7 +88,7 @@ def record(fit: Fit, rows: Array, y: Array, sigma: Array, layout: Layout, found:
     fit.value[rows], fit.sigma[rows] = (np.where(known, part, np.nan)[:, :width] for part in (found.x, spread))
     followed, misfit = found.response[:, sensors] / sigma[:, :, None], (y - found.x[:, sensors]) / sigma
     left = correlation.on_errors(np.eye(len(sensors)) - correlation.whitened(followed, 1), 1)
-    score, share = correlation.weighted(misfit, 1), (left**2).sum(axis=2)
+    score, share = correlation.weighted(misfit, 1), _squares(left)
     root = np.sqrt(np.where(layout.checked & (share > _UNCHECKED), share, np.nan))
     fit.adjustment[rows] = fit.bias_sigma[rows] = np.nan
     fit.adjustment[at, sensors], fit.bias_sigma[at, sensors] = score / root, sigma / root
@@ -94,7 +97,15 @@ def record(fit: Fit, rows: Array, y: Array, sigma: Array, layout: Layout, found:
     for k in np.flatnonzero((found.at_bound & known).any(axis=1)).tolist():
         fit.at_bound[int(rows[k])] = np.flatnonzero(found.at_bound[k] & known[k]).tolist()
     if pooled and fit.pool:
-        fit.pool.add(sensors, score / sigma, left / sigma[:, :, None])
+        # What is left of the noise is a projection of it, and so its own square.
+        information = np.einsum("kij,ki,kj->ij", correlation.on_errors(left, 2), 1 / sigma, 1 / sigma)
+        fit.pool.add_summed(sensors, score / sigma, information)
+
+
+def _squares(matrices: Array) -> Array:
+    """The sum of the squares in each row of each matrix."""
+    sums: Array = np.einsum("kij,kij->ki", matrices, matrices)
+    return sums
 
 
 def residuals_of(y: Array, sigma: Array, layout: Layout, found: Solution) -> Array:

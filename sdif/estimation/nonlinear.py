@@ -12,6 +12,7 @@ import numpy as np
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.estimation.batch import Batch
 from sdif.estimation.fit import Array, Fit, Pattern, by_pattern, no_residuals
+from sdif.estimation.interior import approach
 from sdif.estimation.last_resort import nearest_solution
 from sdif.estimation.layout import (
     COLLAPSED,
@@ -34,11 +35,15 @@ from sdif.witness.degenerate import coincidences
 from sdif.witness.descend import descend
 from sdif.witness.effort import EFFORT
 from sdif.witness.polish import Witness
-from sdif.witness.problem import Problem
+from sdif.witness.problem import Point, Problem
 from sdif.witness.start import Origin, draw
 
 _DOUBTS = 3  # Gross misfits that fresh starts must confirm before such misfits are believed.
 _LAST_RESORTS = 4  # So many starts get a second solver.
+_STARTS_IF_LARGE = 3  # Starts far from the readings seldom come back in a large model.
+_FITTING_STEPS, _FITTING_CAUTION = 10, 10  # The readings contradict each other, so this descent cannot close.
+_ORDINARY = 1.5  # Standard deviations of the chi-square above its mean: less than any usual test allows.
+_SAME_FIT, _NO_MISFIT = 1e-6, 1e-9
 VANISHED = 1e-12  # For a start that has itself collapsed.
 AGREES = 1e-2  # The chi-square of values that are one solution, but for their last digits.
 # Rows are solved together until so many batches have each left this share of their rows unsolved.
@@ -47,6 +52,23 @@ _FEWEST_TOGETHER, _IDLE_BATCHES, _IDLE_SHARE = 16, 3, 0.9
 
 def _stacked(solution: Solution) -> Solution:
     return Solution._make(np.array(part)[None] for part in solution)
+
+
+def _is_ordinary(solution: Solution, layout: Layout) -> bool:
+    """Whether noise alone explains the misfit, so that a better minimum could change no alarm."""
+    if not layout.responding:
+        return solution.chi_square < AGREES
+    return bool(solution.chi_square <= layout.redundancy + _ORDINARY * np.sqrt(2 * layout.redundancy) + AGREES)
+
+
+def _agree(found: list[Solution]) -> bool:
+    return bool(np.ptp([solution.chi_square for solution in found]) <= _SAME_FIT * found[-1].chi_square)
+
+
+def _best(found: list[Solution]) -> Solution | None:
+    """The first of those that fit best."""
+    least = min((solution.chi_square for solution in found), default=0.0)
+    return next((solution for solution in found if solution.chi_square <= least * (1 + _SAME_FIT) + _NO_MISFIT), None)
 
 
 class NonlinearEstimator:
@@ -141,19 +163,23 @@ class NonlinearEstimator:
 
     def from_scratch(self, y: Array, sigma: Array, layout: Layout) -> Solution | None:
         """The best of several starts, each first brought onto the equations while the readings hardly move."""
-        rng, found, names = np.random.default_rng(self.seed), [], self.problem.simplified.names
+        rng, found, names = np.random.default_rng(self.seed), list[Solution](), self.problem.simplified.names
         guesses = {names[j]: guess for j, guess in enumerate(self.problem.unknowns.guess.tolist()) if guess == guess}
         readings = dict(zip((names[j] for j in layout.sensors), y.tolist(), strict=True))
         plain, near = (
             Origin(guesses | self.model.nominal | readings, self.functions, False),
             EFFORT.unguided[0]._replace(jitter=1e-4),
         )
+        if self.steps.large:
+            found = self._from_inside(draw(self.problem, near, rng, origin=plain), y, sigma, layout)
+            if any(not is_gross(solution, layout) for solution in found) or (len(found) > 1 and _agree(found)):
+                return _best(found)
         starts = [(plain, near), (plain, near._replace(scale=float(abs(y).max(initial=1))))]
         starts[:0] = [(plain._replace(values=values), near) for values in self.properties.starts(plain.values)]
         if self.witness:
             starts.append((plain._replace(values={**self.witness.origin.values, **readings}), near))
         starts += [(plain, style._replace(jitter=0.05)) for style in EFFORT.unguided[1:] * 2]
-        for number, (origin, style) in enumerate(starts):
+        for number, (origin, style) in enumerate(starts[: _STARTS_IF_LARGE if self.steps.large else None]):
             point = draw(self.problem, style, rng, origin=origin)
             point.reach[layout.sensors] = np.maximum(sigma, 0.02 * abs(y))
             point.x[list(self.held)], point.reach[list(self.held)] = list(self.held.values()), 0
@@ -165,26 +191,49 @@ class NonlinearEstimator:
                 found.append(solution)
                 if not layout.responding and (self.witness is None or solution.chi_square < AGREES):
                     break
-                agree = np.ptp([other.chi_square for other in found]) <= 1e-6 * solution.chi_square
-                if len(found) >= 3 and (agree or not all(is_gross(other, layout) for other in found)):
+                if len(found) >= 3 and (_agree(found) or not all(is_gross(other, layout) for other in found)):
                     break
-        least = min((solution.chi_square for solution in found), default=0.0)
-        return next((solution for solution in found if solution.chi_square <= least * (1 + 1e-6) + 1e-9), None)
+        return _best(found)
 
-    def solve(self, x: Array, y: Array, sigma: Array, layout: Layout) -> Solution | None:
+    def _from_inside(self, point: Point, y: Array, sigma: Array, layout: Layout) -> list[Solution]:
+        """Solutions by way of the interior: with the unmeasured variables first fitted to the readings, and without."""
+        point.x[list(self.held)] = list(self.held.values())
+        fitted, found = point.copy(), []
+        fitted.reach[[*layout.sensors, *self.held]] = 0
+        descend(self.system, fitted, _FITTING_STEPS, _FITTING_CAUTION)
+        for start in (fitted.x, point.x):
+            if solution := self._by_interior(start, y, sigma, layout):
+                found.append(solution)
+                if _is_ordinary(solution, layout):
+                    break
+        return found
+
+    def _by_interior(self, start: Array, y: Array, sigma: Array, layout: Layout) -> Solution | None:
+        near = approach(self.steps, start, y, sigma, layout)
+        if near is None or self._has_collapsed(start, near.x, layout):
+            return None
+        # Steps from there find the fewest bounds that hold, but may fail to settle even on the very solution.
+        solution = self.solve(near.x, y, sigma, layout, brief=near.settled)
+        if solution or not near.settled or self._is_trivial_root(near.x):
+            return solution
+        return self.steps.concluded(near.x, y, sigma, layout, near.held, near.size)
+
+    def solve(self, x: Array, y: Array, sigma: Array, layout: Layout, brief: bool = False) -> Solution | None:
         """Unobservable variables first stay where they are. Left to drift, flows that only ratios fix fall to zero,
         where every balance holds. They are let go only if a bound, or having no solution, calls for that."""
         if self.held:
             x = x.copy()
             x[list(self.held)] = list(self.held.values())
         if not len(layout.free) or self.witness is None:
-            return self._iterate(x, y, sigma, layout)
-        firm = self._iterate(x, y, sigma, layout, firm=True)
+            return self._iterate(x, y, sigma, layout, False, brief)
+        firm = self._iterate(x, y, sigma, layout, True, brief)
+        if firm is None and self.steps.large:
+            return None
         if firm and self._has_collapsed(x, firm.x, layout):
             return None
         if firm and not firm.at_bound.any() and not is_gross(firm, layout):
             return firm
-        loose = self._iterate(x, y, sigma, layout)
+        loose = self._iterate(x, y, sigma, layout, False, brief)
         if loose and self._has_collapsed(x, loose.x, layout):
             return firm
         return loose or (firm if firm and not firm.at_bound.any() else None)
@@ -192,9 +241,13 @@ class NonlinearEstimator:
     def _has_collapsed(self, start: Array, x: Array, layout: Layout) -> bool:
         """Whether unobservable variables have fallen to zero, and may have taken a check with them."""
         fallen = abs(x) < np.maximum(COLLAPSED * abs(start), VANISHED)
-        return bool(layout.redundancy and fallen[layout.free].any()) and self._loses_rank(np.where(fallen, 0, x))
+        if self.steps.large:  # Some trace is bound to fall somewhere.
+            fallen &= np.array(self.problem.zeros.flows)
+        return bool(layout.redundancy and fallen[layout.free].any()) and self._loses_rank(x, fallen)
 
     def _last_resort(self, x: Array, y: Array, sigma: Array, layout: Layout) -> Solution | None:
+        if self.steps.large and (solution := self._by_interior(x, y, sigma, layout)):
+            return solution
         found = nearest_solution(self.steps, x, layout, y, sigma)
         if found is None or self._has_collapsed(x, found, layout):
             return None
@@ -216,8 +269,8 @@ class NonlinearEstimator:
         again = self.steps.concluded(solution.x, y, sigma, bounded, solution.at_bound, solution.size)
         return (bounded, again) if again else (layout, solution)
 
-    def _iterate(self, x: Array, y: Array, sigma: Array, layout: Layout, firm: bool = False) -> Solution | None:
-        found = self.steps.iterate(x, y, sigma, layout, firm)
+    def _iterate(self, x: Array, y: Array, sigma: Array, layout: Layout, firm: bool, brief: bool) -> Solution | None:
+        found = self.steps.iterate(x, y, sigma, layout, firm, brief)
         return None if found is None or self._is_trivial_root(found.x) else found
 
     def _is_trivial_root(self, x: Array) -> bool:
@@ -232,11 +285,15 @@ class NonlinearEstimator:
             if len(group) > 1 and not np.allclose(self.witness.values[group], self.witness.values[group[0]], atol=0)
         ]
         # Two readings may be equal by chance, but then the equations stay independent.
-        return bool(apart) and self._loses_rank(x)
+        return bool(apart) and self._loses_rank(x, np.zeros(len(x), bool))
 
-    def _loses_rank(self, x: Array) -> bool:
-        rows = independent_rows(self.model, self.regimes[0], self.system.shape[0])
-        cells = self.system.by_cell(self.system.linearise(x, self.functions).partials) * abs(x)[self.system.cell_column]
+    def _loses_rank(self, x: Array, fallen: Array) -> bool:
+        """Whether equations depend on each other, if the fallen unknowns are zero and stay so."""
+        system, rows = self.system, independent_rows(self.model, self.regimes[0], self.system.shape[0])
+        x, size = np.where(fallen, 0, x), abs(x)
+        if self.steps.large and self.witness:  # Fractions at a bound of zero are no loss.
+            size[: len(self.model.variables)] += LEAST_SIZE * abs(self.witness.values[: len(self.model.variables)])
+        cells = system.cells(x, self.functions) * np.where(fallen, 0, size)[system.cell_column]
         return not np.isfinite(cells).all() or least_singular_value(self.system.matrix(cells)[rows]) < TRIVIAL
 
     def record(self, fit: Fit, row: int, y: Array, sigma: Array, layout: Layout, solution: Solution | None) -> None:

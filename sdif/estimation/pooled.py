@@ -8,7 +8,7 @@ import numpy as np
 
 from sdif.estimation.fit import Array, Fit, Pool
 
-_RANK = 1e-9  # Of the largest eigenvalue.
+_RANK = 1e-9  # Of the largest eigenvalue, or of what one check in one row gives.
 
 
 class Pooled:
@@ -18,7 +18,7 @@ class Pooled:
     def __init__(self, pool: Pool, sensors: Array, scale: Array, most: int, share: float) -> None:
         information = pool.information[sensors] * scale[:, None]
         values, vectors = np.linalg.eigh(information[:, sensors] * scale)
-        kept = np.flatnonzero(values > _RANK * values.max(initial=0))[::-1][:most]
+        kept = np.flatnonzero(values > _RANK * values.max(initial=1))[::-1][:most]
         whitening = (vectors[:, kept] / np.sqrt(values[kept] / share)).T
         self.residual, self.signatures = whitening @ (pool.score[sensors] * scale), whitening @ information
 

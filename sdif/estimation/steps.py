@@ -26,6 +26,9 @@ CLOSED, SETTLED, ROUNDING = 1e-9, 1e-8, 1e-13  # Of an equation's terms; of a si
 LEAST_SIZE = 1e-3  # Of its start, below which an unknown does not count as smaller.
 HOLDS = 1e-7  # Of the terms of an equation.
 _STEPS, _UNDAMPED_STEPS, _BOUND_ROUNDS = 150, 15, 30
+_LARGE = 150  # Unknowns. Past this, `interior.py` is the surer way, so these steps give up soon:
+_STEPS_IF_LARGE, _UNSETTLED_BOUNDS = 25, 1  # after so many, or if more than so many use up their rounds.
+_BRIEF_STEPS = 6
 _BY_DIFFERENCES = 1e2  # Derivatives by differences are noisy, and the last steps with them by this much more.
 _LONGEST, _SHORTEST = 2, 1e-6  # A step, in sizes of a nonlinear unknown; the share of it that is worth taking.
 _LEAST_DAMPING, _MORE_DAMPING, _LESS_DAMPING = 1e-3, 4, 0.8
@@ -37,6 +40,7 @@ class Steps:
     def __init__(self, problem: Problem, functions: Functions) -> None:
         self.system, self.functions, self.constant = problem.system, functions, problem.unknowns.constant
         self.slack = _BY_DIFFERENCES if functions else 1.0
+        self.large = self.system.shape[1] > _LARGE
         own = problem.unknowns.of(Kind.VARIABLE, Kind.MARGIN)
         low, high = problem.unknowns.own_bounds
         self.low, self.high = np.where(own, low, -np.inf), np.where(own, high, np.inf)
@@ -46,11 +50,14 @@ class Steps:
         weight[layout.sensors], weight[layout.free], weight[list(layout.pinned)] = 1, FIRM if firm else 1, STIFF**2
         return weight
 
-    def iterate(self, x: Array, y: Array, sigma: Array, layout: Layout, firm: bool = False) -> Solution | None:
+    def iterate(
+        self, x: Array, y: Array, sigma: Array, layout: Layout, firm: bool = False, brief: bool = False
+    ) -> Solution | None:
+        """If `brief`, the start is as good as the solution, and only a few steps are tried."""
         system, sensors, weight = self.system, layout.sensors, self.weights(layout, firm)
         bound, least_size = np.full(len(x), np.nan), least_sizes(x)
-        damping, last = 0.0, np.zeros(len(x))
-        for number in range(_STEPS):
+        damping, last, unsettled_bounds = 0.0, np.zeros(len(x)), 0
+        for number in range(_BRIEF_STEPS if brief else _STEPS_IF_LARGE if self.large else _STEPS):
             size = np.maximum(abs(x), least_size)
             cells, residual, extent = self.linearised(x, size)
             if not np.isfinite(residual).all():
@@ -60,8 +67,11 @@ class Steps:
             system_for = partial(self._factorised, cells * scale[system.cell_column], residual, layout)
             damped = weight + damping * (weight == 0) * system.nonlinear
             try:
-                step, bound = self._bounded_step(system_for, x, scale, damped, pull, bound)
+                step, bound, agreed = self._bounded_step(system_for, x, scale, damped, pull, bound)
             except (RuntimeError, np.linalg.LinAlgError):
+                return None
+            unsettled_bounds += not agreed
+            if self.large and unsettled_bounds > _UNSETTLED_BOUNDS:
                 return None
             closed = (abs(residual) <= CLOSED * self.slack * extent).all()
             if closed and (abs(step) <= SETTLED * self.slack * scale + ROUNDING * size).all():
@@ -70,13 +80,19 @@ class Steps:
             wild = np.where(system.nonlinear, step / np.maximum(size, scale), 0)
             if number >= _UNDAMPED_STEPS:
                 damping = max(_MORE_DAMPING * damping, _LEAST_DAMPING) if wild @ last < 0 else _LESS_DAMPING * damping
-            last, length = wild, min(1.0, _LONGEST / abs(wild).max(initial=1.0))
-            while not np.isfinite(system.terms(x + length * step, self.functions)).all():
-                length /= 2
-                if not length > _SHORTEST:
-                    return None
-            x = x + length * step
+            if (length := self.safe_length(x, step, np.maximum(size, scale))) is None:
+                return None
+            x, last = x + length * step, wild
         return None
+
+    def safe_length(self, x: Array, step: Array, size: Array, most: float = 1.0) -> float | None:
+        """The share of a step that is moderate against these sizes, and leaves every term defined."""
+        length = min(most, _LONGEST / abs(step / size)[self.system.nonlinear].max(initial=1.0))
+        while not np.isfinite(self.system.terms(x + length * step, self.functions)).all():
+            length /= 2
+            if not length > _SHORTEST:
+                return None
+        return float(length)
 
     def _bounded_step(
         self,
@@ -86,8 +102,11 @@ class Steps:
         weight: Array,
         pull: Array,
         bound: Array,
-    ) -> tuple[Array, Array]:
-        """A spring holds each unknown that would pass its bound, and is let go once it pulls inward."""
+    ) -> tuple[Array, Array, bool]:
+        """The step, the bounds that hold, and whether those two agree.
+
+        A spring holds each unknown that would pass its bound, and is let go once it pulls inward.
+        """
         slack = 1e-15 * np.maximum(abs(x), scale)
         for _ in range(_BOUND_ROUNDS):
             held = ~np.isnan(bound)
@@ -96,9 +115,9 @@ class Steps:
             beyond = np.where(x + step < self.low, self.low, np.where(x + step > self.high, self.high, np.nan))
             beyond = np.where(held & (abs(x + step - bound) <= slack), bound, beyond)
             if (np.isnan(beyond) == ~held).all():
-                break
+                return step, bound, True
             bound = beyond
-        return step, bound
+        return step, bound, False
 
     def concluded(self, x: Array, y: Array, sigma: Array, layout: Layout, held: Array, size: Array) -> Solution | None:
         """The solution at x, if every equation holds there."""
@@ -158,15 +177,21 @@ class Steps:
         matrix[..., i, j] = matrix[..., j, i] = cells[..., used]
         return matrix
 
-    def conditions(self, cells: Array, layout: Layout, weight: Array) -> tuple[Callable[[Array], Array], Array]:
+    def conditions(
+        self, cells: Array, layout: Layout, weight: Array, curvature: coo_array | None = None
+    ) -> tuple[Callable[[Array], Array], Array]:
         """A solver of the optimality conditions, and the length that each equation is divided by in them."""
         system, order = self.system, len(weight) + len(layout.rows)
         length = np.sqrt(np.bincount(system.cell_row, cells * cells, system.shape[0])) + 1e-300
         cells = cells / length[system.cell_row]
-        if order <= DENSE:
+        if order <= DENSE and curvature is None:
             return partial(np.linalg.solve, self.dense_conditions(cells, layout, weight)), length
         (used, i, j, diagonal), k = self._places(layout, weight), np.arange(order)
         a, b, coupling = layout.correlation.coupling(layout.sensors)
+        if curvature is not None:
+            a, b, coupling = (
+                np.concatenate(both) for both in ((a, curvature.row), (b, curvature.col), (coupling, curvature.data))
+            )
         places = np.concatenate([i, j, k, a]), np.concatenate([j, i, k, b])
         entries = np.concatenate([cells[used], cells[used], diagonal, coupling])
         # The factors are too sparse for SuperLU's dense blocks to pay.

@@ -9,6 +9,7 @@ from sdif.model.errors import Problem, did_you_mean
 from sdif.model.plant import Stream
 
 _DIGITS = re.compile(r"\d+")
+_IDLE_UNDERSCORE = re.compile(r"(?<!\d)_|_(?!\d)")  # Between two numbers it matters: P12 is not p1_2.
 _LOOK_ALIKE = str.maketrans("OlIµ", "011μ")
 
 
@@ -17,7 +18,7 @@ def likely_typos(once: Sequence[str], others: Iterable[str]) -> list[tuple[str, 
 
     Names that differ in their numbers or in one capital (x1A, x2A, x1B) are a family, not a slip.
 
-    >>> likely_typos(["vapor", "x2A", "TO"], ["vapour", "x1A", "x2B", "T0"])
+    >>> likely_typos(["vapor", "x2A", "TO", "P12"], ["vapour", "x1A", "x2B", "T0", "p1_2"])
     [('vapor', 'vapour'), ('TO', 'T0')]
     """
     if not once:
@@ -49,7 +50,9 @@ def likely_typos(once: Sequence[str], others: Iterable[str]) -> list[tuple[str, 
 
 
 def _fold(name: str) -> str:
-    return name.translate(_LOOK_ALIKE).casefold().replace("_", "").replace("l", "1").replace("i", "1").replace("o", "0")
+    if "_" in name:
+        name = _IDLE_UNDERSCORE.sub("", name)
+    return name.translate(_LOOK_ALIKE).casefold().replace("l", "1").replace("i", "1").replace("o", "0")
 
 
 def _deletions(pattern: str) -> Iterator[str]:

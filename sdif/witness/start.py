@@ -75,7 +75,9 @@ def draw(
     point = Point(x, np.zeros(len(x)), reach, low, high, linear, x, functions)
     _complete(problem, point, stand_ins, np.isnan(guess), style)
     point.typical = np.where(point.x == 0, 1.0, abs(point.x))
-    either_sign = linear | unknowns.reversible | (guess == 0) | (style.signed & unknowns.variable) | of(Kind.WITHIN_ONE)
+    # If all that is drawn from a pipe network had to stay positive, its sum could be zero only with no flow at all.
+    either_sign = linear | unknowns.reversible | unknowns.drawn | of(Kind.WITHIN_ONE)
+    either_sign |= (guess == 0) | (style.signed & unknowns.variable)
     point.floor = np.where(crosses & either_sign, np.where(guess == 0, 1.0, point.typical), 0.0)
     point.floor[of(Kind.EXPONENT)] = 1.0
     point.floor[unknowns.angle & crosses] = 1.5 * EFFORT.angle

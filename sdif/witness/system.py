@@ -54,11 +54,19 @@ class System:
         return self._numbers[bits]
 
     def _forward(self, x: Array, functions: Functions) -> Array:
-        forest, maths = self.forest, maths_for(x)
+        return self._completed(self._leaves(x), functions)
+
+    def _leaves(self, x: Array) -> Array:
+        """A pool with only the numbers and the unknowns in it."""
+        forest = self.forest
         pool = np.empty((forest.size, *x.shape[1:]), x.dtype)
         pool[: len(forest.numbers)].T[...] = self._constants(x)
         pool[forest.leaf] = x[forest.leaf_column]
-        for stage in forest.stages:
+        return pool
+
+    def _completed(self, pool: Array, functions: Functions) -> Array:
+        maths = maths_for(pool)
+        for stage in self.forest.stages:
             operator = operator_of(stage.operator) or functions[stage.operator]
             pool[stage.nodes] = operator.value(maths, [pool[places] for places in stage.operands])
         return pool
@@ -98,6 +106,12 @@ class System:
     def cells(self, x: Array, functions: Functions) -> Array:
         """The Jacobian alone."""
         return self.by_cell(self._backward(self._forward(x, functions), functions)[0])
+
+    def shifted_partials(self, x: Array, functions: Functions, entries: Array, shift: Array) -> Array:
+        """The partials, if the unknowns are shifted at these entries alone."""
+        pool = self._leaves(x)
+        pool[self.forest.entry_leaf[entries]] = x[self.entry_column[entries]] + shift
+        return self._backward(self._completed(pool, functions), functions)[0]
 
     def _backward(self, pool: Array, functions: Functions) -> tuple[Array, Array]:
         """The partial of each entry, and what cancels under each root.

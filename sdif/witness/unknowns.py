@@ -29,7 +29,8 @@ class Unknowns:
     `alias` is the first of the unknowns that equations such as `a = b` make equal to this one. Those share their
     bounds (`own_bounds` are as they were declared), and start from one value.
     `duties` and `totals` are described at `_linear_unknowns`. An angle, or a flow
-    that a signed power lets turn, is `reversible`; most other variables are likely to be `positive`.
+    that a signed power lets turn, is `reversible`, and a total beside such flows is `drawn`; most other variables are
+    likely to be `positive`.
     """
 
     def __init__(self, simplified: Simplified, system: System) -> None:
@@ -64,8 +65,10 @@ class Unknowns:
         self.duties, self.totals = self._linear_unknowns()
         self.reversible = self.angle | np.isin(np.arange(size), [index[name] for name in simplified.reversible])
         # What is drawn from a node whose pipes may run either way may as well be fed in.
-        drawn = self.totals & system.columns_in(system.rows_with(self.reversible))
-        self.positive = self.variable & ~(self.duties | self.reversible | drawn | (self.guess <= 0)) & (self.high > 0)
+        self.drawn = self.totals & system.columns_in(system.rows_with(self.reversible))
+        self.positive = (
+            self.variable & ~(self.duties | self.reversible | self.drawn | (self.guess <= 0)) & (self.high > 0)
+        )
         self.may_vanish = self.of(Kind.VARIABLE, Kind.FACTOR, Kind.EXPONENT, Kind.WITHIN_ONE, Kind.SWITCH, Kind.OFFSET)
         self.may_vanish[[index[name] for name in simplified.loose_margins]] = True
 

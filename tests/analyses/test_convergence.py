@@ -3,10 +3,15 @@
 import csv
 import re
 
+import numpy as np
 import pytest
+import sympy
 
 import sdif
 from benchmarks import convergence
+from sdif.estimation.curvature import Curvature
+from sdif.witness.problem import Problem
+from sdif.witness.search import Search
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -14,6 +19,32 @@ from benchmarks import convergence
 def test_it_converges_wherever_ipopt_does(family, seed):
     outcomes = convergence.compare(convergence.FAMILIES[family](seed), seed)
     assert "same" in outcomes and set(outcomes) <= {"same", "only sdif", "sdif lower"}
+
+
+@pytest.mark.parametrize(("family", "size", "seed"), [("plants", 100, 2), ("plants", 200, 5), ("power grids", 100, 1)])
+def test_a_large_model_converges_from_cold_to_what_ipopt_finds_from_the_truth(family, size, seed):
+    """The plants have traces at their bounds, and the grid a corner in which Gauss-Newton steps never settle."""
+    case = convergence.FAMILIES[family](seed, size)
+    row = case.rows(seed)[-1 if family == "plants" else 3]
+    expected, _ = convergence.Ipopt(case).fit(row, list(case.values.values()))
+    found = sdif.reconcile(sdif.parse(case.text), [row]).sample(0, explain=False)
+    assert found.chi_square == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_curvature_is_that_of_symbolic_differentiation():
+    texts = ["a*b*a - sin(a - c)", "3*b*c + c/a - b", "a*b*a + exp(b*c)"]
+    problem = Problem(sdif.parse("\n".join(f"{text} = 1" for text in texts)), direct=True)
+    x, multipliers, curvature = np.array([0.7, 1.3, 0.4]), [2, -1, 0.5], Curvature(problem.system, {})
+    found = np.zeros((3, 3))
+    np.add.at(found, (curvature.rows, curvature.columns), curvature.of(np.array(multipliers), x, x))
+    names, total = sympy.symbols("a b c"), sum(m * sympy.sympify(t) for m, t in zip(multipliers, texts, strict=True))
+    expected = sympy.hessian(total, names).subs(dict(zip(names, x, strict=True)))
+    assert found == pytest.approx(np.array(expected, float), abs=1e-4)
+
+
+def test_a_pipe_network_with_no_guesses_has_a_witness_from_the_first_start():
+    (witness,) = Search(sdif.parse(convergence.pipes(2, 100).text), 0).find(starts=1)
+    assert not witness.zero
 
 
 def test_a_water_grid_with_several_minima(root):

@@ -178,3 +178,8 @@ def test_a_row_that_meets_a_bound_is_not_solved_with_the_others():
     model = sdif.parse("a*b = c\nmeasured a, b, c with sigma = 0.1\nvariable a with max = 2.2")
     samples = sdif.reconcile(model, [{"a": 2, "b": 3, "c": 6.1}] * 30 + [{"a": 2.4, "b": 3, "c": 7.2}]).samples
     assert samples[-1].at_bound == ("a",) and samples[-1].variables["a"].value == pytest.approx(2.2)
+
+
+def test_rows_that_only_a_bound_checks_have_no_test_together(root):
+    path = next((root / "tests/cases").rglob("remainder_near_its_bound.eqn"))
+    assert sdif.reconcile(sdif.load(path), path.with_suffix(".csv")).steady is None
