@@ -14,6 +14,7 @@ import sdif
 
 ROWS = 6
 SIZES, LARGE_SIZES = (10, 20), (50, 100, 200)  # Units, nodes or buses.
+COLLAPSED = 0.01  # A flow below this, and below this share of its true value.
 GROSS = 10  # Sigmas on one sensor, in the last row of each model.
 
 
@@ -167,17 +168,20 @@ class Ipopt:
         symbols = {name: x[j] for j, name in enumerate(self.names)}
         symbols |= {"exp": casadi.exp, "sin": casadi.sin, "cos": casadi.cos, "abs": casadi.fabs}
         equations = casadi.vertcat(*(_value(text.replace("=", "- (") + ")", symbols) for text in case.equations))
-        cost = sum(((symbols[name] - y[k]) / sigma) ** 2 for k, (name, sigma) in enumerate(case.sigmas.items()))
+        weights = casadi.SX.sym("w", len(case.sigmas))
+        cost = sum(((symbols[name] - y[k]) * weights[k]) ** 2 for k, name in enumerate(case.sigmas))
         quiet = {"print_time": False, "show_eval_warnings": False, "ipopt": {"print_level": 0, "sb": "yes"}}
-        self.solver = casadi.nlpsol("fit", "ipopt", {"x": x, "p": y, "f": cost, "g": equations}, quiet)
+        self.solver = casadi.nlpsol(
+            "fit", "ipopt", {"x": x, "p": casadi.vertcat(y, weights), "f": cost, "g": equations}, quiet
+        )
         self.low, self.high = np.array([case.bounds.get(name, (-np.inf, np.inf)) for name in self.names]).T
 
     def fit(self, row, start=None):
         """The chi-square and the solution, or None."""
         start = [(self.case.guesses | row).get(name, 1) for name in self.names] if start is None else start
-        found = self.solver(
-            x0=start, p=[row[name] for name in self.case.sigmas], lbx=self.low, ubx=self.high, lbg=0, ubg=0
-        )
+        y = np.array([row[name] for name in self.case.sigmas])
+        weights = ~np.isnan(y) / np.array(list(self.case.sigmas.values()))
+        found = self.solver(x0=start, p=[*np.nan_to_num(y), *weights], lbx=self.low, ubx=self.high, lbg=0, ubg=0)
         return (float(found["f"]), found["x"].full().ravel()) if self.solver.stats()["success"] else None
 
 
@@ -186,9 +190,10 @@ def compare(case, seed):
     rows, ipopt, outcomes = case.rows(seed), Ipopt(case), []
     result = sdif.reconcile(sdif.parse(case.text), rows)
     flows = [j for j, name in enumerate(ipopt.names) if name[0] == "F"]
+    least = np.minimum(COLLAPSED, COLLAPSED * np.array([case.values[ipopt.names[j]] for j in flows]))
     for number, row in enumerate(rows):
         own, peer = result.sample(number, explain=False).chi_square, ipopt.fit(row)
-        if peer is None or peer[1][flows].min(initial=1) < 1e-2:
+        if peer is None or (peer[1][flows] < least).any():
             outcomes.append("neither" if own is None else "only sdif")
         elif own is None:
             outcomes.append("only Ipopt")

@@ -105,13 +105,14 @@ def site(plants: int) -> convergence.Case:
 class Nonlinear:
     """A site of plants from `convergence.py` on one metered supply, and its readings. The reference is Ipopt."""
 
-    def __init__(self, folder: Path, plants: int, rows: int) -> None:
+    def __init__(self, folder: Path, plants: int, rows: int, empty: float = 0) -> None:
         self.case, rng = site(plants), np.random.default_rng(0)
-        self.names, stem = list(self.case.sigmas), folder / f"nonlinear_{plants}_{rows}"
+        self.names, stem = list(self.case.sigmas), folder / f"nonlinear_{plants}_{rows}_{round(100 * empty)}"
         self.model, self.output = stem.with_suffix(".eqn"), stem.with_suffix(".out.csv")
         self.model.write_text(self.case.text)
         values, sigmas = ([table[name] for name in self.names] for table in (self.case.values, self.case.sigmas))
         self.rows = np.round(rng.normal(values, sigmas, (rows, len(values))), 6)
+        self.rows[rng.random(self.rows.shape) < empty] = np.nan
         self.data = write_rows(stem.with_suffix(".csv"), self.names, self.rows)
         self.command = [*SDIF, "reconcile", self.model, self.data, "-o", self.output]
 
@@ -124,10 +125,11 @@ class Nonlinear:
 
 
 def empty_cells(inputs: Inputs) -> Iterator[tuple]:
-    files = Linear(inputs.folder, 300, 1000, 0.02), Linear(inputs.folder, 300, 1000)
-    gaps, whole = side_by_side(*(file.command for file in files))
-    work = "reconcile, 300 sensors, 1,000 rows, 2 % of cells empty"
-    yield work, "none empty", gaps.seconds, whole.seconds, *(file.wrong() for file in files)
+    for kind, size in ((Linear, 300), (Nonlinear, 5)):
+        files = kind(inputs.folder, size, 1000, 0.02), kind(inputs.folder, size, 1000)
+        gaps, whole = side_by_side(*(file.command for file in files), repeats=3 if kind is Linear else 2)
+        work = f"reconcile, {kind.__name__.lower()}, {files[0].rows.shape[1]} sensors, 1,000 rows, 2 % of cells empty"
+        yield work, "none empty", gaps.seconds, whole.seconds, *(file.wrong() for file in files)
 
 
 def against_ipopt(inputs: Inputs) -> Iterator[tuple]:

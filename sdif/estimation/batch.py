@@ -1,8 +1,11 @@
 """Many rows of readings at once, near one solution of a nonlinear model.
 
 The optimality conditions are factorised once, at that solution, and that one factorisation corrects all rows until
-their own exact conditions hold (the chord method). A row that does not settle so is left to `Steps`.
+their own exact conditions hold (the chord method). A row that does not settle so is left to `Steps`. An empty cell
+takes one unit weight out of the conditions, which is an update of low rank.
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,7 +19,7 @@ _STEPS = 40
 _DIVERGING = 4
 # The corrections shrink by a constant factor, so the last must be well below the error that is allowed.
 _MARGIN = 0.1
-_COLUMNS_AT_A_TIME = 32  # More would not stay in the processor's cache.
+_UNCHECKED = 1e-6  # A sensor with less of its variance checked is not made up for: its variable stays where it is.
 
 
 def _summing(keys: Array, size: int) -> csr_array:
@@ -44,20 +47,35 @@ class Batch:
         order = len(anchor) + len(layout.rows)
         self._inverse = self._solve(np.eye(order)) if order <= DENSE else None
 
+    @cached_property
+    def sensor_columns(self) -> Array:
+        """Those of the inverse of the conditions."""
+        sensors = self.layout.sensors
+        pull = np.zeros((len(self.anchor) + len(self.layout.rows), len(sensors)), order="F")
+        pull[sensors, np.arange(len(sensors))] = 1
+        return self._solve(pull)
+
     def solve(self, y: Array, sigma: Array) -> tuple[Array, Array]:
-        """The numbers of the rows that settle within the bounds, and their unknowns, with the row first."""
+        """The numbers of the rows that settle within the bounds, and their unknowns, with the row first.
+
+        If the errors are independent, `y` may have empty cells.
+        """
         system, layout, scale, width = self.system, self.layout, self.scale[:, None], len(self.anchor)
         found, active = np.full((len(y), width), np.nan), np.arange(len(y))
         x, multipliers = np.repeat(self.anchor[:, None], len(y), 1), np.zeros((system.shape[0], len(y)))
+        gaps = _Gaps(np.isnan(y), self) if np.isnan(y).any() else None
         y, sigma, first = y.T, sigma.T, None
         for _ in range(_STEPS):
             here = system.linearise(x, {})
             cells, residual = self._cells @ here.partials, self._terms @ here.terms
             pull = -(self._by_column @ (cells * multipliers[system.cell_row]))
-            pull[layout.sensors] += layout.correlation.weighted((y - x[layout.sensors]) / sigma) / sigma
+            drawn = layout.correlation.weighted((y - x[layout.sensors]) / sigma) / sigma
+            pull[layout.sensors] += np.where(np.isnan(y), 0, drawn) if gaps else drawn
             pull[self.still] = 0
             wrong = np.vstack([pull * scale, -residual / self.length])
             change = self._solve(wrong) if self._inverse is None else self._inverse @ wrong
+            if gaps:
+                change += gaps.correction(change, active)
             x += change[:width] * scale
             multipliers[layout.rows] += change[width:] / self.length
             size = np.maximum(abs(x), self.least_size[:, None])
@@ -92,13 +110,31 @@ class Batch:
         if self._inverse is None:
             moved = np.empty((*x.shape, len(sensors)))
             for k, row in enumerate(cells):
-                solve = self.steps.conditions(row, layout, weight)[0]
-                for first in range(0, len(sensors), _COLUMNS_AT_A_TIME):
-                    part = slice(first, first + _COLUMNS_AT_A_TIME)
-                    moved[k, :, part] = solve(pull[:, part])[: x.shape[1]]
+                moved[k] = self.steps.conditions(row, layout, weight)[0](pull)[: x.shape[1]]
         else:
             cells /= (np.sqrt(self._by_row @ cells.T**2) + 1e-300)[system.cell_row].T
             moved = np.linalg.solve(self.steps.dense_conditions(cells, layout, weight), pull[None])[:, : x.shape[1]]
         chi_square = (layout.correlation.whitened((y - x[:, sensors]) / sigma, 1) ** 2).sum(axis=1)
         moved *= scale[:, :, None]
         return holding, Solution(x, chi_square, moved, np.zeros(x.shape, bool), size)
+
+
+class _Gaps:
+    """Woodbury's formula for the `empty` cells of each row. Rows with fewer than the most are padded."""
+
+    def __init__(self, empty: Array, batch: Batch) -> None:
+        self.columns, self.sensors = batch.sensor_columns, batch.layout.sensors
+        self.missing = np.argsort(~empty, axis=1, kind="stable")[:, : empty.sum(axis=1).max()]
+        real = np.take_along_axis(empty, self.missing, axis=1)
+        followed = self.columns[self.sensors[self.missing][:, :, None], self.missing[:, None, :]]
+        checked, directions = np.linalg.eigh((np.eye(real.shape[1]) - followed) * real[:, :, None] * real[:, None, :])
+        inverses = 1 / np.where(checked > _UNCHECKED, checked, np.inf)
+        self.gains = directions * inverses[:, None, :] @ directions.transpose(0, 2, 1)
+
+    def correction(self, change: Array, rows: Array) -> Array:
+        """What to add to the change in these rows, which was worked out as if they had every sensor."""
+        missing, each = self.missing[rows], np.arange(len(rows))[:, None]
+        pulls = np.zeros((len(self.sensors), len(rows)))
+        pulls[missing, each] = np.einsum("kij,kj->ki", self.gains[rows], change[self.sensors[missing], each])
+        correction: Array = self.columns @ pulls
+        return correction

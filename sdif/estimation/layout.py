@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdif.algebra.arithmetic import Undecided
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.estimation.correlation import Correlation
 from sdif.estimation.fit import Array, Fit, Pattern
@@ -55,22 +56,31 @@ def independent_rows(model: Model, motions: JacobianMotions, height: int) -> Arr
 
 def layout_of(model: Model, motions: JacobianMotions, height: int, sensors: list[int], pinned: Sequence[int]) -> Layout:
     held, read = {*sensors, *pinned}, set(sensors).difference(pinned)
-    relations, lost = motions.relations(held), motions.moving(held)
+    relations = motions.relations(held)
+    free = [j for j in range(motions.size) if j not in held and j not in relations.elimination.pivots]
+    lost = relations.elimination.motion(motions.random_row(free, "motion"))
     own_checks = [[j] for j in pinned if j in sensors]
 
     def among_read(parts: Iterable[Iterable[int]]) -> list[list[int]]:
         return [found for part in parts if (found := sorted(read.intersection(part)))]
 
-    # These are worked out here, where an `Undecided` still leads to more precision.
-    checks, alike = among_read(relations.signature) + own_checks, among_read(relations.alike)
+    def checks() -> list[list[int]]:
+        """Few outputs have these, so they are worked out when wanted: too late for more precision."""
+        again = motions.relations(held)
+        try:
+            return among_read(again.signature) + own_checks
+        except Undecided:
+            return among_read(again.checks.values()) + own_checks
+
+    alike = among_read(relations.alike)
     return Layout(
         rows=independent_rows(model, motions, height),
         sensors=np.array(sensors, int),
-        free=np.array(sorted(lost - relations.elimination.pivots.keys()), int),
+        free=np.array(free, int),
         known=np.array([j for j in range(motions.size) if j not in lost], int),
         checked=np.isin(sensors, [*relations.columns, *pinned]),
         redundancy=sum(not read.isdisjoint(row) or not pinned for row in relations.checks.values()) + len(own_checks),
-        pattern=Pattern(lambda: checks, lambda: alike),
+        pattern=Pattern(checks, lambda: alike),
         correlation=Correlation(model, model.names(sensors)),
         pinned=tuple(pinned),
     )

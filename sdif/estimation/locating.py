@@ -3,9 +3,10 @@
 import numpy as np
 
 from sdif.estimation.correlation import Correlation
+from sdif.estimation.degeneracy import VANISHED
 from sdif.estimation.fit import Array, Pattern
 from sdif.estimation.layout import Layout, Solution, independent_rows
-from sdif.estimation.nonlinear import AGREES, VANISHED, NonlinearEstimator
+from sdif.estimation.nonlinear import AGREES, NonlinearEstimator
 from sdif.estimation.sequential import solve_in_order
 from sdif.witness.descend import descend
 from sdif.witness.effort import EFFORT
@@ -41,9 +42,9 @@ class Locator(NonlinearEstimator):
             point.reach[known], start = 0, point.x.copy()
             descend(self.system, point, caution=style.caution)
             x = point.x
-            if ((x < self.steps.low) | (x > self.steps.high)).any() or self._has_collapsed(start, x, layout):
+            if ((x < self.steps.low) | (x > self.steps.high)).any() or self.degeneracy.has_collapsed(start, x, layout):
                 continue
             found = self.steps.concluded(x, y, sigma, layout, np.zeros(len(x), bool), abs(x) + VANISHED)
-            if found and (len(y) == len(self.model.variables) or not self._is_trivial_root(x)):
+            if found and (len(y) == len(self.model.variables) or not self.degeneracy.is_trivial_root(x)):
                 return found
         return None

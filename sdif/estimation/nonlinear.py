@@ -1,53 +1,38 @@
-"""Nonlinear models, and bounds: the starts for each row of readings, and the solutions that are not believed.
+"""Nonlinear models, and bounds: the estimate for one row of readings, from a given start or afresh."""
 
-A row starts from the estimate of an earlier one, or else afresh. A solution at which flows have collapsed, or two
-roots have merged, satisfies the equations for nothing, and is refused.
-"""
-
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from sdif.algebra.jacobian import JacobianMotions
-from sdif.estimation.batch import Batch
+from sdif.estimation.degeneracy import Degeneracy
 from sdif.estimation.fit import Array, Fit, Pattern, by_pattern, no_residuals
 from sdif.estimation.interior import approach
 from sdif.estimation.last_resort import nearest_solution
 from sdif.estimation.layout import (
-    COLLAPSED,
-    TRIVIAL,
     Layout,
     Solution,
-    independent_rows,
     is_gross,
     layout_of,
     record,
     residuals_of,
 )
 from sdif.estimation.properties import Properties
-from sdif.estimation.rank import least_singular_value
+from sdif.estimation.rows import Rows
 from sdif.estimation.steps import LEAST_SIZE, Steps
-from sdif.estimation.together import record_together
 from sdif.model.plant import Equation, Model
-from sdif.model.runtime import progress
-from sdif.witness.degenerate import coincidences
 from sdif.witness.descend import descend
 from sdif.witness.effort import EFFORT
 from sdif.witness.polish import Witness
 from sdif.witness.problem import Point, Problem
 from sdif.witness.start import Origin, draw
 
-_DOUBTS = 3  # Gross misfits that fresh starts must confirm before such misfits are believed.
 _LAST_RESORTS = 4  # So many starts get a second solver.
 _STARTS_IF_LARGE = 3  # Starts far from the readings seldom come back in a large model.
 _FITTING_STEPS, _FITTING_CAUTION = 10, 10  # The readings contradict each other, so this descent cannot close.
 _ORDINARY = 1.5  # Standard deviations of the chi-square above its mean: less than any usual test allows.
 _SAME_FIT, _NO_MISFIT = 1e-6, 1e-9
-VANISHED = 1e-12  # For a start that has itself collapsed.
 AGREES = 1e-2  # The chi-square of values that are one solution, but for their last digits.
-# Rows are solved together until so many batches have each left this share of their rows unsolved.
-_FEWEST_TOGETHER, _IDLE_BATCHES, _IDLE_SHARE = 16, 3, 0.9
 
 
 def _stacked(solution: Solution) -> Solution:
@@ -79,62 +64,13 @@ class NonlinearEstimator:
         self.functions = self.properties.operators
         self.problem = Problem(model, real=self.functions)
         self.system, self.steps = self.problem.system, Steps(self.problem, self.functions)
+        self.degeneracy = Degeneracy(self.problem, self.steps, regimes[0], witness)
         self.held: dict[int, float] = {}  # Variables that keep these values in every row.
 
     def fit(self, fit: Fit, wanted: Array, readings: Array, sigmas: Array) -> Fit:
         """Fill in the wanted rows."""
-        anchor: Array | None = None
-        too_early, doubts_left, batched = [], _DOUBTS, not (self.functions or self.held)
-        for sensors, rows in by_pattern(readings[wanted]):
-            layout, pending, idle_batches = self.layout(sensors), deque(wanted[rows].tolist()), 0
-            while pending:
-                row = pending.popleft()
-                progress(f"reconciling row {row + 1:,} of {len(readings):,}")
-                y, sigma = readings[row, sensors], sigmas[row, sensors]
-                solution = None if anchor is None else self.solve(anchor, y, sigma, layout)
-                # A gross misfit may be a local minimum, and no fault. Once fresh starts keep confirming it, trust it.
-                if solution is None or (is_gross(solution, layout) and doubts_left):
-                    fresh = self.from_scratch(y, sigma, layout)
-                    if fresh and (solution is None or fresh.chi_square < 0.99 * solution.chi_square):
-                        solution = fresh
-                        if sensors and (anchor is None or not is_gross(fresh, layout)):
-                            anchor = fresh.x
-                    elif solution:
-                        doubts_left -= 1
-                self.record(fit, row, y, sigma, layout, solution)
-                if solution is None and anchor is None:
-                    too_early.append((row, y, sigma, layout))
-                if (
-                    solution
-                    and sensors
-                    and batched
-                    and len(pending) >= _FEWEST_TOGETHER
-                    and idle_batches < _IDLE_BATCHES
-                ):
-                    # A gross misfit may have ended on another branch, which other rows must not follow.
-                    centre = solution.x if not is_gross(solution, layout) else None if doubts_left else anchor
-                    if centre is None:
-                        continue
-                    left = self._together(fit, np.array(pending), readings, sigmas, layout, centre, not doubts_left)
-                    idle_batches += len(left) > _IDLE_SHARE * len(pending)
-                    pending = deque(left)
-        # A row that failed from scratch may converge from another row's estimate.
-        for row, y, sigma, layout in too_early:
-            if row in fit.errors and anchor is not None and (solution := self.solve(anchor, y, sigma, layout)):
-                del fit.errors[row]
-                self.record(fit, row, y, sigma, layout, solution)
+        Rows(self, fit, readings, sigmas).fill(wanted)
         return fit
-
-    def _together(
-        self, fit: Fit, rows: Array, readings: Array, sigmas: Array, layout: Layout, centre: Array, gross_too: bool
-    ) -> list[int]:
-        """Record the rows that settle near this solution, and return the others."""
-        y, sigma = readings[rows[:, None], layout.sensors], sigmas[rows[:, None], layout.sensors]
-        try:
-            batch = Batch(self.steps, layout, centre, np.median(sigma, axis=0))
-        except (RuntimeError, np.linalg.LinAlgError):  # The centre is a special point.
-            return list(rows.tolist())
-        return list(rows[~record_together(fit, rows, y, sigma, batch, self.problem.curved, gross_too)].tolist())
 
     def refit(self, fit: Fit, wanted: Array, readings: Array, sigmas: Array) -> Fit:
         """As `fit`, for many variations of a few rows: each starts from the first estimate, with no fresh starts."""
@@ -210,11 +146,11 @@ class NonlinearEstimator:
 
     def _by_interior(self, start: Array, y: Array, sigma: Array, layout: Layout) -> Solution | None:
         near = approach(self.steps, start, y, sigma, layout)
-        if near is None or self._has_collapsed(start, near.x, layout):
+        if near is None or self.degeneracy.has_collapsed(start, near.x, layout):
             return None
         # Steps from there find the fewest bounds that hold, but may fail to settle even on the very solution.
         solution = self.solve(near.x, y, sigma, layout, brief=near.settled)
-        if solution or not near.settled or self._is_trivial_root(near.x):
+        if solution or not near.settled or self.degeneracy.is_trivial_root(near.x):
             return solution
         return self.steps.concluded(near.x, y, sigma, layout, near.held, near.size)
 
@@ -229,30 +165,23 @@ class NonlinearEstimator:
         firm = self._iterate(x, y, sigma, layout, True, brief)
         if firm is None and self.steps.large:
             return None
-        if firm and self._has_collapsed(x, firm.x, layout):
+        if firm and self.degeneracy.has_collapsed(x, firm.x, layout):
             return None
         if firm and not firm.at_bound.any() and not is_gross(firm, layout):
             return firm
         loose = self._iterate(x, y, sigma, layout, False, brief)
-        if loose and self._has_collapsed(x, loose.x, layout):
+        if loose and self.degeneracy.has_collapsed(x, loose.x, layout):
             return firm
         return loose or (firm if firm and not firm.at_bound.any() else None)
-
-    def _has_collapsed(self, start: Array, x: Array, layout: Layout) -> bool:
-        """Whether unobservable variables have fallen to zero, and may have taken a check with them."""
-        fallen = abs(x) < np.maximum(COLLAPSED * abs(start), VANISHED)
-        if self.steps.large:  # Some trace is bound to fall somewhere.
-            fallen &= np.array(self.problem.zeros.flows)
-        return bool(layout.redundancy and fallen[layout.free].any()) and self._loses_rank(x, fallen)
 
     def _last_resort(self, x: Array, y: Array, sigma: Array, layout: Layout) -> Solution | None:
         if self.steps.large and (solution := self._by_interior(x, y, sigma, layout)):
             return solution
         found = nearest_solution(self.steps, x, layout, y, sigma)
-        if found is None or self._has_collapsed(x, found, layout):
+        if found is None or self.degeneracy.has_collapsed(x, found, layout):
             return None
         # In an idle plant, pressures are equal and equations dependent in truth.
-        if (abs(y) > sigma).all() and self._is_trivial_root(found):
+        if (abs(y) > sigma).all() and self.degeneracy.is_trivial_root(found):
             return None
         size = np.maximum(abs(found), LEAST_SIZE * np.where(x == 0, 1, abs(x)))
         held = np.minimum(found - self.steps.low, self.steps.high - found) < 1e-9 * size
@@ -271,30 +200,7 @@ class NonlinearEstimator:
 
     def _iterate(self, x: Array, y: Array, sigma: Array, layout: Layout, firm: bool, brief: bool) -> Solution | None:
         found = self.steps.iterate(x, y, sigma, layout, firm, brief)
-        return None if found is None or self._is_trivial_root(found.x) else found
-
-    def _is_trivial_root(self, x: Array) -> bool:
-        """Whether two curved variables are equal that are not at the witness, so that an equation holds for nothing."""
-        problem = self.problem
-        if self.witness is None:
-            return False
-        groups = (group[problem.curved[group]] for group in coincidences(problem, x, TRIVIAL))
-        apart = [
-            group
-            for group in groups
-            if len(group) > 1 and not np.allclose(self.witness.values[group], self.witness.values[group[0]], atol=0)
-        ]
-        # Two readings may be equal by chance, but then the equations stay independent.
-        return bool(apart) and self._loses_rank(x, np.zeros(len(x), bool))
-
-    def _loses_rank(self, x: Array, fallen: Array) -> bool:
-        """Whether equations depend on each other, if the fallen unknowns are zero and stay so."""
-        system, rows = self.system, independent_rows(self.model, self.regimes[0], self.system.shape[0])
-        x, size = np.where(fallen, 0, x), abs(x)
-        if self.steps.large and self.witness:  # Fractions at a bound of zero are no loss.
-            size[: len(self.model.variables)] += LEAST_SIZE * abs(self.witness.values[: len(self.model.variables)])
-        cells = system.cells(x, self.functions) * np.where(fallen, 0, size)[system.cell_column]
-        return not np.isfinite(cells).all() or least_singular_value(self.system.matrix(cells)[rows]) < TRIVIAL
+        return None if found is None or self.degeneracy.is_trivial_root(found.x) else found
 
     def record(self, fit: Fit, row: int, y: Array, sigma: Array, layout: Layout, solution: Solution | None) -> None:
         if solution:

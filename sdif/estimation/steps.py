@@ -29,6 +29,7 @@ _STEPS, _UNDAMPED_STEPS, _BOUND_ROUNDS = 150, 15, 30
 _LARGE = 150  # Unknowns. Past this, `interior.py` is the surer way, so these steps give up soon:
 _STEPS_IF_LARGE, _UNSETTLED_BOUNDS = 25, 1  # after so many, or if more than so many use up their rounds.
 _BRIEF_STEPS = 6
+_COLUMNS_AT_A_TIME = 32  # More would not stay in the processor's cache.
 _BY_DIFFERENCES = 1e2  # Derivatives by differences are noisy, and the last steps with them by this much more.
 _LONGEST, _SHORTEST = 2, 1e-6  # A step, in sizes of a nonlinear unknown; the share of it that is worth taking.
 _LEAST_DAMPING, _MORE_DAMPING, _LESS_DAMPING = 1e-3, 4, 0.8
@@ -195,7 +196,8 @@ class Steps:
         places = np.concatenate([i, j, k, a]), np.concatenate([j, i, k, b])
         entries = np.concatenate([cells[used], cells[used], diagonal, coupling])
         # The factors are too sparse for SuperLU's dense blocks to pay.
-        return splu(coo_array((entries, places), shape=(order, order)).tocsc(), relax=1, panel_size=1).solve, length
+        factors = splu(coo_array((entries, places), shape=(order, order)).tocsc(), relax=1, panel_size=1)
+        return partial(_in_parts, factors.solve), length
 
     def _factorised(
         self, cells: Array, residual: Array, layout: Layout, weight: Array
@@ -208,6 +210,16 @@ class Steps:
             return solve(np.concatenate([pull, below]))[:width]
 
         return solver
+
+
+def _in_parts(solve: Callable[[Array], Array], sides: Array) -> Array:
+    if sides.ndim == 1:
+        return solve(sides)
+    found = np.empty(sides.shape, order="F")
+    for first in range(0, sides.shape[1], _COLUMNS_AT_A_TIME):
+        part = slice(first, first + _COLUMNS_AT_A_TIME)
+        found[:, part] = solve(sides[:, part])
+    return found
 
 
 def least_sizes(start: Array) -> Array:

@@ -7,10 +7,11 @@ import numpy as np
 
 from sdif.estimation.batch import Batch
 from sdif.estimation.fit import Array, Fit
-from sdif.estimation.layout import COLLAPSED, TRIVIAL, Solution, is_gross, record, residuals_of
-from sdif.estimation.steps import DENSE
+from sdif.estimation.layout import COLLAPSED, TRIVIAL, Layout, Solution, is_gross, record, residuals_of
+from sdif.estimation.steps import DENSE, Steps
 from sdif.model.runtime import progress
 
+_MOST_GAPS = 60  # In one row. An update for more costs as much as the steps that it spares.
 _ENTRIES = 500_000  # Of one array, so that it stays in the processor's cache.
 
 
@@ -34,6 +35,25 @@ def record_together(
             _defer_residuals(fit, rows[at], batch, found.x, y[at], sigma[at])
             done[at] = True
     return done
+
+
+def starts_with_gaps(
+    steps: Steps, layout: Layout, anchor: Array, rows: Array, y: Array, sigma: Array
+) -> dict[int, Array]:
+    """For rows that each lack some of the layout's sensors: points from which they have next to no way to go."""
+    try:
+        batch = Batch(steps, layout, anchor, np.nanmedian(np.where(np.isnan(y), np.nan, sigma), axis=0))
+    except (RuntimeError, np.linalg.LinAlgError):  # The anchor is a special point.
+        return {}
+    starts: dict[int, Array] = {}
+    few = np.flatnonzero(np.isnan(y).sum(axis=1) <= _MOST_GAPS)
+    at_once = max(1, _ENTRIES // batch.system.forest.size)
+    for first in range(0, len(few), at_once):
+        part = few[first : first + at_once]
+        numbers, x = batch.solve(y[part], sigma[part])
+        standing = (abs(x) >= COLLAPSED * abs(anchor)).all(axis=1)
+        starts.update(zip(rows[part[numbers[standing]]].tolist(), x[standing], strict=True))
+    return starts
 
 
 def _settled(y: Array, sigma: Array, batch: Batch, curved: Array) -> Iterator[tuple[Array, Array]]:

@@ -6,6 +6,9 @@ from scipy.optimize import least_squares
 
 import sdif
 from benchmarks import convergence, generators
+from sdif.algebra.arithmetic import Undecided
+from sdif.algebra.relations import Relations
+from sdif.estimation.together import starts_with_gaps
 
 TANK = """
 A0 - A = 60*k0*exp(-E/(8.314*T))*A
@@ -161,17 +164,49 @@ def test_the_test_of_all_rows_does_not_depend_on_how_gaps_are_fitted(monkeypatch
 
 @pytest.mark.parametrize(("family", "size"), [("plants", 6), ("plants", 25), ("pipe networks", 8), ("power grids", 5)])
 def test_rows_solved_together_come_out_as_they_do_one_by_one(monkeypatch, family, size):
-    from sdif.estimation import nonlinear
-
     case = convergence.FAMILIES[family](4, size)
     model, rows = sdif.parse(case.text), [row for seed in range(6) for row in case.rows(seed)]
     rows[7] = {name: 1.3 * value for name, value in rows[7].items()}
     together = sdif.reconcile(model, rows)
-    monkeypatch.setattr(nonlinear, "_FEWEST_TOGETHER", 10**9)
+    monkeypatch.setattr("sdif.estimation.rows._FEWEST_TOGETHER", 10**9)
     alone = sdif.reconcile(model, rows)
     for number in range(len(rows)):
         same_samples(together.sample(number, explain=False), alone.sample(number, explain=False))
     assert together.steady.chi_square == pytest.approx(alone.steady.chi_square, rel=1e-5)
+
+
+@pytest.mark.parametrize(("family", "size"), [("plants", 6), ("plants", 15), ("pipe networks", 8)])
+def test_nonlinear_rows_with_gaps_come_out_as_they_do_one_by_one(monkeypatch, family, size):
+    case, rng, starts = convergence.FAMILIES[family](4, size), np.random.default_rng(0), {}
+    rows = [{k: v if rng.random() > 0.05 else None for k, v in row.items()} for s in range(8) for row in case.rows(s)]
+    model = sdif.parse(case.text)
+
+    def watched(*arguments):
+        starts.update(found := starts_with_gaps(*arguments))
+        return found
+
+    monkeypatch.setattr("sdif.estimation.rows.starts_with_gaps", watched)
+    together = sdif.reconcile(model, rows)
+    monkeypatch.setattr("sdif.estimation.rows._FEWEST_TOGETHER", 10**9)
+    monkeypatch.setattr("sdif.estimation.rows.starts_with_gaps", lambda *_: {})
+    alone = sdif.reconcile(model, rows)
+    for number in range(len(rows)):
+        same_samples(together.sample(number, explain=False), alone.sample(number, explain=False))
+    assert len(starts) >= 10
+    for number, x in starts.items():
+        estimates = alone.sample(number, explain=False).variables
+        read = [name for name, value in rows[number].items() if value is not None]
+        assert [x[model.index[name]] for name in read] == pytest.approx([estimates[name].value for name in read], 1e-5)
+
+
+def test_residuals_are_still_given_if_their_shortest_form_cannot_be_told(monkeypatch):
+    def undecided(_):
+        raise Undecided
+
+    result = sdif.reconcile(sdif.parse("a*b = c\nmeasured a, b, c with sigma = 0.1"), [{"a": 2, "b": 3, "c": 6.1}])
+    monkeypatch.setattr(Relations, "signature", property(undecided))
+    (sample,) = result.samples
+    assert [residual.value**2 for residual in sample.residuals] == pytest.approx([sample.chi_square])
 
 
 def test_a_row_that_meets_a_bound_is_not_solved_with_the_others():
