@@ -175,8 +175,9 @@ def test_rows_solved_together_come_out_as_they_do_one_by_one(monkeypatch, family
     assert together.steady.chi_square == pytest.approx(alone.steady.chi_square, rel=1e-5)
 
 
-@pytest.mark.parametrize(("family", "size"), [("plants", 6), ("plants", 15), ("pipe networks", 8)])
-def test_nonlinear_rows_with_gaps_come_out_as_they_do_one_by_one(monkeypatch, family, size):
+@pytest.mark.parametrize(("family", "size", "fewest"), [("plants", 6, 1), ("plants", 15, 24), ("pipe networks", 8, 16)])
+def test_nonlinear_rows_with_gaps_come_out_as_they_do_one_by_one(monkeypatch, family, size, fewest):
+    """The sensors of the smallest plant hardly fix its feeds, so few of its rows are near enough to get a start."""
     case, rng, starts = convergence.FAMILIES[family](4, size), np.random.default_rng(0), {}
     rows = [{k: v if rng.random() > 0.05 else None for k, v in row.items()} for s in range(8) for row in case.rows(s)]
     model = sdif.parse(case.text)
@@ -192,7 +193,7 @@ def test_nonlinear_rows_with_gaps_come_out_as_they_do_one_by_one(monkeypatch, fa
     alone = sdif.reconcile(model, rows)
     for number in range(len(rows)):
         same_samples(together.sample(number, explain=False), alone.sample(number, explain=False))
-    assert len(starts) >= 10
+    assert len(starts) >= fewest
     for number, x in starts.items():
         estimates = alone.sample(number, explain=False).variables
         read = [name for name, value in rows[number].items() if value is not None]
