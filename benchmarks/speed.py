@@ -44,11 +44,22 @@ def wrong(found: dict, truth: dict) -> int:
 
 
 def against_pyomo(inputs: Inputs) -> Iterator[tuple]:
-    plant = generators.flowsheet(20_000, 1)
+    """The search takes longer on some plants than on others, so there is a row for each of several."""
+    for seed in (1, 2, 3):
+        yield _against_pyomo(inputs, generators.flowsheet(20_000, seed), seed)
+
+
+def _against_pyomo(inputs: Inputs, plant: generators.Plant, seed: int) -> tuple:
     path, truth = inputs.written(plant), plant.classes()
     own, peer = side_by_side([*SDIF, "analyse", path, "--json"], [*PEERS, "pyomo", path])
     errors = wrong(kinds(own.json), truth), f"{wrong(peer.json, truth)} (unmeasured only)"
-    yield "analyse, 20,000 equations", "Pyomo: build, Dulmage-Mendelsohn", own.seconds, peer.seconds, *errors
+    return (
+        f"analyse, 20,000 equations, plant {seed}",
+        "Pyomo: build, Dulmage-Mendelsohn",
+        own.seconds,
+        peer.seconds,
+        *errors,
+    )
 
 
 def against_qr(inputs: Inputs) -> Iterator[tuple]:

@@ -18,7 +18,7 @@ class Correlation:
     def __init__(self, model: Model, sensors: Sequence[str]) -> None:
         place = {name: k for k, name in enumerate(sensors)} if model.correlations else {}
         pairs = [(place[a], place[b], value) for a, b, value in model.correlated if a in place and b in place]
-        self.at = np.unique(np.array([pair[:2] for pair in pairs], int))
+        self.at = np.array(sorted({k for pair in pairs for k in pair[:2]}), int)
         matrix = np.eye(len(self.at))
         for a, b, value in pairs:
             i, j = np.searchsorted(self.at, (a, b))

@@ -3,16 +3,18 @@
 import io
 import os
 import re
-import secrets
 import shutil
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import compress
+from operator import countOf, itemgetter
 from pathlib import Path
 from typing import Any
 
 from sdif.model.errors import InputError, Problem, printable
 
 _QUOTED = re.compile(r'[,"\r\n]')
+_NUMBER = "%.12g"
 _WRITABLE = 0o222
 _XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
 
@@ -33,7 +35,7 @@ def write_whole(path: str, data: str | bytes) -> None:
     """Write beside the target and then rename, so that a failure leaves what was there."""
     content = data.encode("utf-8", "replace") if isinstance(data, str) else data
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".sdif-{secrets.token_hex(6)}.part")
+    temporary = target.with_name(f".sdif-{os.urandom(6).hex()}.part")
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             Path(path).write_bytes(content)  # A device or a pipe must not be replaced.
@@ -79,17 +81,27 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers have 12 digits."""
     stream = io.StringIO()
     stream.write(",".join(map(_cell, header)) + "\n")
-    layouts: dict[tuple[type, ...], tuple[str, list[int]]] = {}
+    rows = list(rows)
+    fixed = _fixed_numbers(rows)
+    layouts: dict[tuple[type, ...], tuple[str, list[int], list[bool]]] = {}
     for row in rows:
         # One format for a whole row is twice as quick as one for each number.
         if (types := tuple(map(type, row))) not in layouts:
-            form = ",".join("%.12g" if kind is float else "%s" for kind in types)
-            layouts[types] = (form + "\n", [k for k, kind in enumerate(types) if kind is not float])
-        (form, others), cells = layouts[types], list(row)
+            forms = [fixed.get(k, _NUMBER) if kind is float else "%s" for k, kind in enumerate(types)]
+            others = [k for k, kind in enumerate(types) if kind is not float]
+            layouts[types] = (",".join(forms) + "\n", others, [form[0] == "%" for form in forms])
+        (form, others, varying), cells = layouts[types], list(row)
         for k in others:
             cells[k] = (_repeated_cell if types[k] in (str, int, bool) else _cell)(cells[k])
-        stream.write(form % tuple(cells))
+        stream.write(form % tuple(compress(cells, varying)))
     return stream.getvalue()
+
+
+def _fixed_numbers(rows: Sequence[Sequence[object]]) -> dict[int, str]:
+    """The columns that hold one number throughout, as the sigmas of a linear model do, each written out once."""
+    first = rows[0] if len(set(map(len, rows))) == 1 else ()
+    numbers = {k: value for k, value in enumerate(first) if type(value) is float and value == rows[-1][k]}
+    return {k: _NUMBER % value for k, value in numbers.items() if countOf(map(itemgetter(k), rows), value) == len(rows)}
 
 
 def write_table(path: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

@@ -9,16 +9,18 @@ accident was not forced, and the new point is the better one.
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sdif.model.plant import Assumption
-from sdif.witness.descend import dependent_rows, descend
+from sdif.witness.descend import Descent, dependent_rows, descend
 from sdif.witness.effort import EFFORT
 from sdif.witness.numbers import Array
 from sdif.witness.problem import Point, Problem
+from sdif.witness.region import Region
 from sdif.witness.simplify import Kind, Simplified
 from sdif.witness.system import System
 
@@ -31,7 +33,18 @@ def zeros_at(problem: Problem, point: Point) -> Array:
 
 def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> Point | None:
     """A solution with fewer zeros than this one, if there are any and one is found."""
-    system, best = problem.system, point
+    best, height = point, problem.system.shape[0]
+    if 0 < zeros_at(problem, point).sum() * EFFORT.region_rows < EFFORT.region_share * height:
+        best = _held_from_zero(problem, best, rng, Region(problem, zeros_at(problem, point)).descend)
+    best = _held_from_zero(problem, best, rng, partial(descend, problem.system))
+    return None if best is point else best
+
+
+def _held_from_zero(
+    problem: Problem, best: Point, rng: np.random.Generator, solve: Callable[[Point, int], Descent]
+) -> Point:
+    """The point itself, if no zero will move."""
+    system = problem.system
     for sign in (1, -1):
         zero = zeros_at(problem, best)
         away = sign * EFFORT.away * best.size * rng.uniform(0.5, 1, len(zero))
@@ -49,7 +62,7 @@ def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> P
         trial.release(parameters)
         while held.any():
             trial.reach = np.where(held, 0, best.reach)
-            descent = descend(system, trial, EFFORT.holding_steps)
+            descent = solve(trial, EFFORT.holding_steps)
             if descent.closed:
                 trial.reach = best.reach
                 if not (zeros_at(problem, trial) & ~zero).any():
@@ -59,7 +72,7 @@ def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> P
             near = system.columns_in(system.rows_with(system.columns_in(descent.stuck)))
             held &= ~near if (held & near).any() else False
             trial.x = np.where(near, best.x, trial.x)
-    return None if best is point else best
+    return best
 
 
 def coincidences(problem: Problem, x: Array, tolerance: float = EFFORT.equal) -> list[Array]:

@@ -105,6 +105,9 @@ class Effort(NamedTuple):
     unequal: float = 1e-3
     tiny: int = 30  # Equations: below this, even equal values that nothing casts doubt on are tested.
     holding_steps: int = 30
+    region_rows: int = 300  # A zero is first moved among this many equations around it: some dozens of units,
+    region_rings: int = 30  # at most this many links away,
+    region_share: float = 0.3  # if all such regions are less than this share of the model.
     parting_rounds: int = 4  # At how many solutions the same equal values are tested, if they look like a trivial root.
     parting_caution: float = 10
     dependent: float = 1e-4  # A row's share in a combination that vanishes.

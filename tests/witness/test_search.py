@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import sdif
+from benchmarks import generators
+from sdif.witness import degenerate
 from sdif.witness.simplify import Simplified
 from sdif.witness.system import System
 
@@ -115,3 +117,18 @@ def test_derivatives_agree_with_differences():
     for j, step in enumerate(1e-6 * np.eye(len(x))):
         difference = system.by_row(system.terms(x + step, {})) - system.by_row(system.terms(x - step, {}))
         assert jacobian[:, j] == pytest.approx(difference / 2e-6, abs=1e-6)
+
+
+def test_a_zero_in_a_large_plant_is_moved_without_touching_the_rest(monkeypatch):
+    plant, moves = generators.flowsheet(2400, 4), []
+
+    def watched(problem, point, rng):
+        moved = degenerate.without_zeros(problem, point, rng)
+        moves.append((degenerate.zeros_at(problem, point).sum(), (moved.x != point.x).mean()))
+        return moved
+
+    monkeypatch.setattr("sdif.witness.search.without_zeros", watched)
+    result = sdif.analyse(sdif.parse(plant.text))
+    assert {name: verdict.kind for name, verdict in result.variables.items()} == plant.classes()
+    ((zeros, share_moved),) = moves
+    assert zeros and 0 < share_moved < 0.3

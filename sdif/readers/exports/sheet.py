@@ -21,6 +21,7 @@ from sdif.readers.grid import Cell, Grid, Unsaved, text_of
 from sdif.readers.numbers import parts_of
 
 _LETTER = re.compile(r"[^\W\d](?<!\d{4}-\d\d-\d\dT)")  # The T of a timestamp would make every row worth a look.
+_PLAIN_ROW = re.compile(r"[-+.,:/ 0-9]*+(?:(?<=\d{4}-\d\d-\d\d)T[-+.,:/ 0-9]*+)?")
 _PLAIN_NUMBERS = re.compile(r"-?\d+(?:\.\d*)?(?:\0-?\d+(?:\.\d*)?)*+")
 _PROFILED = 300  # Cells of a column, spread over all of it, that show what it holds.
 
@@ -31,6 +32,10 @@ class Kind(Enum):
     QUANTITY = auto()  # A number and then more: a unit, or a slip of the finger.
     TIME = auto()
     TEXT = auto()
+
+
+def _has_letter(text: str) -> bool:
+    return not _PLAIN_ROW.fullmatch(text) and bool(_LETTER.search(text))  # The first test is much the quicker.
 
 
 def kind_of(cell: Cell) -> Kind:
@@ -139,7 +144,7 @@ class Sheet:
         known: dict[Cell, Mention | None] = {}
         found = {}
         for r, row in enumerate(self.grid.rows):
-            if numbered or not self.grid.separator or _LETTER.search(",".join(map(str, row))):
+            if numbered or not self.grid.separator or _has_letter(",".join(map(str, row))):
                 texts = [(c, cell) for c, cell in enumerate(row) if numbered or isinstance(cell, str)]
                 if self.grid.separator and not (numbered or self.stated):
                     texts = list(compress(texts, map(_LETTER.search, map(str, row))))

@@ -28,6 +28,7 @@ _MONTHS = {
     for name in names.split()
 }  # fmt: skip
 _IDLE_WORDS = re.compile(r"(?i)\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?|(?<=\d)(?:st|nd|rd|th)\b|\bat\b")
+_PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 _LETTERS = re.compile(r"[^\W\d_]+")
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}  # Other names are left as local time.
 _SERIAL_ZERO, _EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
@@ -82,6 +83,8 @@ def _since_midnight(clock: time) -> timedelta:
 
 @lru_cache(maxsize=1 << 16)
 def _written_text(cell: str) -> Written | None:
+    if iso := _PLAIN_ISO.fullmatch(cell):  # By far the commonest.
+        return Written(iso[1], timedelta(0, 3600 * int(iso[2]) + 60 * int(iso[3]) + int(iso[4] or 0)))
     text = text_of(cell).removeprefix("'")
     if _COMPACT.fullmatch(text):
         try:
