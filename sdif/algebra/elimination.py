@@ -13,8 +13,9 @@ from sdif.algebra.arithmetic import Arithmetic, Entry, Row, Undecided
 # High precision can afford small pivots, and a lax threshold keeps the fill low. It is no round number, so that
 # rounding never decides a comparison with it.
 _THRESHOLD = 0.000731
-# A pivot may cause this many times the least fill that is on offer; insisting on the least costs more than it saves.
-_PATIENCE = 2
+# A pivot may cause this many times the least fill that is on offer, and a slight fill more: insisting on the least
+# costs more than it saves.
+_PATIENCE, _SLIGHT_FILL = 2, 6
 _COLUMN_BITS = 32
 _COLUMN_MASK = (1 << _COLUMN_BITS) - 1
 
@@ -63,7 +64,7 @@ class Elimination:
                 if len(rows) == 1:
                     (i,) = rows
                 else:
-                    affordable = _PATIENCE * (max(entry, heap[0]) >> _COLUMN_BITS) if heap else inf
+                    affordable = _SLIGHT_FILL + _PATIENCE * (max(entry, heap[0]) >> _COLUMN_BITS) if heap else inf
                     fill, i = self._pivot_row(j, rows, late, affordable)
                     if fill > affordable:
                         heappush(heap, fill << _COLUMN_BITS | j)

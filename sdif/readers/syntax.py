@@ -175,7 +175,8 @@ class Source:
                     tokens += found
                 else:
                     tokens, first = found, number
-                depth += found.count("(") + found.count("[") - found.count(")") - found.count("]")
+                if depth or "(" in line or "[" in line:
+                    depth += found.count("(") + found.count("[") - found.count(")") - found.count("]")
             if not tokens or (number < len(text.lines) and (depth > 0 or _goes_on(tokens, kind_of(tokens[-1])))):
                 continue
             if default := tokens[0] == "default" and len(tokens) > 2 and tokens[1] in _DEFAULTS:

@@ -1,7 +1,7 @@
 """Names that are probably misspelt. A misspelt variable is a new unknown, and silently changes every verdict."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from sdif.model import limits
@@ -23,11 +23,12 @@ def likely_typos(once: Sequence[str], others: Iterable[str]) -> list[tuple[str, 
     """
     if not once:
         return []
-    folded: dict[str, str] = {}
-    patterns: dict[str, set[str]] = {}
-    for other in others:
-        folded[_fold(other)] = other
-        patterns.setdefault(_DIGITS.sub("#", other), set()).add(other)
+    names = list(others)
+    lines = "\n".join(names)  # One pass over all names is far quicker than one over each.
+    folded = dict(zip(_fold(lines).split("\n"), names, strict=False))
+    patterns: dict[str, set[str]] = defaultdict(set)
+    for pattern, other in zip(_DIGITS.sub("#", lines).split("\n"), names, strict=False):
+        patterns[pattern].add(other)
     shortened: dict[str, list[str]] = {}
     for pattern in patterns:
         for key in _deletions(pattern):

@@ -116,6 +116,10 @@ class Effort(NamedTuple):
     first_bits: int = 384
     most_bits: int = 6144
     bits_for_spread: float = 3.5  # A small term must survive in the 30 % of the bits that count as nonzero.
+    # With more rows, a further step in doubles costs less than the precise ones that it spares, unless the misfit is
+    # down to the last digits already.
+    rows_for_last_step: int = 2000
+    last_digit: float = 1e-13
     calls_for_planes: int = 200  # With fewer calls of stand-ins, flattening them saves no time.
     factorisations: int = 4
     gain: float = 64  # A step that gains less than this calls for a new factorisation.

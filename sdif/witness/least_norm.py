@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 from sdif.witness.numbers import Array
 
 _LEAST_DAMPING = 1e-14  # Less is lost in the rounding of A Aᵀ.
+_ROUNDING = 3e-14  # What is left of a residual at best.
 _LEAST_ROOT = 1e-13
 _DENSE_CELLS = 6000  # Up to here, the upkeep of a sparse matrix costs more than a dense factorisation.
 _CAREFUL_ROWS = 2000
@@ -75,7 +76,7 @@ class LeastNorm:
         u = self._once(wanted)
         for _ in range(refinements):
             left = wanted - self.matrix @ u
-            if abs(left).max() < _LEAST_DAMPING * abs(wanted).max():
+            if abs(left).max() < _ROUNDING * abs(wanted).max():
                 break
             u += self._once(left)
         return np.bincount(self.origin, u * self.weight, self.width)

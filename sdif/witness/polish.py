@@ -125,6 +125,8 @@ def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
     # The equations must also close for open constants that are a little off, or those are special, and not generic.
     point, open_ = point.copy(), unknowns.constant & (point.reach > 0)
     point.x[open_] *= 1 + EFFORT.constants_nudge * np.sin(np.arange(1, open_.sum() + 1))
+    if system.shape[0] > EFFORT.rows_for_last_step:
+        point.x = _to_the_last_digit(system, point, ~open_ & (point.reach > 0))
     x, stuck, functions = _polish_flattened(problem, point, open_, bits)
     tuned = bool(stuck.any() and open_.any())
     still = open_ & (not tuned)
@@ -149,6 +151,19 @@ def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
     unproved = frozenset(np.flatnonzero(zero & unknowns.of(Kind.VARIABLE, Kind.FACTOR)).tolist())
     vanished = frozenset(system.term_row[system.hollow_terms(values, point.functions, EFFORT.vanished)].tolist())
     return Witness(problem, point, x, values, bits, forced, unproved, vanished, tuned, functions)
+
+
+def _to_the_last_digit(system: System, point: Point, movable: Array) -> Array:
+    """One more step in doubles. Each precise step gains about as many bits as the factorised point has."""
+    cells, scale, size = _scaled_jacobian(system, point, point.x, movable)
+    residual = system.residuals(point.x, point.functions) / scale
+    if not abs(residual).max() > EFFORT.last_digit:
+        return point.x
+    try:
+        x: Array = point.x - LeastNorm(system.matrix(cells), 0).solve(residual, 1) * size
+    except RuntimeError:
+        return point.x
+    return x if abs(system.residuals(x, point.functions) / scale).max() < abs(residual).max() / EFFORT.gain else point.x
 
 
 def _polish_flattened(problem: Problem, point: Point, still: Array, bits: int) -> tuple[Array, Array, Functions]:
