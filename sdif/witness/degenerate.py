@@ -33,9 +33,13 @@ def zeros_at(problem: Problem, point: Point) -> Array:
 
 def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> Point | None:
     """A solution with fewer zeros than this one, if there are any and one is found."""
-    best, height = point, problem.system.shape[0]
-    if 0 < zeros_at(problem, point).sum() * EFFORT.region_rows < EFFORT.region_share * height:
-        best = _held_from_zero(problem, best, rng, Region(problem, zeros_at(problem, point)).descend)
+    best, rows_left = point, EFFORT.region_share * problem.system.shape[0]
+    for _ in range(EFFORT.region_trials):
+        zero = zeros_at(problem, best)
+        rows_left -= zero.sum() * EFFORT.region_rows
+        if not zero.any() or rows_left <= 0:
+            break
+        best = _held_from_zero(problem, best, rng, Region(problem, zero).descend)
     best = _held_from_zero(problem, best, rng, partial(descend, problem.system))
     return None if best is point else best
 

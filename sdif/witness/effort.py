@@ -107,7 +107,8 @@ class Effort(NamedTuple):
     holding_steps: int = 30
     region_rows: int = 300  # A zero is first moved among this many equations around it: some dozens of units,
     region_rings: int = 30  # at most this many links away,
-    region_share: float = 0.3  # if all such regions are less than this share of the model.
+    region_share: float = 0.3  # while all such trials together take less than this share of the model's equations.
+    region_trials: int = 6  # A stubborn zero, as of two exchangers on one pair of streams, moves in about every other.
     parting_rounds: int = 4  # At how many solutions the same equal values are tested, if they look like a trivial root.
     parting_caution: float = 10
     dependent: float = 1e-4  # A row's share in a combination that vanishes.
