@@ -2,7 +2,6 @@
 
 import random
 from collections.abc import Collection, Mapping
-from itertools import islice
 
 from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.algebra.elimination import Elimination
@@ -16,8 +15,8 @@ def assignment(
 ) -> tuple[dict[int, str], list[Block]]:
     """The role of each of the independent rows, and the blocks. `elimination` has removed all that is not held."""
     tainted = {i for i, row in rows.items() if not moving.isdisjoint(row)}
-    pivots = _preferring_clean(rows, held, moving, tainted, elimination)
-    pattern = {i: [j for j in rows[i] if j in pivots] for i in sorted(pivots.values())}
+    chosen, pivots = _preferring_clean(rows, held, tainted, elimination, seed), elimination.pivots
+    pattern = {i: [j for j in rows[i] if j in pivots] for i in sorted(chosen)}
     matching = maximum_matching(pattern)
     roles = dict.fromkeys(rows, "redundant")
     roles |= {i: "unassigned" if j in moving else "assigned" for i, j in matching.items()}
@@ -29,18 +28,18 @@ def assignment(
 
 
 def _preferring_clean(
-    rows: Mapping[int, Row], held: Collection[int], moving: set[int], tainted: set[int], elimination: Elimination
-) -> dict[int, int]:
-    """The pivots. Where there is a choice, an observable variable comes from an equation with nothing unobservable."""
-    pivots = elimination.pivots
-    if tainted.isdisjoint(elimination.rest) and len(tainted) <= len(moving & pivots.keys()):
-        return pivots
-    outright = dict(islice(pivots.items(), elimination.one_by_one))
-    used = set(outright.values())
-    again = Elimination(
-        {i: row for i, row in rows.items() if i not in used}, elimination.arithmetic, {*held, *outright}
-    )
-    return outright | again.eliminate(pivots.keys() - moving, moving, late=tainted).pivots
+    rows: Mapping[int, Row], held: Collection[int], tainted: set[int], elimination: Elimination, seed: int
+) -> set[int]:
+    """The rows to solve. Where there is a choice, one with nothing unobservable is taken before a `tainted` one.
+
+    There is a choice only where a clean row was left over that follows from tainted ones, and only among the rows that
+    it follows from. Those are few, and are eliminated again.
+    """
+    arithmetic, rng = elimination.arithmetic, random.Random(seed)
+    passed_over = sorted((elimination.mixed_with(tainted) - tainted).intersection(elimination.rest))
+    rivals = elimination.origin({i: arithmetic.random(rng) for i in passed_over}) if passed_over else {}
+    again = Elimination({i: rows[i] for i in rivals}, arithmetic, held).eliminate(elimination.pivots, late=tainted)
+    return {i for i in elimination.pivots.values() if i not in rivals}.union(again.pivots.values())
 
 
 def _whole_blocks(

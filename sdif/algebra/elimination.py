@@ -16,6 +16,8 @@ _THRESHOLD = 0.000731
 # A pivot may cause this many times the least fill that is on offer, and a slight fill more: insisting on the least
 # costs more than it saves.
 _PATIENCE, _SLIGHT_FILL = 2, 6
+# A seed with this share of the keys reaches so many that a pass over all is quicker than a queue of them.
+_WIDE_SEED = 0.02
 _COLUMN_BITS = 32
 _COLUMN_MASK = (1 << _COLUMN_BITS) - 1
 
@@ -42,7 +44,6 @@ class Elimination:
         self.arithmetic = arithmetic
         self.rest = without(rows, held) if held else {i: dict(row) for i, row in rows.items()}
         self.pivots: dict[int, int] = {}
-        self.one_by_one = 0  # So many of the first pivots had no other entry left in their rows.
         self._steps: dict[int, _Step] = {}
         self._scales: dict[int, float] = {}
 
@@ -86,7 +87,6 @@ class Elimination:
             below = {other: rest[other].pop(j) for other in where.pop(j)}
             self.pivots[j], self._steps[j] = i, _Step(below.pop(i), rest.pop(i), below)
             singles += [other for other in below if len(rest[other]) == 1]
-        self.one_by_one = len(self.pivots)
 
     def follow(self, other: "Elimination") -> "Elimination":
         """Take the pivots of an elimination of the same matrix in other numbers. It must leave the same pattern."""
@@ -158,6 +158,14 @@ class Elimination:
                 thinned.append(k)
         return thinned
 
+    def mixed_with(self, rows: Iterable[int]) -> set[int]:
+        """These rows, and those to which any of them has been added, at first hand or through others."""
+        mixed = set(rows)
+        for i, step in zip(self.pivots.values(), self._steps.values(), strict=True):
+            if i in mixed:
+                mixed.update(step.below)
+        return mixed
+
     @cached_property
     def _column_order(self) -> dict[int, int]:
         return {j: turn for turn, j in enumerate(self.pivots)}
@@ -201,11 +209,28 @@ class _Triangle:
 
     def __init__(self, keys: list[int], pivots: list[Entry], edges: Mapping[int, Row]) -> None:
         self.keys, self.pivots, self.edges = keys, pivots, edges
-        self.turns = {key: turn for turn, key in enumerate(keys)}
+
+    @cached_property
+    def _turns(self) -> dict[int, int]:
+        return {key: turn for turn, key in enumerate(self.keys)}
 
     def backwards(self, seed: Row, arithmetic: Arithmetic) -> Row:
-        """The solution for these values of keys that have no pivot. Only what they reach is visited."""
-        values, edges, turns = dict(seed), self.edges, self.turns
+        """The solution for these values of keys that have no pivot."""
+        if len(seed) < _WIDE_SEED * len(self.keys):
+            return self._where_reached(seed, arithmetic)
+        values, edges = dict(seed), self.edges
+        for key, value in seed.items():
+            arithmetic.accumulate(values, value, edges.get(key, {}))
+        for key, pivot in zip(reversed(self.keys), reversed(self.pivots), strict=True):
+            if key in values:
+                value = values[key] = arithmetic.cancelling(values[key], pivot)
+                if key in edges:
+                    arithmetic.accumulate(values, value, edges[key])
+        return values
+
+    def _where_reached(self, seed: Row, arithmetic: Arithmetic) -> Row:
+        """The same, visiting only the keys that the seed reaches."""
+        values, edges, turns = dict(seed), self.edges, self._turns
         queued: set[int] = set()
         heap: list[int] = []
 

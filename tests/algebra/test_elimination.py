@@ -31,3 +31,14 @@ def test_a_sum_in_the_gap_is_not_decided():
         arithmetic.accumulate(
             {0: arithmetic.number(1 + Fraction(1, 2**200))}, arithmetic.number(-1), {0: arithmetic.number(1)}
         )
+
+
+@pytest.mark.parametrize("free", [1, 40])
+def test_a_motion_satisfies_every_row_whether_few_or_many_columns_drive_it(free):
+    rng, arithmetic = random.Random(free), Modular(random.Random(0))
+    rows = {i: {j: arithmetic.random(rng) for j in (i, *rng.sample(range(240), 2))} for i in range(200)}
+    elimination = Elimination(rows, arithmetic).eliminate(range(240))
+    drivers = sorted(set().union(*rows.values()) - elimination.pivots.keys())[:free]
+    motion = elimination.motion({j: arithmetic.random(rng) for j in drivers})
+    assert len(motion) > len(drivers)
+    assert not any(sum(v * motion.get(j, 0) for j, v in row.items()) % arithmetic.prime for row in rows.values())
