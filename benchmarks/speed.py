@@ -51,7 +51,7 @@ def against_pyomo(inputs: Inputs) -> Iterator[tuple]:
 
 def _against_pyomo(inputs: Inputs, plant: generators.Plant, seed: int) -> tuple:
     path, truth = inputs.written(plant), plant.classes()
-    own, peer = side_by_side([*SDIF, "analyse", path, "--json"], [*PEERS, "pyomo", path])
+    own, peer = side_by_side([*SDIF, "analyse", path, "--json"], [*PEERS, "pyomo", path], repeats=5)
     errors = wrong(kinds(own.json), truth), f"{wrong(peer.json, truth)} (unmeasured only)"
     return (
         f"analyse, 20,000 equations, plant {seed}",
@@ -81,7 +81,7 @@ def against_qr(inputs: Inputs) -> Iterator[tuple]:
 
 def scaling(inputs: Inputs) -> Iterator[tuple]:
     plants = [generators.flowsheet(size, 1) for size in (100_000, 10_000)]
-    large, small = runs = side_by_side(*([*SDIF, "analyse", inputs.written(p), "--json"] for p in plants), repeats=2)
+    large, small = runs = side_by_side(*([*SDIF, "analyse", inputs.written(p), "--json"] for p in plants))
     errors = [wrong(kinds(run.json), plant.classes()) for run, plant in zip(runs, plants, strict=True)]
     yield "analyse, 100,000 equations", "10,000 equations", large.seconds, small.seconds, *errors
     yield "the same, memory in MB", "10,000 equations", large.megabytes, small.megabytes, "", ""

@@ -17,6 +17,7 @@ MAX_DEPTH, MAX_SIZE = 3, 2000
 # Beside a witness the tree gets a small budget: work, the size of formulas to differentiate, and equations.
 _WORK_BESIDE, _SIZE_BESIDE, _EQUATIONS_BESIDE = 100_000, 120, 400
 _SMALL_BLOCK, _LONGEST_ROW = 12, 200  # In equations; in variables.
+_PIECES = 4 * _EQUATIONS_BESIDE  # Blocks come in the order of calculation, so the first ones offer choice enough.
 _DEFINITIONS = 200
 
 
@@ -69,9 +70,10 @@ def second_opinion(model: Model, tree: "TreeVerdicts") -> dict[int, str]:
 
 def _small_blocks(model: Model, found: Verdicts) -> Model:
     """Blocks and redundant equations that need only the sensors and each other, the smallest first."""
-    pieces = [block for block in found.blocks if len(block.rows) <= _SMALL_BLOCK]
-    pieces += [Block([i], []) for i, role in enumerate(found.roles) if role == "redundant"]
-    occurrence, measured = model.occurrence, model.counts
+    pieces = [block for block in found.blocks if len(block.rows) <= _SMALL_BLOCK][:_PIECES]
+    pieces += [Block([i], []) for i, role in enumerate(found.roles) if role == "redundant"][:_PIECES]
+    occurrence = {i: model.columns_of(model.equations[i]) for piece in pieces for i in piece.rows}
+    measured = model.counts
     pieces = [piece for piece in pieces if all(len(occurrence[i]) <= _LONGEST_ROW for i in piece.rows)]
     users, lacking = defaultdict(list), []
     for k, (rows, columns) in enumerate(pieces):

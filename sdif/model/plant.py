@@ -188,8 +188,11 @@ class Model:
     @cached_property
     def occurrence(self) -> list[list[int]]:
         """The columns of the variables that stand in each equation."""
+        return [self.columns_of(equation) for equation in self.equations]
+
+    def columns_of(self, equation: Equation) -> list[int]:
         index = self.index
-        return [[index[name] for name in variables_in(eq.left, eq.right)] for eq in self.equations]
+        return [index[name] for name in variables_in(equation.left, equation.right)]
 
     @cached_property
     def counts(self) -> dict[int, int]:

@@ -67,11 +67,16 @@ def _precise_jacobian(
 
 def _agree(cells: Array, twins: Array, bits: int) -> Array:
     """A mask of the cells that are true entries, and not noise."""
+    tolerance = gmpy2.exp2(-int(_SOUND_BITS * bits))
     with gmpy2.context(precision=_DRIFT_BITS):
-        drift = abs((cells - twins) / cells)
-    sound: Array = (drift < gmpy2.exp2(-int(_SOUND_BITS * bits))).astype(bool)
-    if (drift[~sound] < _NOISE).any():
+        gaps = cells - twins
+        # Doubles settle nearly all, and leave the rest, with whatever is out of their range, to the slower numbers.
+        allowed = float(tolerance) * abs(cells.astype(float))
+        sound: Array = (abs(gaps.astype(float)) < allowed) & np.isfinite(allowed)
+        drift = abs(gaps[~sound] / cells[~sound])
+    if ((drift >= tolerance) & (drift < _NOISE)).any():
         raise Undecided
+    sound[~sound] = drift < tolerance
     return sound
 
 

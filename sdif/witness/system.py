@@ -23,6 +23,13 @@ class Linearisation(NamedTuple):
     partials: Array
 
 
+class _Evaluation(NamedTuple):
+    x: Array
+    functions: Functions
+    bits: int
+    pool: Array
+
+
 class System:
     """Each row is a sum of terms. A *cell* is a place in the Jacobian; several entries of the forest may share one."""
 
@@ -39,6 +46,8 @@ class System:
         self.signs = np.sign(self._numbers[0][forest.term_coefficient])
         self.nonlinear = np.bincount(self.entry_column, ~forest.plain[self.entry_term], len(index)) > 0
         self._branches = any(stage.operator == "if" for stage in forest.stages)
+        # Polishing ends on the precise residuals at its solution. The values behind them serve again, up to `cells`.
+        self._last: _Evaluation | None = None
 
     @property
     def longest_number(self) -> int:
@@ -48,12 +57,14 @@ class System:
         return max(lengths, default=0).bit_length()
 
     def _constants(self, x: Array) -> Array:
-        bits = gmpy2.get_context().precision if x.dtype == object else 0
+        bits = _bits_of(x)
         if bits not in self._numbers:
             self._numbers[bits] = np.array([_precise(number) for number in self.forest.numbers], object)
         return self._numbers[bits]
 
     def _forward(self, x: Array, functions: Functions) -> Array:
+        if (last := self._last) and last.x is x and last.functions is functions and last.bits >= _bits_of(x):
+            return last.pool
         return self._completed(self._leaves(x), functions)
 
     def _leaves(self, x: Array) -> Array:
@@ -89,8 +100,11 @@ class System:
     def residuals(self, x: Array, functions: Functions) -> Array:
         if x.dtype != object:
             return self.by_row(self.terms(x, functions))
-        # Subtracting a term spares negating it.
+        self._last = None
         pool, numbers = self._forward(x, functions), self.forest.term_coefficient
+        x.flags.writeable = False
+        self._last = _Evaluation(x, functions, _bits_of(x), pool)
+        # Subtracting a term spares negating it.
         values, minus = pool[self.forest.term_root], self._units[numbers] < 0
         sums = totals(self._times(pool, numbers[~minus], values[~minus]), self.term_row[~minus], self.shape[0])
         np.subtract.at(sums, self.term_row[minus], values[minus])
@@ -105,7 +119,8 @@ class System:
 
     def cells(self, x: Array, functions: Functions) -> Array:
         """The Jacobian alone."""
-        return self.by_cell(self._backward(self._forward(x, functions), functions)[0])
+        pool, self._last = self._forward(x, functions), None
+        return self.by_cell(self._backward(pool, functions)[0])
 
     def shifted_partials(self, x: Array, functions: Functions, entries: Array, shift: Array) -> Array:
         """The partials, if the unknowns are shifted at these entries alone."""
@@ -219,6 +234,12 @@ class System:
 
     def rows_with(self, columns: Array) -> Array:
         return np.bincount(self.cell_row[columns[self.cell_column]], minlength=self.shape[0]) > 0
+
+
+def _bits_of(x: Array) -> int:
+    """The precision in which a point is evaluated; 0 for doubles."""
+    bits: int = gmpy2.get_context().precision if x.dtype == object else 0
+    return bits
 
 
 def _precise(number: Expr) -> Any:

@@ -8,6 +8,8 @@ import sdif
 from sdif.algebra.arithmetic import Floating, Undecided
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.witness.effort import EFFORT
+from sdif.witness.jacobian import _agree
+from sdif.witness.numbers import to_precise
 from sdif.witness.polish import Witness, finish
 from sdif.witness.search import Search
 
@@ -17,6 +19,26 @@ def test_the_twin_tells_an_entry_of_noise_from_a_true_one():
     for seed in range(4):
         result = sdif.analyse(sdif.parse("exp(a) + a = b\n(exp(a) + a - b)*k + c = d\nmeasured c, d"), seed=seed)
         assert (result["k"].kind, result["c"].kind) == ("unobservable", "redundant")
+
+
+@pytest.mark.parametrize("size", ["1", "1e-320", "1e-900", "1e310"])
+def test_noise_is_told_from_entries_outside_the_range_of_doubles(size):
+    with gmpy2.context(precision=384):
+        cells = np.array([gmpy2.mpfr(size)] * 2)
+        twins = cells * (1 + np.array([gmpy2.exp2(-300), gmpy2.mpfr(0.001)]))
+        doubtful = cells * (1 + gmpy2.exp2(-100))
+    assert _agree(cells, twins, 384).tolist() == [True, False]
+    with pytest.raises(Undecided):
+        _agree(cells, doubtful, 384)
+
+
+def test_residuals_in_few_bits_do_not_serve_for_slopes_in_more():
+    system = Search(sdif.parse("y = x*exp(x)"), 0).problem(direct=True, pliable=False).system
+    x, functions = to_precise(np.ones(2)), {}
+    with gmpy2.context(precision=100):
+        system.residuals(x, functions)
+    with gmpy2.context(precision=400):
+        assert abs(min(system.cells(x, functions)) + 2 * gmpy2.exp(1)) < gmpy2.exp2(-390)
 
 
 def test_an_elimination_that_its_twin_does_not_repeat_is_undecided():
