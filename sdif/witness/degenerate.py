@@ -33,19 +33,19 @@ def zeros_at(problem: Problem, point: Point) -> Array:
 
 def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> Point | None:
     """A solution with fewer zeros than this one, if there are any and one is found."""
-    best, rows_left = point, EFFORT.region_share * problem.system.shape[0]
+    best, rows_left = point, EFFORT.region_rows_for(problem.system.shape[0])
     for _ in range(EFFORT.region_trials):
         zero = zeros_at(problem, best)
         rows_left -= zero.sum() * EFFORT.region_rows
         if not zero.any() or rows_left <= 0:
             break
         best = _held_from_zero(problem, best, rng, Region(problem, zero).descend)
-    best = _held_from_zero(problem, best, rng, partial(descend, problem.system))
+    best = _held_from_zero(problem, best, rng, partial(descend, problem.system, most_steps=EFFORT.holding_steps))
     return None if best is point else best
 
 
 def _held_from_zero(
-    problem: Problem, best: Point, rng: np.random.Generator, solve: Callable[[Point, int], Descent]
+    problem: Problem, best: Point, rng: np.random.Generator, solve: Callable[[Point], Descent]
 ) -> Point:
     """The point itself, if no zero will move."""
     system = problem.system
@@ -66,7 +66,7 @@ def _held_from_zero(
         trial.release(parameters)
         while held.any():
             trial.reach = np.where(held, 0, best.reach)
-            descent = solve(trial, EFFORT.holding_steps)
+            descent = solve(trial)
             if descent.closed:
                 trial.reach = best.reach
                 if not (zeros_at(problem, trial) & ~zero).any():

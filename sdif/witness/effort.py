@@ -105,10 +105,10 @@ class Effort(NamedTuple):
     unequal: float = 1e-3
     tiny: int = 30  # Equations: below this, even equal values that nothing casts doubt on are tested.
     holding_steps: int = 30
-    region_rows: int = 300  # A zero is first moved among this many equations around it: some dozens of units,
-    region_rings: int = 30  # at most this many links away,
-    region_share: float = 0.3  # while all such trials together take less than this share of the model's equations.
-    region_trials: int = 6  # A stubborn zero, as of two exchangers on one pair of streams, moves in about every other.
+    region_rows: int = 100  # In a large model, a zero is first moved among this many equations: a dozen units,
+    region_rings: int = 30  # at most this many links away.
+    region_steps: int = 18  # Most take under ten. One that creeps is better tried afresh:
+    region_trials: int = 8  # the zeros of two exchangers on one pair of streams move in about every other trial.
     parting_rounds: int = 4  # At how many solutions the same equal values are tested, if they look like a trivial root.
     parting_caution: float = 10
     dependent: float = 1e-4  # A row's share in a combination that vanishes.
@@ -120,7 +120,7 @@ class Effort(NamedTuple):
     # With more rows, a further step in doubles costs less than the precise ones that it spares, unless the misfit is
     # down to the last digits already.
     rows_for_last_step: int = 2000
-    last_digit: float = 1e-13
+    last_digit: float = 5e-15
     calls_for_planes: int = 200  # With fewer calls of stand-ins, flattening them saves no time.
     factorisations: int = 4
     gain: float = 64  # A step that gains less than this calls for a new factorisation.
@@ -147,6 +147,10 @@ class Effort(NamedTuple):
     def touring_steps_for(self, height: int) -> int:
         """The steps that a flowsheet may spend on the other sides of its switches. Most of those have no solution."""
         return 400_000 // (height + 500) + 50
+
+    def region_rows_for(self, height: int) -> int:
+        """The rows of all regions together. In a smaller model, a step in a region costs nearly as much as in all."""
+        return height // 3 if height > 2000 else 0
 
     def rivals_for(self, height: int) -> int:
         """How many solutions to find before the least special one is taken."""

@@ -163,7 +163,8 @@ def _to_the_last_digit(system: System, point: Point, movable: Array) -> Array:
         x: Array = point.x - LeastNorm(system.matrix(cells), 0).solve(residual, 1) * size
     except RuntimeError:
         return point.x
-    return x if abs(system.residuals(x, point.functions) / scale).max() < abs(residual).max() / EFFORT.gain else point.x
+    left = abs(system.residuals(x, point.functions) / scale).max()
+    return x if left < max(abs(residual).max() / EFFORT.gain, EFFORT.last_digit) else point.x
 
 
 def _polish_flattened(problem: Problem, point: Point, still: Array, bits: int) -> tuple[Array, Array, Functions]:

@@ -32,10 +32,10 @@ class Region:
         index = {names[j]: k for k, j in enumerate(self._columns.tolist())}
         self._system = System([problem.simplified.rows[i] for i in self.rows.tolist()], index)
 
-    def descend(self, point: Point, most_steps: int) -> Descent:
+    def descend(self, point: Point) -> Descent:
         """As `descend`, for a point that solves the equations outside."""
         part = replace(point, **{name: getattr(point, name)[self._columns] for name in _ARRAYS})
         part.reach[self._border] = 0
-        descent, misfit = descend(self._system, part, most_steps), np.zeros(self._height)
+        descent, misfit = descend(self._system, part, EFFORT.region_steps), np.zeros(self._height)
         point.x[self._columns], point.floor[self._columns], misfit[self.rows] = part.x, part.floor, descent.misfit
         return Descent(misfit, descent.steps)
