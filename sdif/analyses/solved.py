@@ -106,6 +106,7 @@ class Solved:
 
     def _at_witnesses(self, start: Start, thorough: bool) -> list[Iterator[Motions]]:
         from sdif.analyses.consistency import examine
+        from sdif.witness.degenerate import merged_guesses
         from sdif.witness.regimes import survey
         from sdif.witness.search import Search
 
@@ -125,6 +126,11 @@ class Solved:
             self.notes.append(
                 "the guesses solve the equations, so they are taken as the operating point; "
                 "the verdicts are for the side of each switch that the plant is on there"
+            )
+        if found.operating and (pair := merged_guesses(self.witnesses[0].problem, self.witnesses[0].values)):
+            self.notes.append(
+                f"'{pair[0]}' and '{pair[1]}' are equal in the solution found, but not in the guesses. That may be a "
+                "trivial root, with other verdicts than the plant's; to rule it out, assume that the first is larger"
             )
         self.one_sided = model.labels(found.one_sided)
         return [*map(self._motions, self.witnesses), *self._with_meaning(self.witnesses[0])]

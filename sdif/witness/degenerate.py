@@ -6,6 +6,7 @@ as zero is held away from zero, and variables that came out equal are held apart
 accident was not forced, and the new point is the better one.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -127,6 +128,24 @@ def looks_trivial(problem: Problem, point: Point, rng: np.random.Generator) -> b
     groups = [group for group in groups if len(group) > 1]
     dependent = _in_dependent_rows(problem, point, rng) if groups else np.zeros(0, bool)
     return any(dependent[group].sum() > 1 for group in groups)
+
+
+def equals_meet(problem: Problem, x: Array) -> bool:
+    """Whether two curved variables of one equation are equal. Two phases can be so with no row dependent."""
+    groups = coincidences(problem, x)
+    return bool(groups) and bool(_meeting(problem, groups).any())
+
+
+def merged_guesses(problem: Problem, x: Array) -> tuple[str, str] | None:
+    """Two curved variables that are equal here, although their guesses are well apart: the larger guess first."""
+    model = problem.model
+    for group in coincidences(problem, x) if model.guesses else ():
+        names = [name for name in model.names(group[problem.curved[group]].tolist()) if name in model.guesses]
+        if names:
+            high, low = max(names, key=model.guesses.__getitem__), min(names, key=model.guesses.__getitem__)
+            if not math.isclose(model.guesses[high], model.guesses[low], rel_tol=EFFORT.guessed_apart):
+                return high, low
+    return None
 
 
 def _in_dependent_rows(problem: Problem, point: Point, rng: np.random.Generator) -> Array:

@@ -103,6 +103,7 @@ class Effort(NamedTuple):
     equal: float = 1e-9
     identical: float = 1e-15  # After polishing: a nearly pure stream has many fractions of nearly 1.
     unequal: float = 1e-3
+    guessed_apart: float = 0.05  # Guesses of one value may differ by their rounding, or by the leak of a smoothing.
     tiny: int = 30  # Equations: below this, even equal values that nothing casts doubt on are tested.
     holding_steps: int = 30
     region_rows: int = 100  # In a large model, a zero is first moved among this many equations: a dozen units,

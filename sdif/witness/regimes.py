@@ -42,6 +42,9 @@ def survey(search: Search, origin: Origin | None, operating: bool, smoothed: Con
     witnesses = search.find(settled, starts=len(search.styles)) if origin and operating and origin.pliable else []
     if origin and not witnesses:
         witnesses = search.find(settled, origin, starts=len(EFFORT.warm))
+        # An origin that the user did not give was found with no tests.
+        if witnesses and not operating and search.may_be_trivial(witnesses[0]):
+            witnesses = [other for other in search.find() if other.special < witnesses[0].special] or witnesses
     if not witnesses:
         search.renew()
         operating, settled, witnesses = False, {}, search.find()

@@ -13,7 +13,15 @@ from sdif.algebra.arithmetic import Undecided
 from sdif.model.expression import Expr
 from sdif.model.plant import Model
 from sdif.model.runtime import progress, time_is_up
-from sdif.witness.degenerate import coincidences, looks_trivial, partings, without_zeros, zeros_at
+from sdif.witness.degenerate import (
+    coincidences,
+    equals_meet,
+    looks_trivial,
+    merged_guesses,
+    partings,
+    without_zeros,
+    zeros_at,
+)
 from sdif.witness.descend import descend
 from sdif.witness.effort import EFFORT, Repair, Style
 from sdif.witness.jacobian import motions_at
@@ -94,7 +102,7 @@ class Search:
             for style in self._plan(first, starts, origin):
                 # A style that has worked is used again.
                 while len(found) < wanted and (witness := self._attempt(style, sides, origin)) and not time_is_up():
-                    if _is_plain(witness) and (origin or not self._may_be_trivial(witness)):
+                    if _is_plain(witness) and (origin or not self.may_be_trivial(witness)):
                         return [witness]
                     found.append(witness)
                     if witness.tuned or _backwards(witness):
@@ -121,9 +129,14 @@ class Search:
                     self._repair(repair, problem, point, descent.stuck, style)
         return None
 
-    def _may_be_trivial(self, witness: Witness) -> bool:
-        small = EFFORT.is_small(len(self.model.equations))
-        return small and looks_trivial(witness.problem, witness.point, self.rng)
+    def may_be_trivial(self, witness: Witness) -> bool:
+        """Whether its equal values call for rivals. A large flowsheet forces many, so there only guesses count."""
+        problem = witness.problem
+        if merged_guesses(problem, witness.values):
+            return True
+        if not EFFORT.is_small(len(self.model.equations)):
+            return False
+        return equals_meet(problem, witness.values) or looks_trivial(problem, witness.point, self.rng)
 
     def start(self, problem: Problem, style: Style, sides: Sides | None, origin: Origin | None) -> tuple[Point, Forced]:
         columns = {int(problem.switches[k]): side for k, side in (sides or {}).items()}
