@@ -111,8 +111,8 @@ class Solved:
         from sdif.witness.search import Search
 
         model = self.model
-        search = Search(model, self.seed, cache(lambda: examine(model)), start.stalled)
-        found = survey(search, start.origin, start.operating, start.smoothed, thorough)
+        search = Search(model, self.seed, cache(lambda: examine(model)), start.stalled, start.operating)
+        found = survey(search, start.origin, start.smoothed, thorough)
         self.witnesses, self.operating = found.witnesses, found.operating
         if not self.witnesses:
             self._explain_failure(search)

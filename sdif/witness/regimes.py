@@ -32,11 +32,12 @@ class Survey(NamedTuple):
     settled: bool = False
 
 
-def survey(search: Search, origin: Origin | None, operating: bool, smoothed: Container[int], thorough: bool) -> Survey:
+def survey(search: Search, origin: Origin | None, smoothed: Container[int], thorough: bool) -> Survey:
     """The witnesses. `smoothed` holds the equations whose switches were smoothed as they were written.
 
     If `thorough`, there are more from other starts.
     """
+    operating = search.operating
     settled = sides_at(search, origin) if origin and operating else {}
     # Stand-ins are not the plant's functions, so the guesses do not quite solve the equations that hold them.
     witnesses = search.find(settled, starts=len(search.styles)) if origin and operating and origin.pliable else []
@@ -44,7 +45,8 @@ def survey(search: Search, origin: Origin | None, operating: bool, smoothed: Con
         witnesses = search.find(settled, origin, starts=len(EFFORT.warm))
         # An origin that the user did not give was found with no tests.
         if witnesses and not operating and search.may_be_trivial(witnesses[0]):
-            witnesses = [other for other in search.find() if other.special < witnesses[0].special] or witnesses
+            rivals = search.find(starts=2 * len(search.styles))
+            witnesses = [rival for rival in rivals if rival.special < witnesses[0].special] or witnesses
     if not witnesses:
         search.renew()
         operating, settled, witnesses = False, {}, search.find()

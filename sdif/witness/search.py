@@ -49,7 +49,7 @@ class Search:
     """`examine` is called once, at the first setback. It gives terms known to vanish, or raises a contradiction.
 
     Before that, `stalled` hears of the first descent of each start that fails, and may raise too. `setback` is the
-    most telling one so far.
+    most telling one so far. If `operating`, the guesses solve the equations.
     """
 
     def __init__(
@@ -58,9 +58,10 @@ class Search:
         seed: int,
         examine: Callable[[], Iterable[Expr]] = tuple,
         stalled: Callable[[Setback], None] | None = None,
+        operating: bool = False,
     ) -> None:
         self.model, self.seed, self.examine, self.stalled = model, seed, examine, stalled
-        self.rng = np.random.default_rng(seed)
+        self.operating, self.rng = operating, np.random.default_rng(seed)
         self.setback: Setback | None = None
         self.steps_left = EFFORT.steps_for(len(model.equations))
         self._problems: dict[tuple[bool, bool], Problem] = {}
@@ -130,9 +131,9 @@ class Search:
         return None
 
     def may_be_trivial(self, witness: Witness) -> bool:
-        """Whether its equal values call for rivals. A large flowsheet forces many, so there only guesses count."""
+        """Whether its equal values call for rivals. A large flowsheet forces many, which rough guesses do not show."""
         problem = witness.problem
-        if merged_guesses(problem, witness.values):
+        if self.operating and merged_guesses(problem, witness.values):
             return True
         if not EFFORT.is_small(len(self.model.equations)):
             return False
