@@ -100,9 +100,9 @@ class System:
     def residuals(self, x: Array, functions: Functions) -> Array:
         if x.dtype != object:
             return self.by_row(self.terms(x, functions))
-        self._last = None
+        self._last = None  # Frees the old pool before the new one is built.
         pool, numbers = self._forward(x, functions), self.forest.term_coefficient
-        x.flags.writeable = False
+        x.flags.writeable = False  # The pool is found again by the identity of x, so x must not change.
         self._last = _Evaluation(x, functions, _bits_of(x), pool)
         # Subtracting a term spares negating it.
         values, minus = pool[self.forest.term_root], self._units[numbers] < 0
