@@ -1,6 +1,7 @@
 """What a version of sdif offers to programs, as a set of facts. A later version must have every one of them.
 
-To record a release, copy its models to a folder here, and run `python interface.py FOLDER` with it installed.
+To record a release, copy its models and tables to a folder here, list commands in its `runs.txt`, and run
+`python interface.py FOLDER` with that release installed.
 """
 
 import contextlib
@@ -15,24 +16,6 @@ from click.testing import CliRunner
 
 import sdif
 from sdif.cli.commands import sdif as command_line
-
-RUNS = """
-analyse flash.eqn
-analyse ten_streams.eqn --method cycles
-analyse sdif_linear.eqn --method symbolic --max-depth 2 --max-size 500
-analyse flash.eqn --method structural
-analyse missing.eqn
-explain sdif_linear.eqn m4 --tree
-explain ten_streams.eqn x9
-compare sdif_linear.eqn
-diagnose ten_streams_design.eqn
-diagnose eight_streams.eqn
-reliability ten_streams.eqn --failure-rate 0.1 --time 2
-design ten_streams_design.eqn --alternatives 1
-design ten_streams_design.eqn --pareto --failure-rate 0.1
-reconcile swartz_exchangers.eqn swartz_exchangers.csv --eliminate
-reconcile streams.csv readings.csv --eliminate
-"""
 
 
 def calls():
@@ -72,7 +55,7 @@ def keys(value, path, names):
 def outputs(folder):
     models = [sdif.load(path) for path in folder.glob("*.eqn")] + [sdif.load(folder / "streams.csv")]
     names = {name for model in models for name in (*model.variables, *(eq.label for eq in model.equations))}
-    for line in RUNS.strip().splitlines():
+    for line in (folder / "runs.txt").read_text().splitlines():
         with contextlib.chdir(folder):
             done, table = (CliRunner().invoke(command_line, [*line.split(), form]) for form in ("--json", "--csv"))
         yield f"{line}: exit {done.exit_code}"
@@ -111,6 +94,8 @@ def results(folder):
         sdif.reliability(plant, failure_rate=0.1),
         sdif.design(model, alternatives=1),
         sdif.reconcile(plant, folder / "readings.csv", eliminate=True),
+        sdif.readings(plant, folder / "readings.csv"),
+        sdif.precision(sdif.load(folder / "swartz_exchangers.eqn"), folder / "swartz_exchangers.csv"),
     ):
         yield from members(value, type(value).__name__)
 
@@ -127,8 +112,17 @@ def models(folder):
             yield f"{path.name}: {kind}: {' '.join(sorted(analysis.of_class(kind)))}"
 
 
+def tables(folder):
+    """The numbers that are read from each table that has a model of its name."""
+    for path in sorted([*folder.glob("*.csv"), *folder.glob("*.xlsx")]):
+        if path.with_suffix(".eqn").exists():
+            readings = sdif.readings(sdif.load(path.with_suffix(".eqn")), path).readings
+            for name, values in zip(readings.sensors, readings.values.T, strict=True):
+                yield f"{path.name}: {name} reads {' '.join(f'{value:.10g}' for value in values)}"
+
+
 def facts(folder):
-    return {*calls(), *options(), *outputs(folder), *results(folder), *models(folder)}
+    return {*tables(folder), *calls(), *options(), *outputs(folder), *results(folder), *models(folder)}
 
 
 if __name__ == "__main__":
