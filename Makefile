@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-OLDEST_TESTS := tests/test_cases.py tests/test_guest.py tests/released tests/symbolic tests/readers/test_tables.py \
+OLDEST_TESTS := tests/test_cases.py tests/test_guest.py tests/released tests/symbolic tests/readers/streams/test_table.py \
 	-k "not column and not trivial_root and not seven and not steam_cycle_ and not site_300 and not nearly_pure"
 
 .PHONY: demo test oldest lint bench
@@ -25,6 +25,7 @@ lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import sdif
 from benchmarks import generators
-from sdif.analyses.consistency import examine
-from sdif.analyses.solved import linear_forms
+from sdif.engine.consistency import examine
+from sdif.engine.solved import linear_forms
 from sdif.model.plant import Model
 from sdif.witness.effort import EFFORT
 from sdif.witness.search import Search

@@ -63,7 +63,7 @@ def _against_pyomo(inputs: Inputs, plant: generators.Plant, seed: int) -> tuple:
 
 
 def against_qr(inputs: Inputs) -> Iterator[tuple]:
-    from sdif.analyses.engine import Engine
+    from sdif.engine.engine import Engine
 
     path, truth = inputs.case("plants/plant_5913_0", generators.flowsheet(5900, 0))
     model = sdif.load(path)

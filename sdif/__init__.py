@@ -6,26 +6,27 @@ The names in `__all__` are the public API; docs/python.md describes them. Each i
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from sdif.version import VERSION
+
 if TYPE_CHECKING:
-    from sdif.analyses.classify import Analysis, analyse
+    from sdif.analyses.analyse import Analysis, analyse
     from sdif.analyses.compare import Comparison, compare
     from sdif.analyses.design import Design, design
     from sdif.analyses.diagnose import Diagnosis, diagnose
     from sdif.analyses.explain import Explanation, explain
     from sdif.analyses.precision import Precision
+    from sdif.analyses.readings import ReadingTable
     from sdif.analyses.reconcile import Reconciliation
     from sdif.analyses.reliability import Reliability, reliability
-    from sdif.analyses.result import NoWitnessError
-    from sdif.analyses.table import ReadingTable
     from sdif.api import load, precision, readings, reconcile, report
-    from sdif.model.errors import InputError
+    from sdif.model.errors import InputError, NoWitnessError
     from sdif.model.plant import Model
     from sdif.model.runtime import on_progress
     from sdif.output.eqn import to_eqn
-    from sdif.readers.eqn import parse
-    from sdif.readers.from_pyomo import from_pyomo
+    from sdif.readers.eqn.reader import parse
+    from sdif.readers.pyomo.reader import from_pyomo
 
-__version__ = "1.0.0"
+__version__ = VERSION
 
 __all__ = [
     "Analysis", "Comparison", "Design", "Diagnosis", "Explanation", "InputError", "Model", "NoWitnessError",
@@ -35,23 +36,22 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "analyses.classify": ("Analysis", "analyse"),
+    "analyses.analyse": ("Analysis", "analyse"),
     "analyses.compare": ("Comparison", "compare"),
     "analyses.design": ("Design", "design"),
     "analyses.diagnose": ("Diagnosis", "diagnose"),
     "analyses.explain": ("Explanation", "explain"),
     "analyses.precision": ("Precision",),
+    "analyses.readings": ("ReadingTable",),
     "analyses.reconcile": ("Reconciliation",),
     "analyses.reliability": ("Reliability", "reliability"),
-    "analyses.result": ("NoWitnessError",),
     "api": ("load", "precision", "readings", "reconcile", "report"),
-    "analyses.table": ("ReadingTable",),
-    "model.errors": ("InputError",),
+    "model.errors": ("InputError", "NoWitnessError"),
     "model.plant": ("Model",),
     "model.runtime": ("on_progress",),
     "output.eqn": ("to_eqn",),
-    "readers.eqn": ("parse",),
-    "readers.from_pyomo": ("from_pyomo",),
+    "readers.eqn.reader": ("parse",),
+    "readers.pyomo.reader": ("from_pyomo",),
 }
 
 if not TYPE_CHECKING:

@@ -2,24 +2,23 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from sdif.model.errors import InputError, Problem
+from sdif.model.errors import InputError
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings
 
 if TYPE_CHECKING:
     from sdif.analyses.precision import Precision
+    from sdif.analyses.readings import ReadingTable
     from sdif.analyses.reconcile import Reconciliation
-    from sdif.analyses.table import ReadingTable
-    from sdif.readers.grid import TableOptions
+    from sdif.readers.tables.grid import TableOptions
 
     Data: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any] | ReadingTable
 
 
 def _table_options(sheet: str | None, decimal: str | None, encoding: str | None) -> "TableOptions":
-    from sdif.readers.grid import TableOptions
+    from sdif.readers.tables.grid import TableOptions
 
     if decimal not in (None, ".", ","):
         raise InputError("the decimal mark must be '.' or ','")
@@ -38,24 +37,9 @@ def load(
 
     `sheet`, `decimal` and `encoding` are needed only where a file is ambiguous.
     """
-    from sdif.readers.composition import TABLES
-    from sdif.readers.formats import is_binary_table
-    from sdif.readers.text import decode, doubts, read_bytes
+    from sdif.readers.load import load_model
 
-    file = os.fspath(path)
-    if not file.lower().endswith(TABLES):
-        data = read_bytes(file)
-        text = "" if is_binary_table(data) else decode(data, file, encoding)
-        # Excel saves its tab-separated text as .txt.
-        if file.lower().endswith(".eqn") or not data or "=" in text or "->" in text:
-            from sdif.readers.eqn import parse
-
-            model = parse(text, file, include_from=os.path.dirname(file))
-            notes = (Problem(note, file, severity="warning") for note in doubts(data, encoding))
-            return replace(model, warnings=(*notes, *model.warnings))
-    from sdif.readers.stream_table import read_stream_table
-
-    return read_stream_table(file, _table_options(sheet, decimal, encoding))
+    return load_model(os.fspath(path), _table_options(sheet, decimal, encoding))
 
 
 @own_settings()
@@ -113,28 +97,10 @@ def precision(
     >>> round(sdif.precision(model)["c"].sigma, 6)
     5.0
     """
-    from sdif.analyses.engine import Engine
-    from sdif.analyses.operating import OperatingPoint, one_row
-    from sdif.analyses.precision import precision_with
+    from sdif.analyses.precision import precision_at
 
-    given, warnings = None, list[str]()
-    if at is not None:
-        found = readings(model, at, sheet=sheet, decimal=decimal, encoding=encoding).readings
-        given, warnings = one_row(model, found, row)
-        if found.sigmas is not None:
-            model = _with_sigmas_of(model, found.sensors, found.sigmas[(row or 1) - 1].tolist())
-    elif row is not None:
-        raise InputError("a row can be chosen only from readings; give them with --at")
-    engine = Engine(model, seed, thorough, exact, time_limit)
-    result = precision_with(model, OperatingPoint(model, engine, given))
-    return replace(result, warnings=(*result.warnings, *warnings))
-
-
-def _with_sigmas_of(model: Model, sensors: list[str], sigmas: list[float]) -> Model:
-    """As in `reconcile`, the sigmas of a table come before the model's. Several sensors on a variable keep theirs."""
-    alone = {name for name, sensor in model.sensors.items() if sensor.number == 1}
-    given = {name: sigma for name, sigma in zip(sensors, sigmas, strict=True) if name in alone and sigma > 0}
-    return replace(model.with_sigmas(given), source=model.source)
+    found = None if at is None else readings(model, at, sheet=sheet, decimal=decimal, encoding=encoding).readings
+    return precision_at(model, found, row, seed, thorough, exact, time_limit)
 
 
 @own_settings()
@@ -161,7 +127,7 @@ def readings(
     >>> sdif.readings(model, {"a (t/h)": 1.5, "b": 1490}).to_records()
     [{'time': None, 'a [kg/h]': 1500.0, 'b [kg/h]': 1490.0}]
     """
-    from sdif.analyses.table import ReadingTable
+    from sdif.analyses.readings import ReadingTable
     from sdif.readers.exports.options import ReadingOptions
     from sdif.readers.exports.reading import read_readings, readings_from
 
@@ -194,7 +160,7 @@ def report(
 
     With `data`, in any form that `reconcile` takes, it also has the tests of those readings.
     """
-    from sdif.analyses.review import review
+    from sdif.analyses.report import review
     from sdif.output.page import page
 
     tested = (

@@ -1,6 +1,8 @@
-"""Finding the grammar, the library of units and the example models."""
+"""The grammar, the library of units and the example models, which ship with the package."""
 
 from pathlib import Path
+
+LEVELS = ("flows", "components", "energy")  # The library's levels of detail. Each is a file in it.
 
 
 def data_folder(name: str) -> Path:

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator
 
 from sdif.algebra.arithmetic import Row
-from sdif.algebra.motions import Counts
+from sdif.algebra.cuts import Counts
 from sdif.algebra.relations import Relations, cancelled, direction, parallel_classes
 from sdif.model.runtime import progress
 

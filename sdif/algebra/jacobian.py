@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Undecided
 from sdif.algebra.circuits import weak_spots
+from sdif.algebra.cuts import Counts, Cut
 from sdif.algebra.elimination import Elimination, columns_of, core
-from sdif.algebra.motions import Counts, Cut
 from sdif.algebra.relations import Relations
 from sdif.structure.verdicts import Verdicts
 

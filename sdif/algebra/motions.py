@@ -6,21 +6,13 @@ paths for carriage networks, whose motions are their cycles.
 """
 
 from collections.abc import Collection, Hashable, Mapping
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol
 
+from sdif.algebra.cuts import Counts, Cut
 from sdif.structure.verdicts import Verdicts
 
 if TYPE_CHECKING:
     from sdif.algebra.jacobian import JacobianMotions
-
-Counts: TypeAlias = Mapping[int, int]
-
-
-class Cut(NamedTuple):
-    """A minimal motion of `target`, given by the variables that it moves among those that can have a sensor."""
-
-    target: int
-    places: frozenset[int]
 
 
 class Motions(Hashable, Protocol):

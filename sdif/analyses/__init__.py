@@ -1,1 +1,1 @@
-"""One module for each question that sdif answers: a function from a model to a result."""
+"""One module for each command: its function, and the result that it returns."""

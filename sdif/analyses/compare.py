@@ -5,20 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from sdif.analyses import assumptions
-from sdif.analyses.classify import (
-    Analysis,
-    Verdict,
-    analyse,
-    artefact_behind,
-    classes,
-    classify,
-    literal_classes,
-    symbolic,
-)
-from sdif.analyses.engine import Engine
-from sdif.analyses.result import Result
-from sdif.analyses.tree import MAX_DEPTH, MAX_SIZE
+from sdif.analyses.analyse import Analysis, Verdict, analyse, classify, symbolic
+from sdif.engine import assumptions
+from sdif.engine.engine import Engine, classes
+from sdif.engine.literal import artefact_behind, literal_classes
+from sdif.engine.result import Result
+from sdif.engine.tree import MAX_DEPTH, MAX_SIZE
 from sdif.model.errors import counted
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings

@@ -3,24 +3,29 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sdif.algebra.motions import Motions
 from sdif.analyses.diagnose import diagnose_with
-from sdif.analyses.engine import Engine
-from sdif.analyses.reliability import failure_rates, finite, reliability_with, required_columns
-from sdif.analyses.result import Result, plain
-from sdif.analyses.strength import assess
+from sdif.analyses.precision import assess
+from sdif.analyses.reliability import reliability_with
+from sdif.design_search.blockers import Blocker, accuracy_blockers, structural_blocker
 from sdif.design_search.cheapest import Cheapest
 from sdif.design_search.durable import Durable, Goal
-from sdif.design_search.problem import Clock, Problem, Purchase, less
-from sdif.model import errors
-from sdif.model.errors import InputError, counted, listing
-from sdif.model.plant import Model, Requirement
+from sdif.design_search.problem import Deadline, DesignProblem, Purchase, less
+from sdif.engine.engine import Engine, with_notes
+from sdif.engine.result import Result, finite, plain
+from sdif.lifetime.rates import failure_rates, required_columns
+from sdif.model.errors import InputError, Problem, counted, listing
+from sdif.model.plant import Model
 from sdif.model.runtime import SEARCH_SECONDS, own_settings, progress
 
-_RECONSIDERED = 10
-COSTS_APART = "the costs are too far apart to prove a design optimal: the smallest are lost beside the largest"
+if TYPE_CHECKING:
+    from sdif.design_search.accurate import Accurate
+
+_RECONSIDERED = 10  # So many of the designs on offer are examined for effects of rounding.
+_CUT_SHORT = "stopped before all alternatives were found"
+_COSTS_APART = "the costs are too far apart to prove a design optimal: the smallest are lost beside the largest"
 
 
 class NewSensor(NamedTuple):
@@ -39,15 +44,6 @@ class Option(NamedTuple):
     add: tuple[str, ...]
     mttf: float | None = None
     types: tuple[str, ...] = ()
-
-
-class Blocker(NamedTuple):
-    """Why a requirement cannot be met: the variables of `motion` can change together, past too few sensors."""
-
-    requirement: str
-    motion: tuple[str, ...]
-    reason: str
-    remedy: str
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -158,9 +154,7 @@ def design(
             raise InputError(f"the {name} must be a number, and not negative")
     goal = Goal(min_mttf, budget, pareto) if pareto or (min_mttf, budget) != (None, None) else None
     if goal and _limits_precision(model):
-        raise InputError(
-            errors.Problem("a goal of reliability cannot go with 'require sigma' or 'require bias'", model.file)
-        )
+        raise InputError(Problem("a goal of reliability cannot go with 'require sigma' or 'require bias'", model.file))
     if goal and alternatives:
         raise InputError("alternatives are listed by cost alone; with a goal of reliability, use --pareto")
     # There is no best design so far without a witness, so a short limit does not cut the search for that.
@@ -177,11 +171,11 @@ def design_with(
     failure_rate: float | None = None,
 ) -> Design:
     """A design must not rest on rounding, nor be dearer for it: that may show only with the new sensors."""
-    clock = Clock(time_limit)
+    deadline = Deadline(time_limit)
     if model.unfolded:
         engine.reconsider(model.with_sensors(model.places).counts)
     while True:
-        result = _design(model, engine, alternatives, clock, goal, failure_rate)
+        result = _design(model, engine, alternatives, deadline, goal, failure_rate)
         offered = {result.add, *(option.add for option in result.alternatives + result.pareto)} if result.ok else set()
         if not any(engine.reconsider(model.with_sensors(add).counts) for add in sorted(offered)[:_RECONSIDERED]):
             break
@@ -196,79 +190,141 @@ def design_with(
     return result
 
 
+def _warned(found: Design, warning: str) -> Design:
+    return replace(found, warnings=(*found.warnings, f"{found.model.file}: warning: {warning}"))
+
+
+def _with_assumptions_stated(empty: Design, goal: Goal | None) -> Design:
+    """With a warning if the model leaves unsaid what is required, or what can be bought."""
+    if not goal and not empty.model.requirements:
+        return _warned(empty, "there is no 'require' statement, such as 'require observable F'")
+    if not empty.model.candidates:
+        return _warned(
+            empty,
+            "there is no 'candidate' statement, so it is assumed that any unmeasured variable can be metered, at a "
+            "cost of 1; list those that can be, as in 'candidate F with cost = 3'",
+        )
+    return empty
+
+
 def _design(
-    model: Model, engine: Engine, alternatives: int, clock: Clock, goal: Goal | None, failure_rate: float | None
+    model: Model, engine: Engine, alternatives: int, deadline: Deadline, goal: Goal | None, failure_rate: float | None
 ) -> Design:
     if _limits_precision(model):
-        from sdif.analyses.precise_design import precise_design
-
-        return precise_design(model, engine, alternatives, clock)
+        return _precise_design(model, engine, alternatives, deadline)
     moving = set().union(*(verdicts.moving for verdicts in engine.classify(model.counts)))
     required = required_columns(model, moving) if goal else []
     if goal and not model.requirements and not model.sensors:
-        raise InputError(errors.Problem("say what must stay known, as in 'require observable F'", model.file))
-    warnings = engine.warnings
-    if not goal and not model.requirements:
-        warnings += (f"{model.file}: warning: there is no 'require' statement, such as 'require observable F'",)
-    elif not model.candidates:
-        advice = "list those that can be, as in 'candidate F with cost = 3'"
-        warnings += (
-            f"{model.file}: warning: there is no 'candidate' statement, so it is assumed that any unmeasured variable "
-            f"can be metered, at a cost of 1; {advice}",
-        )
+        raise InputError(Problem("say what must stay known, as in 'require observable F'", model.file))
+    empty = _with_assumptions_stated(Design(model, engine.warnings, "infeasible"), goal)
 
     def solve(regimes: list[Motions]) -> Design:
-        problem = Problem(model, regimes, required)
-        search = Cheapest(problem, clock)
+        problem = DesignProblem(model, regimes, required)
+        search = Cheapest(problem, deadline)
         if unmet := problem.unmet(problem.everything):
             search.programme.add(problem.cuts(Counter(problem.everything)))
             blockers = tuple(structural_blocker(problem, regimes, need) for need in unmet)
-            return Design(model, warnings, "infeasible", blockers=blockers, programme=search.programme.lp_text())
-        with clock.listening():
+            return replace(empty, blockers=blockers, programme=search.programme.lp_text())
+        with deadline.listening():
             purchase, bound, proved = search.next()
             assert purchase is not None
-            found = Design(model, warnings, "", bound=bound, proved=proved)
+            found = replace(empty, bound=bound, proved=proved)
             if goal:
-                found, purchase = _durable(found, problem, purchase, required, goal, clock, failure_rate, engine.seed)
-            while found.proved and len(found.alternatives) < alternatives:
-                other, _, proved = search.next()
-                if other is None or not proved:
-                    cut_short = (
-                        () if proved else (f"{model.file}: warning: stopped before all alternatives were found",)
-                    )
-                    found = replace(found, warnings=found.warnings + cut_short)
-                    break
-                found = replace(
-                    found, alternatives=(*found.alternatives, Option(problem.cost(other), model.names(other)))
+                found, purchase = _durable(
+                    found, problem, purchase, required, goal, deadline, failure_rate, engine.seed
                 )
+            found = _with_alternatives(found, search, problem, alternatives)
         found = replace(found, programme=search.programme.lp_text())
         if search.programme.solver.coarse:
-            found = replace(found, warnings=(*found.warnings, f"{model.file}: warning: {COSTS_APART}"))
-        if purchase is None:
-            return found
-        progress("checking the design")
-        sensors = tuple(
-            NewSensor(
-                model.variables[j],
-                problem.costs[j],
-                tuple(map(str, problem.unmet(less(purchase, j)))) or ("reliability",) * bool(goal),
-                model.places[model.variables[j]].type,
-            )
-            for j in purchase
-        )
-        status = "optimal" if found.proved else "feasible"
-        return replace(found, status=status, cost=problem.cost(purchase), add=model.names(purchase), sensors=sensors)
+            found = _warned(found, _COSTS_APART)
+        return found if purchase is None else _with_purchase(found, problem, purchase, goal)
 
     return engine.decide(solve)
 
 
+def _with_alternatives(found: Design, search: Cheapest, problem: DesignProblem, wanted: int) -> Design:
+    while found.proved and len(found.alternatives) < wanted:
+        other, _, proved = search.next()
+        if not proved:
+            return _warned(found, _CUT_SHORT)
+        if other is None:
+            break
+        found = replace(
+            found, alternatives=(*found.alternatives, Option(problem.cost(other), found.model.names(other)))
+        )
+    return found
+
+
+def _with_purchase(found: Design, problem: DesignProblem, purchase: Purchase, goal: Goal | None) -> Design:
+    progress("checking the design")
+    model, sensors = found.model, []
+    for j in purchase:
+        name, needed_for = model.variables[j], tuple(map(str, problem.unmet(less(purchase, j))))
+        if goal and not needed_for:
+            needed_for = ("reliability",)
+        sensors.append(NewSensor(name, problem.costs[j], needed_for, model.places[name].type))
+    status = "optimal" if found.proved else "feasible"
+    return replace(found, status=status, cost=problem.cost(purchase), add=model.names(purchase), sensors=tuple(sensors))
+
+
+def _precise_design(model: Model, engine: Engine, alternatives: int, deadline: Deadline) -> Design:
+    """For a model with `require sigma` or `require bias`."""
+    from sdif.design_search.accurate import Accurate, slots_of
+    from sdif.design_search.limits import accuracy_at
+    from sdif.estimation.statistics.operating_point import OperatingPoint
+
+    point = OperatingPoint(model, engine)
+
+    def solve(regimes: list[Motions]) -> Design:
+        problem, empty = DesignProblem(model, regimes), Design(model, engine.warnings, "infeasible")
+        if unmet := problem.unmet(problem.everything):
+            return replace(empty, blockers=tuple(structural_blocker(problem, regimes, need) for need in unmet))
+        slots = slots_of(problem)
+        search = Accurate(problem, accuracy_at(model, point, slots), slots, deadline)
+        found = _searched_for_precision(empty, search, alternatives)
+        notes = with_notes(model, point.notes)[len(model.warnings) :]
+        return replace(found, warnings=found.warnings + notes, programme=search.lp_text())
+
+    return engine.decide(solve)
+
+
+def _searched_for_precision(found: Design, search: "Accurate", alternatives: int) -> Design:
+    model = found.model
+    # More and better sensors never raise a sigma. They can raise a smallest bias, by adding checks to the test.
+    hopeless = any(need.kind == "sigma" for need in search.unmet(search.finest))
+    with search.deadline.listening():
+        chosen, bound, proved = (None, 0.0, True) if hopeless else search.next()
+        if chosen is None:
+            return replace(found, proved=proved, blockers=accuracy_blockers(search))
+        while proved and len(found.alternatives) < alternatives:
+            other, _, sure = search.next()
+            if not sure:
+                found = _warned(found, _CUT_SHORT)
+            if other is None or not sure:
+                break
+            slots = [search.slots[k] for k in other]
+            types = tuple(slot.offer.type for slot in slots)
+            option = Option(search.cost(other), model.names(slot.column for slot in slots), None, types)
+            found = replace(found, alternatives=(*found.alternatives, option))
+    if search.solver.coarse:
+        found = _warned(found, _COSTS_APART)
+    progress("checking the design")
+    sensors = []
+    for k in chosen:
+        (j, offer, _), missed = search.slots[k], search.unmet(search.bought(set(chosen) - {k}))
+        sensors.append(NewSensor(model.variables[j], offer.cost, tuple(map(str, missed)), offer.type))
+    status, add = "optimal" if proved else "feasible", tuple(sensor.variable for sensor in sensors)
+    cost = search.cost(chosen)
+    return replace(found, status=status, cost=cost, bound=bound, proved=proved, add=add, sensors=tuple(sensors))
+
+
 def _durable(
     found: Design,
-    problem: Problem,
+    problem: DesignProblem,
     cheapest: Purchase,
     required: list[int],
     goal: Goal,
-    clock: Clock,
+    deadline: Deadline,
     failure_rate: float | None,
     seed: int,
 ) -> tuple[Design, Purchase | None]:
@@ -280,10 +336,10 @@ def _durable(
         return replace(found, status="infeasible", bound=None, proved=True, blockers=(blocker,)), None
     everything = model.with_sensors(model.names(problem.everything))
     given = {model.index[name]: sensor.failure_rate for name, sensor in everything.sensors.items()}
-    search = Durable(problem, required, failure_rates(model, given, given, failure_rate)[0], goal, clock, seed)
+    search = Durable(problem, required, failure_rates(model, given, given, failure_rate)[0], goal, deadline, seed)
     proved = search.search(cheapest)
     if search.simulated:
-        found = replace(found, warnings=(*found.warnings, f"{model.file}: warning: some of the MTTFs are simulated"))
+        found = _warned(found, "some of the MTTFs are simulated")
     if (best := search.choice()) is None:
         reach = max((point.mttf for point in search.front if point.cost <= search.budget), default=0.0)
         most = search.front[-1].mttf
@@ -297,30 +353,3 @@ def _durable(
     return replace(
         found, bound=best.cost if proved else least, proved=proved, mttf=best.mttf, pareto=front
     ), best.purchase
-
-
-def structural_blocker(problem: Problem, regimes: list[Motions], need: Requirement) -> Blocker:
-    model, j = problem.model, problem.model.index[need.variable]
-    counts = problem.counts(problem.everything)
-    if need.needs_sensor and j not in counts:
-        cause = "is unmeasurable" if need.variable in model.unmeasurable else "is not a candidate"
-        reason = f"this needs a sensor on {need.variable}, which {cause}"
-        return Blocker(str(need), (), reason, f"allow one: 'candidate {need.variable}'")
-    places = min((cut.places for cut in problem.cuts(Counter(problem.everything), {j: need.degree + 1})), key=len)
-    held = counts.keys() - places
-    if j in problem.faults:
-        regimes = [motions.jacobian.without(model.fault_rows) for motions in regimes]
-    motions = next(motions for motions in regimes if j in motions.moving(held))
-    motion = model.names(motions.jacobian.relations(held).minimal_motion(j))
-    room, faults = sum(counts[k] for k in places), len(places & problem.faults)
-    reason = (
-        f"{listing(motion)} can change {'together ' * (len(motion) > 1)}unseen by any other sensor; this takes "
-        f"{counted(need.degree + 1 - faults, 'sensor')} among them, but there is room for {room - faults or 'none'}"
-    )
-    bare = [name for name in motion if model.index[name] not in counts]
-    remedies = [f"allow a sensor on {listing(bare)}"] if bare else []
-    if metered := model.names(places - problem.faults):
-        remedies.append(f"raise max_count for {listing(metered)}")
-    if not remedies:
-        return Blocker(str(need), motion, reason, "add an equation that ties it to something that can be measured")
-    return Blocker(str(need), motion, reason, f"{', or '.join(remedies)} ({need.degree + 1 - room} more in all)")

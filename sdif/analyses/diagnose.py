@@ -4,19 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sdif.algebra.motions import Motions
-from sdif.analyses.engine import Engine
-from sdif.analyses.result import Result, plain
-from sdif.analyses.strength import figures_for, strength_of
+from sdif.analyses.precision import Precision, figures_for, strength_of
+from sdif.engine.engine import Engine
+from sdif.engine.result import Result, plain
 from sdif.model.errors import InputError, counted
 from sdif.model.plant import Model, Requirement
 from sdif.model.runtime import own_settings
 from sdif.network.graph import GraphMotions
-
-if TYPE_CHECKING:
-    from sdif.analyses.precision import Precision
 
 DEFAULT_MAX_DEGREE = 2
 
@@ -58,7 +55,7 @@ class Diagnosis(Result):
     max_degree: int | None
     _engine: Engine
     faults: Mapping[str, Exposure]
-    _figures: "Precision | str"
+    _figures: Precision | str
 
     def __getitem__(self, variable: object) -> Degree:
         return self._lookup(self.variables, variable)
@@ -200,7 +197,7 @@ def _weaknesses(model: Model, motions: Motions, most: int, wanted: set[int] | No
     return found
 
 
-def _check(model: Model, need: Requirement, weakness: _Weakness, figures: "Precision | str") -> Check:
+def _check(model: Model, need: Requirement, weakness: _Weakness, figures: Precision | str) -> Check:
     reason = ""
     if need.needs_sensor and need.variable not in model.sensors:
         reason = "it has no sensor"

@@ -5,18 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sdif.algebra.motions import Motions
-from sdif.analyses.classify import (
-    Analysis,
-    Step,
-    Verdict,
-    artefact_behind,
-    classify,
-    literal_classes,
-)
-from sdif.analyses.engine import Engine
-from sdif.analyses.result import Result, plain
-from sdif.analyses.strength import assess
-from sdif.analyses.tree import MAX_DEPTH, MAX_SIZE, Branch, argument, run_tree
+from sdif.analyses.analyse import Analysis, Step, Verdict, classify
+from sdif.analyses.precision import assess
+from sdif.engine.engine import Engine
+from sdif.engine.literal import artefact_behind, literal_classes
+from sdif.engine.result import Result, plain
+from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, Branch, argument, run_tree
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings
@@ -115,7 +109,7 @@ def explain(
 
 class Explainer:
     def __init__(self, analysis: Analysis, engine: Engine) -> None:
-        from sdif.analyses.chains import Chains
+        from sdif.engine.chains import Chains
 
         self.analysis, self.engine, self.model = analysis, engine, analysis.model
         self.chains = Chains(engine.solved.model, engine)

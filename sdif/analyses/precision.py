@@ -1,56 +1,22 @@
 """`sdif precision`: how well each variable is known at an operating point, and how large a bias must be to show."""
 
-import math
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-import numpy as np
+from sdif.engine.engine import Engine, with_notes
+from sdif.engine.result import Result, Strength, plain
+from sdif.model.errors import InputError, NoWitnessError, counted
+from sdif.model.plant import Model, Requirement
 
-from sdif.analyses.engine import Engine, with_notes
-from sdif.analyses.operating import OperatingPoint
-from sdif.analyses.result import Result, plain
-from sdif.estimation.correlation import Correlation
-from sdif.estimation.spread import Covariance, Spread, best_offers, detectable_shift, spread
-from sdif.model import limits
-from sdif.model.errors import InputError, Problem, counted, listing
-from sdif.model.plant import Candidate, Model, Requirement, Sensor, sensor_name
+if TYPE_CHECKING:  # These load SciPy, which `assess` must not do for a model with no operating point.
+    from sdif.estimation.statistics.figures import Figures
+    from sdif.estimation.statistics.operating_point import OperatingPoint
+    from sdif.model.readings import Readings
 
-WEAK_BIAS = 20  # Sigmas. A check as good as the sensor itself finds about 5.
-WEAK_SIGMA = 0.2  # Of the value: the 95 % interval then spans more than a factor of 2.
+_UNASKED_SENSORS = 2_000  # Past this, the figures would take longer than the analysis that was asked for.
+_NO_POINT = "give nominal values, or run `sdif precision --at DATA`"
 ROUNDING = 1e-9  # A figure that equals its limit meets it.
-_NEGLIGIBLE = 0.01  # A share of a variance that is not worth naming.
-
-
-class Contribution(NamedTuple):
-    """The share of a variable's variance that comes from the sensors on `sensor`."""
-
-    sensor: str
-    share: float
-
-
-class Improvement(NamedTuple):
-    """The sigma that one more sensor would leave."""
-
-    variable: str
-    type: str
-    cost: float
-    sigma: float
-
-
-class Figures(NamedTuple):
-    """`sigma` is None if the variable is unobservable, `sigma_after_failure` if one failure can lose it, and
-    `smallest_bias` if it has no sensor that is checked. `weak` says why a verdict is worth little, if it is."""
-
-    value: float | None
-    sigma: float | None
-    sigma_after_failure: float | None = None
-    smallest_bias: float | None = None
-    contributors: tuple[Contribution, ...] = ()
-    best_candidate: Improvement | None = None
-    weak: str = ""
-    note: str = ""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,11 +24,11 @@ class Precision(Result):
     """`redundancy` is the degrees of freedom of the chi-square test. `left_out` are the equations that cannot be
     evaluated."""
 
-    variables: Mapping[str, Figures]
+    variables: Mapping[str, "Figures"]
     redundancy: int
     left_out: tuple[str, ...]
 
-    def __getitem__(self, variable: object) -> Figures:
+    def __getitem__(self, variable: object) -> "Figures":
         return self._lookup(self.variables, variable)
 
     @property
@@ -105,117 +71,74 @@ class Precision(Result):
         return f"its {what} is {figure:.4g}" + (f" ({100 * figure / unit:.3g} %)" if need.relative and unit else "")
 
 
-def demand_sigmas(model: Model, devices: Sequence[tuple[int, Sensor | Candidate]], keyword: str) -> None:
-    if bare := model.names({j for j, device in devices if device.sigma is None}):
-        message = f"no sigma is given for {listing(bare)}; add it, as in '{keyword} {bare[0]} with sigma = 2%'"
-        raise InputError(Problem(message, model.file))
+def precision_at(
+    model: Model,
+    readings: "Readings | None",
+    row: int | None,
+    seed: int,
+    thorough: bool,
+    exact: bool,
+    time_limit: float | None,
+) -> Precision:
+    """The precision at one row of readings, counted from 1; with no readings, at the model's nominal values."""
+    from sdif.estimation.statistics.operating_point import OperatingPoint, one_row
+
+    given, warnings = None, list[str]()
+    if readings is not None:
+        given, warnings = one_row(model, readings, row)
+        if readings.sigmas is not None:
+            model = _with_sigmas_of(model, readings.sensors, readings.sigmas[(row or 1) - 1].tolist())
+    elif row is not None:
+        raise InputError("a row can be chosen only from readings; give them with --at")
+    engine = Engine(model, seed, thorough, exact, time_limit)
+    result = _precision(model, OperatingPoint(model, engine, given))
+    return replace(result, warnings=(*result.warnings, *warnings))
 
 
-def installed(model: Model) -> list[tuple[int, Sensor]]:
-    """Each sensor on its own, with its column."""
-    return [(j, sensor) for j in model.counts for sensor in model.meters(model.variables[j])]
+def _with_sigmas_of(model: Model, sensors: list[str], sigmas: list[float]) -> Model:
+    """As in `reconcile`, the sigmas of a table come before the model's. Several sensors on a variable keep theirs."""
+    alone = {name for name, sensor in model.sensors.items() if sensor.number == 1}
+    given = {name: sigma for name, sigma in zip(sensors, sigmas, strict=True) if name in alone and sigma > 0}
+    return replace(model.with_sigmas(given), source=model.source)
 
 
-def correlation_of(model: Model) -> Correlation:
-    """Among the `installed` sensors."""
-    names = (sensor_name(model.variables[j], k + 1) for j, number in model.counts.items() for k in range(number))
-    return Correlation(model, list(names))
+def _precision(model: Model, point: "OperatingPoint") -> Precision:
+    from sdif.estimation.statistics.figures import figures_at
 
-
-def precision_with(model: Model, point: OperatingPoint, advise: bool = True) -> Precision:
-    """For the model's sensors, on the equations of the point. With `advise`, the candidates are tried too."""
-    sensors, counts = installed(model), model.counts
-    if len(sensors) > limits.PRECISION_SENSORS:
-        raise InputError(Problem(f"this is past the limit of {limits.PRECISION_SENSORS:,} sensors", model.file))
-    demand_sigmas(model, sensors, "measured")
-    point.demand(counts, [j for j, sensor in sensors if sensor.relative])
-    verdicts = point.local.classify(counts)
-    unobservable = _unobservable(point.whole, counts) if point.local is not point.whole else set()
-    lost = unobservable.union(*(v.moving for v in verdicts))
-    checked = set.intersection(*(set(v.checked) for v in verdicts)) | {j for j, n in counts.items() if n > 1}
-    fragile = _unobservable(point.local, checked)
-    redundancy = min(v.roles.count("redundant") for v in verdicts) + len(sensors) - len(counts)
-    covariance = point.covariance([point.meter(j, sensor) for j, sensor in sensors], correlation_of(model))
-    found = spread(covariance, np.isin(covariance.at, list(checked)))
-    advice = _advice(model, point, covariance, found, lost) if advise else {}
-    biases = _biases(covariance, found, redundancy)
-    variables = {}
-    for j, (name, value) in enumerate(zip(model.variables, point.values.tolist(), strict=True)):
-        sigma, after = math.sqrt(found.variance[j]), math.sqrt(found.variance[j] + found.rise[j])
-        figures = Figures(value if math.isfinite(value) else None, None)
-        if j in lost:
-            needs_formula = point.left_out and j not in unobservable
-            figures = figures._replace(note="needs an equation that was left out" if needs_formula else "unobservable")
-        else:
-            figures = Figures(
-                figures.value,
-                sigma,
-                None if j in fragile or after == math.inf else after,
-                biases[j][0] if j in biases and biases[j][0] < math.inf else None,
-                _contributions(model, covariance, found, j),
-                advice.get(j),
-            )
-            weak = _weak_check(figures, *biases[j]) if j in checked else "" if j in counts else _weak_estimate(figures)
-            figures = figures._replace(weak=weak)
-        variables[name] = figures
+    variables, redundancy = figures_at(model, point)
     warnings = point.whole.warnings + with_notes(model, point.notes)[len(model.warnings) :]
     return Precision(model, warnings, variables, redundancy, point.left_out)
 
 
-def _unobservable(engine: Engine, held: Collection[int]) -> set[int]:
-    return engine.decide(lambda regimes: set().union(*(motions.moving(held) for motions in regimes)))
+def figures_for(model: Model, engine: Engine) -> Precision | str:
+    """The precision of the model's sensors, or why there is none."""
+    if not any(need.limit is not None for need in model.requirements):
+        if not any(a.nominal is not None or a.guess is not None for a in model.attributes.values()):
+            return _NO_POINT
+        if len(model.sensors) > _UNASKED_SENSORS:
+            return "for so many sensors, run `sdif precision`"
+        if not all(sensor.sigma for sensor in model.sensors.values()):
+            return "give each sensor a sigma, and run `sdif precision`"
+    from sdif.estimation.statistics.operating_point import OperatingPoint, stated_values
+
+    if not stated_values(model) and not any(need.limit is not None for need in model.requirements):
+        return _NO_POINT
+    try:
+        return _precision(model, OperatingPoint(model, engine))
+    except InputError as error:
+        return error.problems[0].message
+    except NoWitnessError:
+        return "it needs a solution of the equations"
 
 
-def _biases(covariance: Covariance, found: Spread, redundancy: int) -> dict[int, tuple[float, float]]:
-    """For each measured column, the smallest detectable bias and the sigma of its meter that is checked worst."""
-    biases: dict[int, tuple[float, float]] = {}
-    for (j, sigma), share in zip(covariance.meters, found.checked.tolist(), strict=True):
-        bias = sigma * detectable_shift(redundancy) / math.sqrt(share) if share and redundancy else math.inf
-        biases[j] = max((bias, sigma), biases.get(j, (0.0, 0.0)))
-    return biases
+def strength_of(figures: Precision | str, engine: Engine, only: str | None = None) -> Strength:
+    """The weak verdicts, or that of `only` one variable."""
+    if isinstance(figures, str):
+        return Strength(False, {}, (f"Strength was not assessed: {figures}.",))
+    weak = {name: f.weak for name, f in figures.variables.items() if f.weak and only in (None, name)}
+    notes = (note.partition("warning: ")[2] for note in figures.warnings[len(engine.warnings) :])
+    return Strength(True, weak, tuple(f"Note: {note}." for note in notes))
 
 
-def _contributions(model: Model, covariance: Covariance, found: Spread, j: int) -> tuple[Contribution, ...]:
-    shares: dict[str, float] = defaultdict(float)
-    for meter, part in zip(found.contributors[j].tolist(), found.parts[j].tolist(), strict=True):
-        if part > _NEGLIGIBLE * found.variance[j]:
-            shares[model.variables[covariance.meters[meter].column]] += part / float(found.variance[j])
-    return tuple(Contribution(*entry) for entry in sorted(shares.items(), key=lambda e: (-round(e[1], 9), e[0])))
-
-
-def _advice(
-    model: Model, point: OperatingPoint, covariance: Covariance, found: Spread, lost: set[int]
-) -> dict[int, Improvement]:
-    """A sensor on an unobservable variable checks nothing, so it improves no estimate that exists."""
-    offers = [
-        (j, offer)
-        for name in (model.places if model.candidates else ())
-        for offer in model.offers(name)
-        if (j := model.index[name]) not in lost and offer.sigma and offer.max_count > model.counts.get(j, 0)
-        if not offer.relative or abs(point.values[j]) > 0
-    ]
-    best, gain = best_offers(covariance, found.variance, [point.meter(j, offer) for j, offer in offers])
-    advice = {}
-    for i in np.flatnonzero(gain > _NEGLIGIBLE * found.variance).tolist():
-        j, offer = offers[best[i]]
-        left = math.sqrt(max(found.variance[i] - gain[i], 0))
-        advice[i] = Improvement(model.variables[j], offer.type, offer.cost, left)
-    return advice
-
-
-def _weak_check(figures: Figures, bias: float, sigma: float) -> str:
-    if bias == math.inf:
-        return "redundant in general, but nothing checks it at this operating point"
-    if bias <= WEAK_BIAS * sigma:
-        return ""
-    share = f"{100 * bias / abs(figures.value):,.3g} % of its value, " if figures.value else ""
-    return f"its check can miss a bias of up to {bias:.3g} ({share}{bias / sigma:,.0f} sigmas); calibrate it regularly"
-
-
-def _weak_estimate(figures: Figures) -> str:
-    if not figures.value or not figures.sigma or figures.sigma <= WEAK_SIGMA * abs(figures.value):
-        return ""
-    text, better = f"known only as {figures.value:.4g} +/- {figures.sigma:.3g}", figures.best_candidate
-    if better and better.sigma < figures.sigma / 2:
-        return f"{text}; a sensor on {better.variable} would give +/- {better.sigma:.3g}"
-    return f"{text}; measure it, or improve the sensor on {figures.contributors[0].sensor}"
+def assess(model: Model, engine: Engine, only: str | None = None) -> Strength:
+    return strength_of(figures_for(model, engine), engine, only)

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdif.analyses.causes import MOST_VARIABLES, Cause, Causes, Explained
-from sdif.analyses.eliminating import Bias, eliminated
-from sdif.analyses.engine import Engine
-from sdif.analyses.estimating import Estimator, arrays, evaluable, with_margins
-from sdif.analyses.result import Result, plain
-from sdif.analyses.steady import Steady, has_means, steady_test
-from sdif.analyses.table import time_fields
-from sdif.estimation.fit import Array, Fit
-from sdif.estimation.thresholds import critical_value, failing_rows, threshold_for
+from sdif.engine.engine import Engine
+from sdif.engine.result import Result, plain, time_fields
+from sdif.estimation.fit import Fit
+from sdif.estimation.rows.estimator import Estimator, arrays, evaluable, with_margins
+from sdif.estimation.statistics.causes import MOST_VARIABLES, Cause, Causes, Explained
+from sdif.estimation.statistics.eliminating import Bias, eliminated
+from sdif.estimation.statistics.steady import Steady, has_means, steady_test
+from sdif.estimation.statistics.thresholds import critical_value, failing_rows, threshold_for
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
 from sdif.model.runtime import own_settings
+from sdif.numerics.arrays import Array
 
 _POOLED_VARIABLES = 3000  # The sums over the rows take a dense matrix of this order.
 

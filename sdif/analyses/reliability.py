@@ -1,18 +1,19 @@
 """`sdif reliability`: how long the required variables stay known."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sdif.algebra.motions import Motions
-from sdif.analyses.engine import Engine
-from sdif.analyses.result import Result, plain
+from sdif.engine.engine import Engine
+from sdif.engine.result import Result, finite, plain
 from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
 from sdif.lifetime.parts import split
-from sdif.model.errors import InputError, Problem, listing
+from sdif.lifetime.rates import failure_rates, required_columns
+from sdif.model.errors import InputError, listing
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings
 
@@ -71,10 +72,6 @@ class Reliability(Result):
         }
 
 
-def finite(value: float | None) -> float | str | None:
-    return "unbounded" if value == math.inf else value
-
-
 @own_settings()
 def reliability(
     model: Model,
@@ -98,26 +95,6 @@ def reliability(
     if time is not None and not 0 <= time < math.inf:
         raise InputError("the time must be a number, and not negative")
     return reliability_with(model, Engine(model, seed, thorough, exact, time_limit), time, failure_rate)
-
-
-def failure_rates(
-    model: Model, given: Mapping[int, float | None], needed: Collection[int], default: float | None
-) -> tuple[dict[int, float], bool]:
-    """The rate of each needed sensor, and whether they are all 1 because the model gives none."""
-    if default is not None and not (default == 0 or 1e-15 <= default <= 1e15):
-        raise InputError("the failure rate must be 0, or within the limit of 1e-15 to 1e15")
-    per_rate = default is None and all(rate is None for rate in given.values())
-    default = 1.0 if per_rate else default
-    rates = {j: rate for j in needed if (rate := default if given[j] is None else given[j]) is not None}
-    if missing := model.names(set(needed) - rates.keys()):
-        message = f"some sensors have a failure_rate, but not {listing(missing)}; add theirs, or give --failure-rate"
-        raise InputError(Problem(message, model.file))
-    return rates, per_rate
-
-
-def required_columns(model: Model, lost: Collection[int]) -> list[int]:
-    named = sorted({model.index[need.variable] for need in model.requirements})
-    return named or [j for j in range(len(model.variables)) if j not in lost]
 
 
 def reliability_with(model: Model, engine: Engine, time: float | None, failure_rate: float | None) -> Reliability:

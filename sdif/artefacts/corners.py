@@ -18,7 +18,7 @@ from sdif.model.expression import Expr, signed_terms, variables_in
 from sdif.model.plant import Assumption, Model
 from sdif.witness.descend import tangent
 from sdif.witness.effort import EFFORT
-from sdif.witness.problem import Point, Problem
+from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.search import Search
 from sdif.witness.start import Origin, origin_at
 
@@ -72,7 +72,7 @@ def _is_located(model: Model, distance: Expr) -> bool:
     return all(a is not None and (a.guess, a.min, a.max) != (None, None, None) for a in known)
 
 
-def _guessed_on_corner(problem: Problem, smoothing: Smoothing, where: Origin) -> bool:
+def _guessed_on_corner(problem: SearchProblem, smoothing: Smoothing, where: Origin) -> bool:
     """Whether the guesses put the switch on its corner, and the solution has not overruled them."""
     guesses = {}
     for name in variables_in(smoothing.distance):
@@ -88,7 +88,7 @@ def _value(expr: Expr, origin: Origin) -> float:
     return float(value_of(expr, origin.values.__getitem__))
 
 
-def _free(near: list[Smoothing], problem: Problem, point: Point, seed: int) -> list[Smoothing]:
+def _free(near: list[Smoothing], problem: SearchProblem, point: Point, seed: int) -> list[Smoothing]:
     """The switches whose distance from the corner changes as the plant moves."""
     if not near:
         return []

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdif.algebra.evaluation import Real, value_of
-from sdif.artefacts.families import Family, Unsampled, Values, margin, shifted, written
-from sdif.artefacts.tape import BITS, SHIFT, Traced
+from sdif.artefacts.parametric_matrix import ConstantValues, ParametricMatrix, Unsampled, as_written, margin, shifted
+from sdif.artefacts.traced_elimination import BITS, SHIFT, Traced
 from sdif.model.expression import Expr, checked
 from sdif.model.rounded import rounded
 
@@ -36,24 +36,24 @@ _BOXES = ((-1.0, 1 - _SHORT), (-1 + _SHORT, 1.0))
 _MORE_DIGITS = (1, 3, 8)
 
 
-class Effect(NamedTuple):
+class RoundingEffect(NamedTuple):
     """A number of an elimination, the constants that it depends on, and how many points it is fitted at."""
 
-    family: Family
+    matrix: ParametricMatrix
     number: Traced
     constants: tuple[str, ...]
     points: int = 1
 
 
-class Fit:
+class MarginFit:
     """`values` holds the constants that are not as written. Effects that share no constant need fits of their own."""
 
-    def __init__(self, effects: Sequence[Effect], values: Values) -> None:
+    def __init__(self, effects: Sequence[RoundingEffect], values: ConstantValues) -> None:
         self.effects, self.values = list(effects), dict(values)
         self.constants = list(dict.fromkeys(spelling for effect in effects for spelling in effect.constants))
 
-    def _residuals(self, values: Values) -> list[Real]:
-        return [e.family.value(e.number, point, values) for e in self.effects for point in range(e.points)]
+    def _residuals(self, values: ConstantValues) -> list[Real]:
+        return [e.matrix.value(e.number, point, values) for e in self.effects for point in range(e.points)]
 
     def _slopes(self, constants: Sequence[str]) -> tuple[Matrix, list[Real]]:
         """The change in each residual over each margin, in rows of unit length; and the length that each had."""
@@ -71,11 +71,11 @@ class Fit:
 
     def _offsets(self, constants: Sequence[str]) -> Matrix:
         """Where each constant is within its margin, from -1 to 1."""
-        return np.array([float((self.values.get(s, written(s)) - written(s)) / margin(s)) for s in constants])
+        return np.array([float((self.values.get(s, as_written(s)) - as_written(s)) / margin(s)) for s in constants])
 
     def _move(self, constants: Sequence[str], step: Matrix, size: Real) -> None:
         for spelling, change in zip(constants, step.tolist(), strict=True):
-            self.values[spelling] = self.values.get(spelling, written(spelling)) + margin(spelling) * change * size
+            self.values[spelling] = self.values.get(spelling, as_written(spelling)) + margin(spelling) * change * size
 
     def succeeds(self) -> bool:
         """Fit the constants, at more and more points, until one that took no part in the fit confirms it."""
@@ -85,7 +85,7 @@ class Fit:
                 return True
             for k in unconfirmed:
                 effect = self.effects[k]
-                if effect.points + 1 >= effect.family.points:
+                if effect.points + 1 >= effect.matrix.points:
                     return False
                 self.effects[k] = effect._replace(points=effect.points + 1)
         return False
@@ -130,7 +130,7 @@ class Fit:
         solved = [involved[k] for k in qr(matrix * room, mode="r", pivoting=True)[1][:rank]]
         for more in (None, *_MORE_DIGITS):
             short = {s: _shortened(s, fitted.get(s), more if s in involved else None) for s in self.constants}
-            self.values = fitted | {s: value_of(v, written) for s, v in short.items() if s not in solved}
+            self.values = fitted | {s: value_of(v, as_written) for s, v in short.items() if s not in solved}
             if self._polished(solved, BITS) and abs(self._offsets(solved)).max(initial=0) <= 1 + _FITTED:
                 return {s: short[s] for s in involved} | self._recognised(solved)
         self.values = fitted
@@ -162,17 +162,19 @@ class Fit:
                 fractions[spelling] = checked(simple)
         if len(fractions) < len(solved):
             with gmpy2.context(precision=_IRRATIONAL_BITS):
-                self.values |= {s: value_of(_simple(s, v), written) for s, v in self.values.items() if s not in solved}
+                self.values |= {
+                    s: value_of(_simple(s, v), as_written) for s, v in self.values.items() if s not in solved
+                }
                 if not self._polished(solved, _IRRATIONAL_BITS):
                     raise Unsampled
         return {spelling: ("about", _fraction(self.values[spelling])) for spelling in solved} | fractions
 
 
-def vanishes(effect: Effect, values: Values) -> bool:
+def vanishes(effect: RoundingEffect, values: ConstantValues) -> bool:
     """Whether the effect is zero, against what its constants can do to it, at a point that it was not fitted at."""
-    family, point = effect.family, min(effect.points, effect.family.points - 1)
-    here = family.value(effect.number, point, values)
-    reach = (abs(family.value(effect.number, point, shifted(values, effect.constants, k)) - here) for k in (1, 2))
+    matrix, point = effect.matrix, min(effect.points, effect.matrix.points - 1)
+    here = matrix.value(effect.number, point, values)
+    reach = (abs(matrix.value(effect.number, point, shifted(values, effect.constants, k)) - here) for k in (1, 2))
     return bool(abs(here) <= _CONFIRMED * max(reach) / SHIFT)
 
 

@@ -15,9 +15,18 @@ import gmpy2
 from sdif.algebra.arithmetic import Row
 from sdif.algebra.elimination import Elimination, columns_of, core, without
 from sdif.algebra.evaluation import Real, value_of
-from sdif.artefacts.families import Family, Terms, Unsampled, shifted, written
-from sdif.artefacts.mending import Effect, Fit, vanishes
-from sdif.artefacts.tape import BITS, SHIFT, Sample, Tape, Traced, is_suspect, sensitivity, traced_input
+from sdif.artefacts.mending import MarginFit, RoundingEffect, vanishes
+from sdif.artefacts.parametric_matrix import ParametricMatrix, TermMatrix, Unsampled, as_written, shifted
+from sdif.artefacts.traced_elimination import (
+    BITS,
+    SHIFT,
+    Inputs,
+    Traced,
+    TracedArithmetic,
+    is_suspect,
+    sensitivity,
+    traced_input,
+)
 from sdif.model.expression import Expr
 from sdif.model.plant import Model
 from sdif.model.rounded import constants_in, folded, rounded
@@ -41,7 +50,7 @@ class Mend(NamedTuple):
 
     values: Mapping[str, Expr]
     equations: frozenset[str]
-    effects: tuple[Effect, ...]
+    effects: tuple[RoundingEffect, ...]
 
     @property
     def changed(self) -> dict[str, Expr]:
@@ -72,7 +81,7 @@ class Audit:
             self._base = self._values()
 
     def _values(self) -> dict[str, Real]:
-        return {spelling: value_of(v, written) for mend in self.mends for spelling, v in mend.changed.items()}
+        return {spelling: value_of(v, as_written) for mend in self.mends for spelling, v in mend.changed.items()}
 
     @contextmanager
     def _working(self) -> Iterator[None]:
@@ -85,131 +94,135 @@ class Audit:
 
     def linear(self, held: Collection[int]) -> "Audit":
         with self._working():
-            family = Terms(self.model, _WORK)
-            rows = self._rows(family, family.pattern, family.one)
-            self._contradictions(family, core(rows, family.one))
-            self._eliminate(family, without(rows, [family.one]), held)
+            matrix = TermMatrix(self.model, _WORK)
+            rows = self._rows(matrix, matrix.pattern, matrix.one)
+            self._contradictions(matrix, core(rows, matrix.one))
+            self._eliminate(matrix, without(rows, [matrix.one]), held)
         return self
 
     def terms(self) -> "Audit":
         """For a nonlinear model: the equations that are a sum of multiples of others, but for rounding."""
         with self._working():
-            family, earlier = Terms(self.model, _WORK), list(self.mends)
-            pattern = core({i: dict.fromkeys(columns) for i, columns in family.pattern.items()}, family.one)
-            spare = self._contradictions(family, self._rows(family, pattern, family.one))
+            matrix, earlier = TermMatrix(self.model, _WORK), list(self.mends)
+            pattern = core({i: dict.fromkeys(columns) for i, columns in matrix.pattern.items()}, matrix.one)
+            spare = self._contradictions(matrix, self._rows(matrix, pattern, matrix.one))
             if self.found:
                 self._judging = False
-                if spare == self._contradictions(family, self._rows(family, pattern, family.one)):
+                if spare == self._contradictions(matrix, self._rows(matrix, pattern, matrix.one)):
                     self.mends, self.found = earlier, False
         return self
 
     def around(self, origin: "Origin", rows: Mapping[int, Row] | None, held: Collection[int]) -> "Audit":
         """At a witness whose independent `rows` are given, or with none, where a search has stalled."""
-        from sdif.artefacts.walk import SLACK, Walk
+        from sdif.artefacts.sampled_jacobian import SLACK, SampledJacobian
 
         followed = range(len(self.model.equations)) if rows is None else rows.keys()
         with self._working():
-            walk = relaxed = Walk(self.model, followed, (), origin, self._base, _WORK)
-            pattern = walk.pattern if rows is None else {i: rows[i] for i in walk.pattern}
-            samples = walk.screening(self._base)
-            if spare := self._spare_rows(walk, samples, pattern):
-                relaxed = Walk(self.model, followed, [*walk.slacks, *spare], walk.origin, self._base, _WORK)
+            sampled = relaxed = SampledJacobian(self.model, followed, (), origin, self._base, _WORK)
+            pattern = sampled.pattern if rows is None else {i: rows[i] for i in sampled.pattern}
+            samples = sampled.screening(self._base)
+            if spare := self._spare_rows(sampled, samples, pattern):
+                relaxed = SampledJacobian(
+                    self.model, followed, [*sampled.slacks, *spare], sampled.origin, self._base, _WORK
+                )
             for i in relaxed.slacks:
                 self._judge(relaxed, traced_input((i, SLACK), []))
             if rows is not None and not self.found:
-                self._eliminate(walk, self._rows(walk, pattern, samples=samples), held)
+                self._eliminate(sampled, self._rows(sampled, pattern, samples=samples), held)
         return self
 
     @staticmethod
-    def _spare_rows(family: Family, samples: list[Sample], pattern: Mapping[int, Collection[int]]) -> list[int]:
+    def _spare_rows(
+        matrix: ParametricMatrix, samples: list[Inputs], pattern: Mapping[int, Collection[int]]
+    ) -> list[int]:
         """The equations that would follow from the others if every suspect were an artefact."""
 
         def may_vanish(number: Traced) -> bool:
-            return not family.corners or family.corners.isdisjoint(_rows_of(number))
+            return not matrix.corners or matrix.corners.isdisjoint(_rows_of(number))
 
         inputs = {i: {j: traced_input((i, j), samples) for j in columns} for i, columns in pattern.items()}
-        kept = {i: {j: v for j, v in row.items() if v.lanes[0]} for i, row in inputs.items()}
+        kept = {i: {j: v for j, v in row.items() if v.variants[0]} for i, row in inputs.items()}
         rows = core({i: {j: v for j, v in row.items() if not _is_tiny(v)} for i, row in kept.items()})
-        return list(Elimination(rows, Tape(may_vanish)).eliminate(columns_of(rows)).rest)
+        return list(Elimination(rows, TracedArithmetic(may_vanish)).eliminate(columns_of(rows)).rest)
 
     def _rows(
         self,
-        family: Family,
+        matrix: ParametricMatrix,
         pattern: Mapping[int, Collection[int]],
         spared: int = -1,
-        samples: list[Sample] | None = None,
+        samples: list[Inputs] | None = None,
     ) -> dict[int, Row]:
         """The matrix on the tape, without the entries that are artefacts by themselves."""
-        samples = samples or family.screening(self._base)
+        samples = samples or matrix.screening(self._base)
         rows: dict[int, Row] = {i: {} for i in pattern}
         for i, columns in pattern.items():
             for j in columns:
                 entry = traced_input((i, j), samples)
-                if abs(entry.lanes[0]) <= _CANCELLED * abs(entry.lanes[1]):
+                if abs(entry.variants[0]) <= _CANCELLED * abs(entry.variants[1]):
                     continue
-                if j == spared or not (is_suspect(entry.lanes) and self._judge(family, entry)):
+                if j == spared or not (is_suspect(entry.variants) and self._judge(matrix, entry)):
                     rows[i][j] = entry
         return rows
 
-    def _tape(self, family: Family, spared: int | None = None) -> Tape:
-        return Tape(lambda number: self._judge(family, number), spared)
+    def _arithmetic(self, matrix: ParametricMatrix, spared: int | None = None) -> TracedArithmetic:
+        return TracedArithmetic(lambda number: self._judge(matrix, number), spared)
 
-    def _contradictions(self, family: Terms, rows: dict[int, Row]) -> int:
+    def _contradictions(self, matrix: TermMatrix, rows: dict[int, Row]) -> int:
         """Eliminate all but the constant term. Returns the number of equations of which nothing is left."""
-        rest = Elimination(rows, self._tape(family, family.one)).eliminate(columns_of(rows) - {family.one}).rest
-        constants = [row[family.one] for row in rest.values() if row]
-        return len(rest) - sum(not (is_suspect(c.lanes) and self._judge(family, c)) for c in constants)
+        rest = Elimination(rows, self._arithmetic(matrix, matrix.one)).eliminate(columns_of(rows) - {matrix.one}).rest
+        constants = [row[matrix.one] for row in rest.values() if row]
+        return len(rest) - sum(not (is_suspect(c.variants) and self._judge(matrix, c)) for c in constants)
 
-    def _eliminate(self, family: Family, rows: dict[int, Row], held: Collection[int]) -> None:
+    def _eliminate(self, matrix: ParametricMatrix, rows: dict[int, Row], held: Collection[int]) -> None:
         """Go through the sums that the verdicts for these sensors rest on."""
-        tape, rng = self._tape(family), random.Random(0)
+        arithmetic, rng = self._arithmetic(matrix), random.Random(0)
         unheld, thorough = columns_of(rows).difference(held), len(rows) <= _THOROUGH_ROWS
-        elimination = Elimination(rows if thorough else without(rows, held), tape).eliminate(unheld)
+        elimination = Elimination(rows if thorough else without(rows, held), arithmetic).eliminate(unheld)
         free = sorted(unheld - elimination.pivots.keys())
-        elimination.motion({j: tape.random(rng) for j in free})
+        elimination.motion({j: arithmetic.random(rng) for j in free})
         if not thorough:
             check: Row = {}
-            for i, weight in elimination.origin({i: tape.random(rng) for i in elimination.rest}).items():
-                tape.accumulate(check, weight, {j: value for j, value in rows[i].items() if j in held})
+            for i, weight in elimination.origin({i: arithmetic.random(rng) for i in elimination.rest}).items():
+                arithmetic.accumulate(check, weight, {j: value for j, value in rows[i].items() if j in held})
             return
         for j in [*held, *free][:_SINGLE_MOTIONS]:
-            elimination.motion({j: tape.number(1)})
+            elimination.motion({j: arithmetic.number(1)})
         checked = sorted(columns_of(elimination.rest))
         for tiers in ((checked[::2], checked[1::2]), (checked[1::2], checked[::2])):
-            Elimination(elimination.rest, tape).eliminate(*tiers)
+            Elimination(elimination.rest, arithmetic).eliminate(*tiers)
 
-    def _judge(self, family: Family, number: Traced) -> bool:
+    def _judge(self, matrix: ParametricMatrix, number: Traced) -> bool:
         """Whether this suspect is an artefact. If so, the mends now make it vanish."""
         try:
-            return self._judging and self._mend(family, number)
+            return self._judging and self._mend(matrix, number)
         except Unsampled:
             self.incomplete = True
             return False
 
-    def _mend(self, family: Family, number: Traced) -> bool:
+    def _mend(self, matrix: ParametricMatrix, number: Traced) -> bool:
         rows = sorted(_rows_of(number))
-        family.spend(len(rows))
-        if not family.corners.isdisjoint(rows):
+        matrix.spend(len(rows))
+        if not matrix.corners.isdisjoint(rows):
             return False
-        lanes, last = family.lanes(self._base), min(family.points, _SCREENED_POINTS) - 1
+        variants, last = matrix.variants(self._base), min(matrix.points, _SCREENED_POINTS) - 1
         for point in range(last + 1):
-            part = [family.value(number.part, point, lane) for lane in lanes] if number.part else None
-            if not is_suspect([family.value(number, point, lane) for lane in lanes], part):
+            part = [matrix.value(number.part, point, variant) for variant in variants] if number.part else None
+            if not is_suspect([matrix.value(number, point, variant) for variant in variants], part):
                 return False
-        here = family.value(number, last, self._base)
-        if abs(here) <= _CANCELLED * abs(family.value(number, last, lanes[1])):
+        here = matrix.value(number, last, self._base)
+        if abs(here) <= _CANCELLED * abs(matrix.value(number, last, variants[1])):
             return False  # The constants as they are cancel it exactly.
 
         def share(spellings: list[str]) -> float:
-            there = family.value(number, last, shifted(self._base, spellings, int(len(spellings) > 1)))
+            there = matrix.value(number, last, shifted(self._base, spellings, int(len(spellings) > 1)))
             return float(abs(there / here - 1)) / SHIFT
 
-        shares = dict(_relevant(family.constants_for(rows), share))
+        shares = dict(_relevant(matrix.constants_for(rows), share))
         if sum(shares.values()) < _REACH:
             return False
         if len(shares) > _MOST_CONSTANTS:
             raise Unsampled
-        effect = Effect(family, number, tuple(shares), last + 1)
+        effect = RoundingEffect(matrix, number, tuple(shares), last + 1)
         labels = frozenset(self.model.equations[i].label for i in rows)
         linked = [mend for mend in self.mends if not mend.values.keys().isdisjoint(shares)]
         values = self._values()
@@ -217,7 +230,7 @@ class Audit:
             known = {spelling: value for mend in linked for spelling, value in mend.values.items()}
             effects, exact = [*(e for mend in linked for e in mend.effects), effect], known
         else:
-            fit = Fit([*(e for mend in linked for e in mend.effects), effect], values)
+            fit = MarginFit([*(e for mend in linked for e in mend.effects), effect], values)
             if not fit.succeeds():
                 return False
             if (solved := fit.exact()) is None:
@@ -235,7 +248,7 @@ def _rows_of(number: Traced) -> set[int]:
 
 def _is_tiny(entry: Traced) -> bool:
     """Whether the margins reach all of an entry. An Arrhenius factor is a suspect too, but they reach only a part."""
-    return sensitivity(entry.lanes) > _REACH / 3
+    return sensitivity(entry.variants) > _REACH / 3
 
 
 def _relevant(spellings: list[str], share: Callable[[list[str]], float]) -> Iterator[tuple[str, float]]:

@@ -3,29 +3,15 @@
 import gc
 import io
 import os
-import signal
 import sys
+
+from sdif.cli import interrupts
 
 _COLLECTIONS = (2_000_000, 5, 100)  # A large model is a million objects with no cycles, and not worth a scan.
 
-interrupted: list[bool] = []  # Has an entry once Ctrl-C was pressed.
-
-
-def _interrupt(*_: object) -> None:
-    interrupted.append(True)
-    raise KeyboardInterrupt
-
-
-def _leave(*_: object) -> None:
-    """While modules load, there is nothing to tidy up, and an exception could surface anywhere."""
-    os.write(2, b"sdif: interrupted\n")
-    os._exit(130)
-
 
 def main() -> None:
-    listening = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if listening:
-        signal.signal(signal.SIGINT, _leave)
+    interrupts.listen()
     # Threads in the linear algebra cost more to start than they save here, and can change the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(*_COLLECTIONS)
@@ -45,9 +31,3 @@ def main() -> None:
         sys.exit(2)
     finally:
         gc.freeze()  # Spares a last scan of the whole model as Python exits.
-
-
-def begin_work() -> None:
-    """From here, Ctrl-C is an exception, so that a file that is half written is removed."""
-    if signal.getsignal(signal.SIGINT) is _leave:
-        signal.signal(signal.SIGINT, _interrupt)

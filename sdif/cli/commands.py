@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from sdif import __version__
 from sdif.cli.running import (
     alpha_option,
     data_options,
@@ -20,6 +19,7 @@ from sdif.cli.running import (
     warn,
     witness_options,
 )
+from sdif.version import VERSION
 
 
 class _Commands(click.Group):
@@ -31,7 +31,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(__version__, message="sdif %(version)s")
+@click.version_option(VERSION, message="sdif %(version)s")
 def sdif() -> None:
     """Observability, redundancy and sensor design for steady-state plant models.
 
@@ -60,7 +60,7 @@ def sdif() -> None:
 def analyse(equations: bool, cycle_matrix: bool, witness: bool, write_guesses: str | None, **arguments: Any) -> None:
     """Classify each sensor as redundant or not, and each unmeasured variable as observable or not."""
     with running(arguments) as job:
-        from sdif.analyses.classify import analyse, list_cycles
+        from sdif.analyses.analyse import analyse, list_cycles
         from sdif.output.files import check_target, write_whole
 
         if write_guesses:
@@ -280,7 +280,7 @@ def reconcile(data: str, output: str | None, **arguments: Any) -> None:
 def report(output: str | None, data: str | None, alpha: float, **arguments: Any) -> None:
     """Write a self-contained page for a design review: findings, pictures, and a table that explains each verdict."""
     with running(arguments) as job:
-        from sdif.analyses.review import review
+        from sdif.analyses.report import review
         from sdif.api import reconcile
         from sdif.output.files import check_target, write_whole
         from sdif.output.page import page
@@ -304,7 +304,7 @@ def report(output: str | None, data: str | None, alpha: float, **arguments: Any)
 def plot(output: str, around: str | None, **arguments: Any) -> None:
     """Write the flowsheet or a variable's graph, the occurrence and signature matrices, and R(t)."""
     with running(arguments) as job:
-        from sdif.analyses.review import review
+        from sdif.analyses.report import review
         from sdif.model.errors import InputError, Problem
         from sdif.output.files import check_target, write_whole
         from sdif.output.page import pictures

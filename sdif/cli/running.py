@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
-from sdif.cli import begin_work, interrupted
+from sdif.cli.interrupts import begin_work, interrupted
 from sdif.output.stream import emit, emit_json, inert, is_out_of_room
 
 if TYPE_CHECKING:
-    from sdif.analyses.result import Result
-    from sdif.analyses.table import ReadingTable
+    from sdif.analyses.readings import ReadingTable
+    from sdif.engine.result import Result
     from sdif.model.plant import Model
-    from sdif.output.terminal import Part
+    from sdif.output.terminal import Section
 
 F = TypeVar("F", bound=Callable[..., Any])
 _QUIET_SECONDS = 1.5
@@ -130,7 +130,7 @@ class Job:
         stated: dict[str, Any] = self.data | pairs | {"good": _names(self.data["good"])}
         return model, readings(model, path, **stated, **self.reading)
 
-    def finish(self, result: "Result", view: Callable[[], Iterable["Part"]], **extra: Any) -> NoReturn:
+    def finish(self, result: "Result", view: Callable[[], Iterable["Section"]], **extra: Any) -> NoReturn:
         """Print the result in the form asked for, and exit."""
         if self.as_json:
             self.print_json(result._streamed() | extra)
@@ -222,8 +222,7 @@ def running(arguments: dict[str, Any]) -> Iterator[Job]:
     """Run a command with progress at a terminal, and with a message in place of any traceback."""
     job = Job(arguments)
     try:
-        from sdif.analyses.result import NoWitnessError
-        from sdif.model.errors import InputError
+        from sdif.model.errors import InputError, NoWitnessError
         from sdif.model.runtime import listener
 
         if sys.stderr.isatty():

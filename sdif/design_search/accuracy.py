@@ -16,9 +16,9 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from sdif.estimation.correlation import Correlation
-from sdif.estimation.fit import Array
-from sdif.estimation.spread import Covariance, Meter, detectable_shift
+from sdif.estimation.statistics.covariance import Covariance, Meter, detectable_shift
 from sdif.model.plant import Requirement
+from sdif.numerics.arrays import Array
 
 _PRIOR = 1e-13  # Of the information with every meter. It keeps a design that leaves something unobservable regular.
 _CHECKED = 1e-9  # A meter with a smaller checked share is taken to have no check.
@@ -35,7 +35,7 @@ class Limit(NamedTuple):
     size: float
 
 
-class Row(NamedTuple):
+class AccuracyRow(NamedTuple):
     """The meters of a design must have `shares` that sum to 1 or more, provided that it has all of `given`."""
 
     shares: Array
@@ -87,7 +87,7 @@ class Accuracy:
         basis = self.correlation.on_errors(basis[: len(active)]) / self.lengths[active, None]
         return _State(active, basis, triangle, np.maximum(1 - (basis**2).sum(axis=1), _PRIOR / 100), redundancy)
 
-    def rows(self, design: Array) -> list[tuple[Limit, Row]]:
+    def rows(self, design: Array) -> list[tuple[Limit, AccuracyRow]]:
         """Rows that the design breaks. If its numbers are whole, there is one for each limit that it misses."""
         whole = bool((design == design.round()).all())
         state, found = self._state(design), []
@@ -130,14 +130,14 @@ class Accuracy:
         given: tuple[int, ...],
         design: Array,
         whole: bool,
-    ) -> Row | None:
+    ) -> AccuracyRow | None:
         direction = root
         if without is not None:
             own = state.basis[without]
             direction = root + own * (own @ root) / state.checked[without]
         variance = float(direction @ root)
         if allowed <= 0:
-            return Row(np.zeros(len(design)), given)
+            return AccuracyRow(np.zeros(len(design)), given)
         if variance <= (allowed * (1 + _TOLERANCE) if whole else 0):
             return None
         motion = solve_triangular(state.triangle, direction, check_finite=False) / variance
@@ -149,7 +149,7 @@ class Accuracy:
         if left <= 0:
             return None
         shares[: self.fixed] = 0
-        return Row(np.clip(shares / left, 0, 1), given)
+        return AccuracyRow(np.clip(shares / left, 0, 1), given)
 
     def best_figure(self, limit: Limit, design: Array) -> float:
         """The sigma or bias that a design reaches."""

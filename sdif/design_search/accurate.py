@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.design_search.accuracy import Accuracy
-from sdif.design_search.problem import Clock, Problem
+from sdif.design_search.problem import Deadline, DesignProblem
 from sdif.design_search.solver import Solver, lp_sum
-from sdif.estimation.fit import Array
 from sdif.model.errors import printable
 from sdif.model.plant import Candidate, Requirement
 from sdif.model.runtime import progress
+from sdif.numerics.arrays import Array
 
 _STALLED_ROUNDS, _STALLED_GAIN = 8, 1e-3
 _NEGLIGIBLE = 1e-6  # A smaller share leaves its row, and the right-hand side gives way by as much.
@@ -34,7 +34,7 @@ class Slot(NamedTuple):
     follows: bool
 
 
-class Outcome(NamedTuple):
+class AccurateOutcome(NamedTuple):
     """`chosen` is None if no further design exists, or none was found in time."""
 
     chosen: tuple[int, ...] | None
@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
     proved: bool
 
 
-def slots_of(problem: Problem) -> list[Slot]:
+def slots_of(problem: DesignProblem) -> list[Slot]:
     model = problem.model
     return [
         Slot(j, offer, copy > 0)
@@ -55,12 +55,12 @@ def slots_of(problem: Problem) -> list[Slot]:
 class Accurate:
     """Each call of `next` gives the cheapest design that is not one already given, or that with more sensors."""
 
-    def __init__(self, problem: Problem, accuracy: Accuracy, slots: Sequence[Slot], clock: Clock) -> None:
-        self.problem, self.accuracy, self.slots, self.clock = problem, accuracy, slots, clock
+    def __init__(self, problem: DesignProblem, accuracy: Accuracy, slots: Sequence[Slot], deadline: Deadline) -> None:
+        self.problem, self.accuracy, self.slots, self.deadline = problem, accuracy, slots, deadline
         self.columns = np.array([slot.column for slot in slots], int)
         self.costs = np.array([slot.offer.cost for slot in slots], float)
         self.room = np.array([problem.room[slot.column] for slot in slots], int)
-        self.solver = Solver(self.costs.tolist(), clock, self._show)
+        self.solver = Solver(self.costs.tolist(), deadline, self._show)
         self.best: Array | None = None
         self.bound = 0.0
         self.excluded: list[Array] = []
@@ -101,13 +101,13 @@ class Accurate:
         cost = math.inf if self.best is None else float(self.costs @ self.best)
         return self.solver.reaches(self.bound, cost)
 
-    def next(self) -> Outcome:
+    def next(self) -> AccurateOutcome:
         if self.best is not None:
             self.excluded.append(self.best)
             self.solver.add_row(-math.inf, self.best.sum() - 1, np.flatnonzero(self.best).tolist())
             self.best = None
         if any(not other.any() for other in self.excluded):
-            return Outcome(None, math.inf, True)
+            return AccurateOutcome(None, math.inf, True)
         if not self.excluded:
             if not self._separate(nothing := self.bought(())) and not self.problem.compulsory:
                 self.best = nothing
@@ -116,7 +116,7 @@ class Accurate:
             elif not self.unmet(self.finest):
                 self.best = self.finest
         self._relax()
-        while not self.proved and self.clock.left:
+        while not self.proved and self.deadline.left:
             answer = self.solver.solve(True, self.best)
             self._raise_bound(answer.bound)
             for bought in [answer.values] * answer.finished + answer.passed[: -_INCUMBENTS - 1 : -1]:
@@ -127,7 +127,7 @@ class Accurate:
             self._relax()
         chosen = None if self.best is None else tuple(np.flatnonzero(self.best).tolist())
         proved = self.proved and not self.solver.coarse
-        return Outcome(
+        return AccurateOutcome(
             chosen, self.cost(chosen) if proved and chosen is not None else self.solver.safe(self.bound), proved
         )
 
@@ -177,7 +177,7 @@ class Accurate:
 
     def _relax(self) -> None:
         history: list[float] = []
-        while not self.proved and self.clock.left:
+        while not self.proved and self.deadline.left:
             answer = self.solver.solve(False)
             self._raise_bound(answer.bound)
             history.append(answer.bound)
@@ -202,7 +202,7 @@ class Accurate:
         for _ in range(_REPAIR_ROUNDS):
             if not self._separate(bought) and self._shortfalls(bought).max(initial=0) <= _SLACK:
                 break
-            if not self.clock.left or (filled := self._filled(bought, prices)) is None:
+            if not self.deadline.left or (filled := self._filled(bought, prices)) is None:
                 return
             bought = filled
         else:
@@ -229,7 +229,7 @@ class Accurate:
         for k in sorted(np.flatnonzero(bought).tolist(), key=lambda k: -self.costs[k]):
             fewer = bought.copy()
             fewer[k] = 0
-            if self.clock.left and self._shortfalls(fewer).max(initial=0) <= _SLACK and not self._separate(fewer):
+            if self.deadline.left and self._shortfalls(fewer).max(initial=0) <= _SLACK and not self._separate(fewer):
                 bought = fewer
         return bought
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from sdif.design_search.problem import Clock, Problem, Purchase, less
+from sdif.design_search.problem import Deadline, DesignProblem, Purchase, less
 from sdif.design_search.programme import Programme
 from sdif.model.runtime import progress
 
@@ -23,9 +23,9 @@ class Outcome(NamedTuple):
 class Cheapest:
     """Each call of `next` gives the cheapest design that is not one already given, or that with more sensors."""
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.problem, self.clock = problem, clock
-        self.programme = Programme(problem, clock, self._show)
+    def __init__(self, problem: DesignProblem, deadline: Deadline) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.programme = Programme(problem, deadline, self._show)
         self.whole_costs = all(cost == int(cost) for cost in problem.costs.values())
         self.best: Purchase | None = None
         self.bound = 0.0
@@ -46,7 +46,7 @@ class Cheapest:
         if not programme.excluded:
             self._repair(tuple(self.problem.compulsory))
         self._relax()
-        while not self.proved and self.clock.left:
+        while not self.proved and self.deadline.left:
             solution = programme.solve(True, self.best)
             self._raise_bound(solution.bound)
             answer = (
@@ -79,7 +79,7 @@ class Cheapest:
     def _relax(self) -> None:
         """Motions found at fractional answers are cheap, and spare most of the rounds in whole numbers."""
         history = []
-        while not self.proved and self.clock.left:
+        while not self.proved and self.deadline.left:
             solution = self.programme.solve(False)
             self._raise_bound(solution.bound)
             history.append(solution.bound)
@@ -100,7 +100,7 @@ class Cheapest:
         bought = Counter(purchase)
         while cuts := problem.cuts(bought):
             programme.add(cuts)
-            if not self.clock.left and (self.best is not None or programme.excluded):
+            if not self.deadline.left and (self.best is not None or programme.excluded):
                 return
             short = [programme.shortfall(cut) for cut in cuts]
             while short := [(places, n) for places, n in short if sum([bought[j] for j in places & bought.keys()]) < n]:
@@ -118,7 +118,7 @@ class Cheapest:
         problem, programme = self.problem, self.programme
         for j in sorted(purchase, key=lambda j: -problem.costs[j]):
             fewer = Counter(less(purchase, j))
-            if not self.clock.left:
+            if not self.deadline.left:
                 break
             if all(
                 sum([fewer[k] for k in places & fewer.keys()]) >= programme.rows[places]

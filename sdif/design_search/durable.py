@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sdif.design_search.problem import Clock, Problem, Purchase, less
+from sdif.design_search.problem import Deadline, DesignProblem, Purchase, less
 from sdif.lifetime.diagram import Diagram
 from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
 from sdif.lifetime.parts import split
@@ -20,7 +20,7 @@ _WORK = 1_500_000
 _CLOSE = 1 - 1e-9
 
 
-class Point(NamedTuple):
+class FrontPoint(NamedTuple):
     cost: float
     mttf: float
     purchase: Purchase
@@ -40,12 +40,18 @@ class Durable:
     """`front` holds the designs found that meet the requirements, and that no other beats on both counts."""
 
     def __init__(
-        self, problem: Problem, required: Sequence[int], rates: Mapping[int, float], goal: Goal, clock: Clock, seed: int
+        self,
+        problem: DesignProblem,
+        required: Sequence[int],
+        rates: Mapping[int, float],
+        goal: Goal,
+        deadline: Deadline,
+        seed: int,
     ) -> None:
         self.problem, self.required, self.rates = problem, required, rates
-        self.goal, self.clock, self.seed = goal, clock, seed
+        self.goal, self.deadline, self.seed = goal, deadline, seed
         self.budget = math.inf if goal.budget is None else goal.budget
-        self.front: list[Point] = []
+        self.front: list[FrontPoint] = []
         self.simulated = False
         self._known: dict[Purchase, float] = {}
         self._diagrams: Sequence[Diagram] | None = None
@@ -67,10 +73,10 @@ class Durable:
             return False
         return not self.simulated
 
-    def answers(self) -> list[Point]:
+    def answers(self) -> list[FrontPoint]:
         return [p for p in self.front if p.cost <= self.budget and p.mttf >= (self.goal.min_mttf or 0) * _CLOSE]
 
-    def choice(self) -> Point | None:
+    def choice(self) -> FrontPoint | None:
         """The most reliable within the budget if that is the only aim, and otherwise the cheapest."""
         answers = self.answers()
         return answers[-1 if self.goal.min_mttf is None and self.goal.budget is not None else 0] if answers else None
@@ -80,7 +86,7 @@ class Durable:
         if purchase in self._known:
             return self._known[purchase]
         # A time limit takes the place of the budget of work.
-        if not always and (not self.clock.left or (self._work > _WORK and self.clock.deadline == math.inf)):
+        if not always and (not self.deadline.left or (self._work > _WORK and self.deadline.deadline == math.inf)):
             raise _Spent
         problem, counts, value = self.problem, self.problem.counts(purchase), -1.0
         self._work += 40 + len(problem.room) + 4 * len(counts)
@@ -90,7 +96,7 @@ class Durable:
             value, cost = life.mttf, problem.cost(purchase)
             if not any(p.cost <= cost and p.mttf >= value * _CLOSE for p in self.front):
                 kept = [p for p in self.front if p.cost < cost or p.mttf * _CLOSE > value]
-                self.front = sorted([*kept, Point(cost, value, purchase)])
+                self.front = sorted([*kept, FrontPoint(cost, value, purchase)])
         self._known[purchase] = value
         if len(self._known) % 20 == 0 and (best := self.choice()):
             progress(f"designing: {len(self._known):,} designs tried; so far cost {best.cost:g}, MTTF {best.mttf:.4g}")

@@ -9,14 +9,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from sdif.algebra.motions import Cut, Motions
+from sdif.algebra.cuts import Cut
+from sdif.algebra.motions import Motions
 from sdif.model.plant import Model, Requirement
 from sdif.network.graph import GraphMotions
 
 Purchase: TypeAlias = tuple[int, ...]  # The column of each new sensor, sorted.
 
 
-class Problem:
+class DesignProblem:
     """Every motion of a target must disturb at least `needs[target]` sensors. `room` is for new ones.
 
     Without its equation, a fault is a variable with a sensor that reads zero. `opened` has the motions then, and
@@ -89,7 +90,7 @@ def less(purchase: Purchase, j: int) -> Purchase:
     return purchase[:at] + purchase[at + 1 :]
 
 
-class Clock:
+class Deadline:
     """Says when to stop and hand over the best so far: at the time limit, or on Ctrl-C."""
 
     def __init__(self, seconds: float | None) -> None:

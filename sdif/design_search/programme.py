@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdif.algebra.motions import Cut
-from sdif.design_search.problem import Clock, Problem, Purchase
+from sdif.algebra.cuts import Cut
+from sdif.design_search.problem import Deadline, DesignProblem, Purchase
 from sdif.design_search.solver import Solver, lp_sum
-from sdif.estimation.fit import Array
 from sdif.model.errors import printable
+from sdif.numerics.arrays import Array
 
 
-class Solution(NamedTuple):
+class ProgrammeSolution(NamedTuple):
     """`bound` is a proved lower bound on the cost. `bought` is None if there is no solution, or none yet."""
 
     bought: dict[int, float] | None
@@ -24,7 +24,7 @@ class Solution(NamedTuple):
 
 
 class Programme:
-    def __init__(self, problem: Problem, clock: Clock, tell: Callable[[float], None]) -> None:
+    def __init__(self, problem: DesignProblem, deadline: Deadline, tell: Callable[[float], None]) -> None:
         """`tell` hears the lower bound as it rises during a solve."""
         self.problem = problem
         self.slots = problem.everything
@@ -35,7 +35,7 @@ class Programme:
         self.rows: dict[frozenset[int], int] = {}
         self.rows_of: dict[int, list[frozenset[int]]] = defaultdict(list)
         self.excluded: list[Purchase] = []
-        self.solver = Solver([problem.costs[j] for j in self.slots], clock, tell)
+        self.solver = Solver([problem.costs[j] for j in self.slots], deadline, tell)
         for slots in self.slots_of.values():
             for slot in slots[1:]:
                 self.solver.add_row(0, math.inf, [slot - 1, slot], [1, -1])
@@ -76,18 +76,18 @@ class Programme:
     def _purchase(self, values: Array) -> Purchase:
         return tuple(self.slots[slot] for slot in np.flatnonzero(values > 0.5))
 
-    def solve(self, whole: bool, start: Purchase | None = None) -> Solution:
+    def solve(self, whole: bool, start: Purchase | None = None) -> ProgrammeSolution:
         """Solve in whole numbers, or the linear relaxation."""
         begin = None if start is None else 1.0 * np.isin(np.arange(len(self.slots)), self._slots(start))
         values, bound, finished, passed = self.solver.solve(whole, begin)
         others = [self._purchase(other) for other in passed]
         if values is None:
-            return Solution(None, bound, finished, others)
+            return ProgrammeSolution(None, bound, finished, others)
         bought: dict[int, float] = defaultdict(float)
         for j, value in zip(self.slots, values.tolist(), strict=True):
             if value > (0.5 if whole else 1e-7):
                 bought[j] += 1 if whole else value
-        return Solution(dict(bought), bound, True, others)
+        return ProgrammeSolution(dict(bought), bound, True, others)
 
     def lp_text(self) -> str:
         """The programme in CPLEX LP format, without the rows that only served to find alternatives."""

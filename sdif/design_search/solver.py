@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from sdif.design_search.problem import Clock
-from sdif.estimation.fit import Array
+from sdif.design_search.problem import Deadline
+from sdif.numerics.arrays import Array
 
 _TERMS_ON_A_LINE = 8
 _WIDEST = 1e7  # The ratio of two costs that the solver can weigh against each other.
@@ -32,9 +32,9 @@ class Solver:
     """A cost that is too far above the cheapest counts as less, which keeps every bound true. If an answer then needs
     such a sensor, the solver turns `coarse`: the large costs count in full, and the small ones are lost beside them."""
 
-    def __init__(self, costs: Sequence[float], clock: Clock, tell: Callable[[float], None]) -> None:
+    def __init__(self, costs: Sequence[float], deadline: Deadline, tell: Callable[[float], None]) -> None:
         """`tell` hears the lower bound as it rises during a solve."""
-        self.clock, self.tell = clock, tell
+        self.deadline, self.tell = deadline, tell
         self._found: list[Array] = []
         self._costs = np.array(costs, float)
         prices = [cost for cost in costs if cost] or [1.0]
@@ -56,7 +56,7 @@ class Solver:
 
     def _during_solve(self, event: Any) -> None:
         self.tell(event.data_out.mip_dual_bound * self.unit)
-        event.interrupt(self.clock.interrupted)
+        event.interrupt(self.deadline.interrupted)
 
     def reaches(self, bound: float, cost: float) -> bool:
         """Whether no more can be gained, as far as the solver can tell."""
@@ -74,7 +74,7 @@ class Solver:
         """Solve in whole numbers, or the linear relaxation."""
         highs, size = self.highs, len(self._all)
         highs.changeColsIntegrality(size, self._all, np.full(size, int(whole), np.uint8))
-        highs.setOptionValue("time_limit", min(self.clock.left + (0 if whole else highs.getRunTime()), 1e9))
+        highs.setOptionValue("time_limit", min(self.deadline.left + (0 if whole else highs.getRunTime()), 1e9))
         if whole and start is not None:
             highs.setSolution(size, self._all, start)
         self._found.clear()

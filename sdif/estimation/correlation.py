@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdif.estimation.fit import Array
 from sdif.model.plant import Model
+from sdif.numerics.arrays import Array
 
 
 class Correlation:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from sdif.numerics.arrays import Array
+
 Groups: TypeAlias = Callable[[], list[list[int]]]
 
 EXACT = 1e-4  # An exact value has this share of the least sigma: its variance is then lost among the others.

@@ -1,12 +1,11 @@
 """A decision diagram of the tolerated sets of failures, and the probabilities and counts that it gives."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from sdif.numerics.arrays import Array
+
 LOST, SAFE = 0, 1
 
 

@@ -8,15 +8,16 @@ import random
 
 import numpy as np
 
-from sdif.lifetime.diagram import LOST, SAFE, Array, Diagram
-from sdif.lifetime.parts import Part
+from sdif.lifetime.diagram import LOST, SAFE, Diagram
+from sdif.lifetime.parts import SensorGroup
 from sdif.lifetime.simulation import FailureRun
+from sdif.numerics.arrays import Array
 
 MOST_SENSORS = 28
 _MOST_ENTRIES, _ZERO, _TRIALS = 60_000_000, 1e-11, 1000
 
 
-def enumerate_part(part: Part, seed: int) -> Diagram | None:
+def enumerate_part(part: SensorGroup, seed: int) -> Diagram | None:
     if len(part.sensors) > MOST_SENSORS or len(part.rules) > 1 or (start := _matrix(part, seed)) is None:
         return None
     batches, levels = [start[:, :, None]], []
@@ -34,7 +35,7 @@ def enumerate_part(part: Part, seed: int) -> Diagram | None:
     return diagram
 
 
-def _matrix(part: Part, seed: int) -> Array | None:
+def _matrix(part: SensorGroup, seed: int) -> Array | None:
     """Orthonormal rows that span R, on top of one random combination of the rows of G."""
     rule = part.rules[0]
     rows = [

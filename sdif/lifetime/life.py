@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sdif.lifetime.diagram import Array, Diagram
+from sdif.lifetime.diagram import Diagram
 from sdif.lifetime.enumeration import MOST_SENSORS, enumerate_part
-from sdif.lifetime.parts import Part
+from sdif.lifetime.parts import SensorGroup
 from sdif.lifetime.simulation import simulate
 from sdif.lifetime.sweep import Budget, sweep
 from sdif.model.runtime import progress
+from sdif.numerics.arrays import Array
 
 _SWEEP_WORK, _SIMULATION_WORK, _RUNS = 5_000_000, 10_000_000, 20_000
 _COUNTED_SENSORS = 2000
@@ -114,7 +115,7 @@ class SimulatedLife:
 
 
 def life_of(
-    parts: Sequence[Part], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, effort: float = 1.0
+    parts: Sequence[SensorGroup], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, effort: float = 1.0
 ) -> ExactLife | SimulatedLife:
     """`effort` below 1 suits a search that asks many times; the result's `work` tells it the cost."""
     work = int(effort * _SWEEP_WORK) + 500 * len(counts)

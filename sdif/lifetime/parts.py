@@ -21,12 +21,12 @@ class Rule(NamedTuple):
     arithmetic: Arithmetic
 
 
-class Part(NamedTuple):
+class SensorGroup(NamedTuple):
     sensors: list[int]
     rules: list[Rule]
 
 
-def split(regimes: Sequence[Relations], required: Collection[int]) -> list[Part]:
+def split(regimes: Sequence[Relations], required: Collection[int]) -> list[SensorGroup]:
     """The parts in which a failure can matter. The required variables must be known while all sensors work."""
     leader = {j: j for j in sorted(regimes[0].held)}
 
@@ -61,7 +61,9 @@ def split(regimes: Sequence[Relations], required: Collection[int]) -> list[Part]
 
     tables = [(by_part(r.checks.values()), by_part(rows), r.arithmetic) for r, rows in matrices]
     return [
-        Part(sensors, [Rule(checks[key], rows[key], arithmetic) for checks, rows, arithmetic in tables if rows[key]])
+        SensorGroup(
+            sensors, [Rule(checks[key], rows[key], arithmetic) for checks, rows, arithmetic in tables if rows[key]]
+        )
         for key, sensors in members.items()
         if any(rows[key] for _, rows, _ in tables)
     ]

@@ -7,9 +7,9 @@ import numpy as np
 
 from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.algebra.elimination import transpose
-from sdif.lifetime.diagram import Array
-from sdif.lifetime.parts import Part
+from sdif.lifetime.parts import SensorGroup
 from sdif.model.runtime import progress
+from sdif.numerics.arrays import Array
 
 _REQUIRED = -1
 _LEAST_RUNS = 400
@@ -18,7 +18,7 @@ _LEAST_RUNS = 400
 class FailureRun:
     """Follows one order of failures with exact elimination. One random combination stands for all rows of G."""
 
-    def __init__(self, parts: Sequence[Part], seed: int) -> None:
+    def __init__(self, parts: Sequence[SensorGroup], seed: int) -> None:
         rng = random.Random(seed)
         self.work = 0
         self.columns: dict[int, list[tuple[int, Row, Arithmetic]]] = {j: [] for part in parts for j in part.sensors}
@@ -50,7 +50,7 @@ class FailureRun:
 
 
 def simulate(
-    parts: Sequence[Part], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, runs: int, work: int
+    parts: Sequence[SensorGroup], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, runs: int, work: int
 ) -> tuple[Array, Array]:
     """The time of the loss in each run, and the sensor that caused it. It stops early when the work is spent."""
     run, rng = FailureRun(parts, seed), np.random.default_rng(seed)

@@ -13,7 +13,7 @@ import numpy as np
 
 from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.lifetime.diagram import LOST, SAFE, Diagram
-from sdif.lifetime.parts import Part
+from sdif.lifetime.parts import SensorGroup
 
 Space: TypeAlias = tuple[tuple[int, int], ...]  # (pivot, row number), by pivot
 
@@ -79,7 +79,7 @@ class _Echelon:
         return self._insert(space[1:], {j: v for j, v in self.rows[space[0][1]].items() if j != k}), space[1:]
 
 
-def sweep(part: Part, budget: Budget) -> Diagram | None:
+def sweep(part: SensorGroup, budget: Budget) -> Diagram | None:
     """The diagram, or None if it takes more than the budget."""
     order = _order(part)
     place = {j: k for k, j in enumerate(order)}
@@ -112,7 +112,7 @@ def sweep(part: Part, budget: Budget) -> Diagram | None:
     return Diagram(order, levels)
 
 
-def _order(part: Part) -> list[int]:
+def _order(part: SensorGroup) -> list[int]:
     """Sensors that share a redundancy equation stay close, which keeps the number of states low."""
     if len(part.sensors) <= 10:
         return part.sensors

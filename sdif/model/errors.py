@@ -68,3 +68,7 @@ def listing(names: Sequence[str], most: int = 8) -> str:
 def counted(number: int, noun: str) -> str:
     """The number with its noun, in the plural where needed."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+class NoWitnessError(RuntimeError):
+    """No solution of the equations was found, and this question cannot be answered without one."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from heapq import heappop, heappush
 from math import inf
 
-from sdif.algebra.motions import Cut
+from sdif.algebra.cuts import Cut
 from sdif.network.recognise import Network
 
 # Of two cycles that weigh the same, the one with fewer places for a sensor is the stronger constraint.

@@ -5,8 +5,8 @@ from heapq import heappop, heappush
 from itertools import chain, islice
 from math import inf
 
-from sdif.algebra.motions import Counts
-from sdif.network.forest import Forest
+from sdif.algebra.cuts import Counts
+from sdif.network.forest import SpanningForest
 from sdif.network.recognise import Network
 
 _BELOW, _GLANCE = -1, 4
@@ -15,7 +15,7 @@ _BELOW, _GLANCE = -1, 4
 class CycleFinder:
     """Unmeasured streams cost nothing, so each tree is one vertex. Taking a bridge away splits its tree in two."""
 
-    def __init__(self, network: Network, forest: Forest, counts: Counts) -> None:
+    def __init__(self, network: Network, forest: SpanningForest, counts: Counts) -> None:
         self.network, self.forest, self.counts = network, forest, counts
         sources, targets, _ = network
         place = forest.place

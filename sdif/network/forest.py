@@ -9,7 +9,7 @@ from collections.abc import Container
 from sdif.network.recognise import Network
 
 
-class Forest:
+class SpanningForest:
     """`order` lists the nodes so that node v and those below it are `order[place[v] : end[v]]`.
 
     `root[v]` is the root of v's tree, and the environment is a root. `up[v]` is the stream to v's parent, or -1.

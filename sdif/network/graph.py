@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from sdif.algebra.motions import Counts, Cut
+from sdif.algebra.cuts import Counts, Cut
 from sdif.network.degrees import CycleFinder
-from sdif.network.forest import Forest
+from sdif.network.forest import SpanningForest
 from sdif.network.recognise import Network
 from sdif.structure.verdicts import Block, Verdicts
 
@@ -25,12 +25,12 @@ class Balance(NamedTuple):
 class GraphMotions:
     def __init__(self, network: Network, seed: int) -> None:
         self.network, self.seed = network, seed
-        self._forest: tuple[set[int], Forest] | None = None
+        self._forest: tuple[set[int], SpanningForest] | None = None
 
-    def forest(self, held: Collection[int]) -> Forest:
+    def forest(self, held: Collection[int]) -> SpanningForest:
         key = set(held)
         if self._forest is None or self._forest[0] != key:
-            self._forest = (key, Forest(self.network, key))
+            self._forest = (key, SpanningForest(self.network, key))
         return self._forest[1]
 
     @cached_property
@@ -84,7 +84,7 @@ class GraphMotions:
         balances = self._balances(self._tops(forest))
         return {j: balances[v] for j, v in forest.bridges.items()}
 
-    def _tops(self, forest: Forest) -> list[int]:
+    def _tops(self, forest: SpanningForest) -> list[int]:
         """For each node, the one nearest to the root among those that it reaches without crossing a bridge."""
         sources, targets, environment = self.network
         top = list(range(environment + 1))

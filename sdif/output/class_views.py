@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
-from sdif.analyses.classify import CLASSES, Analysis, Step
+from sdif.analyses.analyse import CLASSES, Analysis, Step
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
-from sdif.output.terminal import Heading, Part, Table, Verbatim
+from sdif.output.terminal import Heading, Section, Table, Verbatim
 
 if TYPE_CHECKING:
     from sdif.analyses.compare import Comparison
     from sdif.analyses.explain import Explanation
-    from sdif.analyses.tree import Branch
+    from sdif.engine.tree import Branch
 
 T = TypeVar("T")
 ROWS = 40
@@ -30,7 +30,7 @@ MEANINGS = {
 
 def clipped(
     headings: Sequence[str], rows: Sequence[Sequence[object]], everything: bool, most: int = ROWS
-) -> Iterator[Part]:
+) -> Iterator[Section]:
     """A table that, unless everything is asked for, is cut short if it is long."""
     whole = everything or len(rows) <= most + 10
     yield Table(headings, rows if whole else rows[:most])
@@ -54,7 +54,7 @@ def method_text(analysis: Analysis) -> str:
     return f"SDIF, verified at {counted(witness['found'], 'solution')} of the equations{where} ({witness['bits']} bits)"
 
 
-def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iterator[Part]:
+def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iterator[Section]:
     model, roles = analysis.model, Counter(analysis.equations.values())
     order = sorted(analysis.to_records(), key=lambda record: CLASSES.index(record["class"]))
     groups = {"Sensors": [r for r in order if r["sensors"]], "Unmeasured": [r for r in order if not r["sensors"]]}
@@ -109,7 +109,7 @@ def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iter
         yield from clipped(("label", "role", "equation"), listed, everything, 150)
 
 
-def witness_view(analysis: Analysis, everything: bool) -> Iterator[Part]:
+def witness_view(analysis: Analysis, everything: bool) -> Iterator[Section]:
     witness, attributes = analysis.witness or {}, analysis.model.attributes
     if witness.get("values"):
         yield from (Heading("Witness"), witness["note"])
@@ -122,7 +122,7 @@ def _short(text: str, everything: bool) -> str:
     return text if everything or len(text) <= 100 else text[:96].rpartition(" ")[0] + " ..."
 
 
-def cycles_view(model: Model, cycles: Sequence[Sequence[str]]) -> Iterator[Part]:
+def cycles_view(model: Model, cycles: Sequence[Sequence[str]]) -> Iterator[Section]:
     yield Heading(f"Matrix of all {counted(len(cycles), 'cycle')} (* marks a measured stream)")
     yield Table(
         (*(name + "*" * (name in model.sensors) for name in model.variables), "sensors"),
@@ -136,7 +136,7 @@ def cycles_view(model: Model, cycles: Sequence[Sequence[str]]) -> Iterator[Part]
     )
 
 
-def comparison_view(comparison: "Comparison", everything: bool) -> Iterator[Part]:
+def comparison_view(comparison: "Comparison", everything: bool) -> Iterator[Section]:
     methods = list(comparison.analyses)
     yield Heading(f"{comparison.model.name}: {comparison.summary}")
     yield Table(
@@ -166,7 +166,7 @@ def _step_rows(model: Model, steps: Sequence[Step]) -> list[tuple[object, ...]]:
     ]
 
 
-def explanation_view(explanation: "Explanation", everything: bool) -> Iterator[Part]:
+def explanation_view(explanation: "Explanation", everything: bool) -> Iterator[Section]:
     verdict, most = explanation.verdict, 10**9 if everything else 30
     yield Heading(f"{explanation.variable} is {verdict.kind}")
     yield explanation.reason[0].upper() + explanation.reason[1:] + "."
@@ -205,7 +205,7 @@ def explanation_view(explanation: "Explanation", everything: bool) -> Iterator[P
         yield from _tree_legend(explanation, everything)
 
 
-def _tree_legend(explanation: "Explanation", everything: bool) -> Iterator[Part]:
+def _tree_legend(explanation: "Explanation", everything: bool) -> Iterator[Section]:
     names = list(explanation.definitions.items())
     for k, (name, formula) in enumerate(names if everything else names[:_DEFINITIONS]):
         yield Verbatim(f"{'      ' if k else 'where '}{name} = {_cut(formula, everything)}")
@@ -219,7 +219,7 @@ def _cut(formula: str, everything: bool) -> str:
     return formula if everything or len(formula) <= _FORMULA_LENGTH else formula[: _FORMULA_LENGTH - 3] + "..."
 
 
-def _tree_lines(branch: "Branch", lead: str, indent: str, everything: bool) -> Iterator[Part]:
+def _tree_lines(branch: "Branch", lead: str, indent: str, everything: bool) -> Iterator[Section]:
     formula = _cut(branch.formula, everything)
     why = f": {branch.reason}" if branch.reason else ""
     yield Verbatim(

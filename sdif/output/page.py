@@ -8,9 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from sdif import __version__
-from sdif.analyses.review import Review
-from sdif.analyses.tree import Branch
+from sdif.analyses.report import Review
+from sdif.engine.tree import Branch
 from sdif.model.errors import counted, listing
 from sdif.output import charts
 from sdif.output.class_views import MEANINGS, method_text
@@ -21,6 +20,7 @@ from sdif.output.reading_views import row_text
 from sdif.output.sensor_views import degree_text
 from sdif.output.stream import inert
 from sdif.output.svg import COLOURS, MARKS
+from sdif.version import VERSION
 
 _EQUATION_LENGTH, _LISTED, _NAMES, _SIDES = 400, 100, 81, 8
 
@@ -126,7 +126,7 @@ def page(review: Review) -> str:
         **review._asdict(),
         model=model,
         precise=review.precision is not None,
-        version=__version__,
+        version=VERSION,
         file=model.file.replace("\\", "/").rpartition("/")[2],
         fingerprint=hashlib.sha256(repr((model.equations, sorted(model.sensors.items()))).encode()).hexdigest()[:10],
         warnings=review.warnings,

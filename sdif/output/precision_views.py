@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from sdif.analyses.result import Strength
+from sdif.engine.result import Strength
 from sdif.model.errors import listing
 from sdif.output.class_views import clipped
-from sdif.output.terminal import Heading, Part
+from sdif.output.terminal import Heading, Section
 
 if TYPE_CHECKING:
-    from sdif.analyses.precision import Figures, Precision
+    from sdif.analyses.precision import Precision
+    from sdif.estimation.statistics.figures import Figures
 
 _WEAK_ROWS = 20
 
@@ -33,7 +34,7 @@ def _advice(figures: "Figures") -> tuple[str, str]:
     return sources, f"{best.variable}{f' ({best.type})' * bool(best.type)}: {best.sigma:.3g}" if best else ""
 
 
-def precision_view(result: "Precision", everything: bool) -> Iterator[Part]:
+def precision_view(result: "Precision", everything: bool) -> Iterator[Section]:
     model = result.model
     yield Heading(f"{model.name}: {result.summary}")
     yield "The smallest bias is the one that the chi-square test at 5 % finds nine times in ten."
@@ -60,7 +61,7 @@ def precision_view(result: "Precision", everything: bool) -> Iterator[Part]:
     yield from strength_view(Strength(True, weak, ()), everything) if weak else ()
 
 
-def strength_view(strength: Strength, everything: bool) -> Iterator[Part]:
+def strength_view(strength: Strength, everything: bool) -> Iterator[Section]:
     if strength.weak:
         yield Heading("Weak at the operating point")
         yield from clipped((), list(strength.weak.items()), everything, _WEAK_ROWS)

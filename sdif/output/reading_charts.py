@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sdif.estimation.fit import Array
-from sdif.estimation.thresholds import critical_value
+from sdif.estimation.statistics.thresholds import critical_value
+from sdif.numerics.arrays import Array
 from sdif.output.reading_views import cause_text, row_text
 from sdif.output.svg import COLOURS, FAINT, INK, label, picture, rectangle, safe, shortened
 

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 from sdif.model.errors import counted, listing
 from sdif.output.class_views import clipped
-from sdif.output.terminal import Heading, Part, Table
+from sdif.output.terminal import Heading, Section, Table
 
 if TYPE_CHECKING:
-    from sdif.analyses.causes import Cause
+    from sdif.analyses.readings import ReadingTable
     from sdif.analyses.reconcile import Estimate, Reconciliation, Sample
-    from sdif.analyses.table import ReadingTable
+    from sdif.estimation.statistics.causes import Cause
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 8
 
 
-def table_view(table: "ReadingTable", everything: bool) -> Iterator[Part]:
+def table_view(table: "ReadingTable", everything: bool) -> Iterator[Section]:
     yield Heading(f"{table.readings.file}: {table.summary}")
     several = len({part.sheet for part in table.layout}) > 1
     parts = [(part.sheet if several else "", part.place, part.heading[:40], *part[3:]) for part in table.layout]
@@ -29,7 +29,7 @@ def table_view(table: "ReadingTable", everything: bool) -> Iterator[Part]:
         yield "  ... and more; -o FILE writes all of it."
 
 
-def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool) -> Iterator[Part]:
+def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool) -> Iterator[Section]:
     size = len(result.times)
     yield Heading(f"{result.model.name}: {result.summary}")
     yield f"A sound row fails by chance {100 * result.alpha:g} % of the time."
@@ -57,7 +57,7 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
         yield from ("", "-o FILE writes the estimates for every row.")
 
 
-def _together_view(result: "Reconciliation", everything: bool) -> Iterator[Part]:
+def _together_view(result: "Reconciliation", everything: bool) -> Iterator[Section]:
     if steady := result.steady:
         yield Heading(f"{steady.rows:,} rows together: {'passed' if steady.passed else 'FAILED'}")
         yield f"Chi-square {steady.chi_square:.2f} for a lasting fault, against a limit of {steady.critical:.2f}."
@@ -92,7 +92,7 @@ def cause_text(cause: "Cause") -> str:
     return " and ".join(f"{name} {size:+.4g}" for name, size in zip(cause.faults, cause.sizes, strict=True))
 
 
-def _causes_view(causes: "Sequence[Cause] | None", everything: bool) -> Iterator[Part]:
+def _causes_view(causes: "Sequence[Cause] | None", everything: bool) -> Iterator[Section]:
     if causes is None:
         return
     if not causes:
@@ -145,7 +145,7 @@ def _estimate_row(name: str, estimate: "Estimate", sample: "Sample") -> tuple[ob
     return (name, reading, value, *rounded, [remark for remark, applies in remarks.items() if applies])
 
 
-def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterator[Part]:
+def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterator[Section]:
     sample = result.sample(row)
     yield Heading(f"Row {row + 1}{'' if sample.time is None else f' ({sample.time})'}: {_verdict(sample)}")
     if sample.passed is None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from sdif.model.errors import listing
 from sdif.output.class_views import clipped
-from sdif.output.terminal import Heading, Part, Table
+from sdif.output.terminal import Heading, Section, Table
 
 if TYPE_CHECKING:
     from sdif.analyses.design import Design, Option
@@ -22,7 +22,7 @@ def degree_text(degree: "Degree") -> str:
     return "unobservable" if degree.degree is None else f"{degree.degree}{'' if degree.exact else ' or more'}"
 
 
-def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Part]:
+def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Section]:
     model = diagnosis.model
     ranked = sorted(
         diagnosis.variables.items(),
@@ -85,7 +85,7 @@ def _within(interval: tuple[float, float] | None) -> str:
     return f" (95 % interval {interval[0]:.4g} to {interval[1]:.4g})" if interval else ""
 
 
-def reliability_view(result: "Reliability", everything: bool) -> Iterator[Part]:
+def reliability_view(result: "Reliability", everything: bool) -> Iterator[Section]:
     unit = "/rate" * result.per_rate
     yield Heading(f"{result.model.name}: {result.summary}")
     facts = [("Required", listing(result.required) or "nothing is known")]
@@ -119,7 +119,7 @@ def _with_types(option: "Option") -> list[str]:
     return [f"{name} ({kind})" if kind else name for name, kind in zip_longest(option.add, option.types)]
 
 
-def design_view(design: "Design", everything: bool) -> Iterator[Part]:
+def design_view(design: "Design", everything: bool) -> Iterator[Section]:
     yield Heading(f"{design.model.name}: {design.summary}")
     if design.status == "feasible" and design.mttf is None:
         yield "The search was stopped early. This design meets every requirement; a cheaper one may exist."

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from sdif.analyses.result import cell_text
+from sdif.engine.result import cell_text
 from sdif.model.errors import printable
 from sdif.output.stream import emit
 
@@ -37,10 +37,10 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Any]]
 
 
-Part: TypeAlias = str | Heading | Verbatim | Table
+Section: TypeAlias = str | Heading | Verbatim | Table
 
 
-def show(parts: Iterable[Part]) -> None:
+def show(parts: Iterable[Section]) -> None:
     terminal = sys.stdout.isatty()
     console = Console(highlight=False, force_terminal=terminal, width=None if terminal else 100_000)
     lines: list[str] = []

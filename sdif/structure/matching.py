@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-Pattern: TypeAlias = Mapping[int, Sequence[int]]
+Occurrence: TypeAlias = Mapping[int, Sequence[int]]
 
 
 def pattern_matrix(rows: Sequence[Sequence[int]], width: int) -> Any:
@@ -17,7 +17,7 @@ def pattern_matrix(rows: Sequence[Sequence[int]], width: int) -> Any:
     return csr_array((np.ones(len(columns), np.int8), columns, starts), shape=(len(rows), width))
 
 
-def maximum_matching(pattern: Pattern) -> dict[int, int]:
+def maximum_matching(pattern: Occurrence) -> dict[int, int]:
     """A largest set of (row, column) entries that share no row and no column, by Hopcroft and Karp's method.
 
     >>> maximum_matching({0: [0, 1], 1: [0]})

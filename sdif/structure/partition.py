@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from sdif.structure.matching import Pattern, maximum_matching
+from sdif.structure.matching import Occurrence, maximum_matching
 from sdif.structure.triangular import triangular_blocks
 from sdif.structure.verdicts import Block, Verdicts
 
@@ -50,7 +50,7 @@ def partition(occurrence: Sequence[Sequence[int]], unmeasured: Iterable[int]) ->
     return Partition(blocks, [i for i in pattern if i not in matching], sorted(unassigned), sorted(unobservable))
 
 
-def _substitutions(pattern: Pattern, where: Pattern, occurrence: Sequence[Sequence[int]]) -> dict[int, int]:
+def _substitutions(pattern: Occurrence, where: Occurrence, occurrence: Sequence[Sequence[int]]) -> dict[int, int]:
     """Match each equation that has one unknown left, shortest first. That costs no match, and keeps blocks small."""
     left = {i: len(row) for i, row in pattern.items()}
     ready = sorted((len(occurrence[i]), i) for i in pattern if left[i] == 1)

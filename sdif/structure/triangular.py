@@ -4,11 +4,11 @@ from graphlib import TopologicalSorter
 
 from scipy.sparse.csgraph import connected_components
 
-from sdif.structure.matching import Pattern, maximum_matching, pattern_matrix
+from sdif.structure.matching import Occurrence, maximum_matching, pattern_matrix
 from sdif.structure.verdicts import Block
 
 
-def triangular_blocks(pattern: Pattern, matching: dict[int, int] | None = None) -> list[Block]:
+def triangular_blocks(pattern: Occurrence, matching: dict[int, int] | None = None) -> list[Block]:
     """The smallest square blocks of the matched rows, each after those whose variables it uses.
 
     They are the strongly connected components of "this equation needs that one's variable". Within a block,

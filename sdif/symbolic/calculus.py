@@ -11,7 +11,7 @@ from sdif.model.fluids import forward_of
 from sdif.model.identities import SIGNED_POWER, odd_law, per_unit
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER, Quantity
 from sdif.model.plant import Equation, Model
-from sdif.symbolic.graph import Formula, Graph, Kind, Weighted, parts_of
+from sdif.symbolic.graph import Formula, FormulaKind, Graph, Weighted, parts_of
 
 Form: TypeAlias = dict[Formula, Formula]
 # Whether the test of the switch with this number is above zero.
@@ -36,7 +36,7 @@ class Calculus:
     @property
     def elementary(self) -> bool:
         """Whether there are calls of known functions, which may obey identities that are not built in."""
-        return any(node.kind is Kind.CALL and node.name[0] != FUNCTION for node in self.graph.nodes)
+        return any(node.kind is FormulaKind.CALL and node.name[0] != FUNCTION for node in self.graph.nodes)
 
     def residual(self, equation: Equation) -> Formula:
         terms = signed_terms(equation.left, equation.right)
@@ -55,9 +55,9 @@ class Calculus:
     def _roots_merged(self, formula: Formula) -> Formula:
         """A product with the fractional powers of each base as one."""
         graph = self.graph
-        if formula.kind is Kind.SUM and len(formula.operands) == 1 and not formula.number:
+        if formula.kind is FormulaKind.SUM and len(formula.operands) == 1 and not formula.number:
             return graph.sum([(self._roots_merged(term), weight) for term, weight in formula.operands])
-        if formula.kind is not Kind.PRODUCT or not any(part.name == POWER for part in formula.arguments):
+        if formula.kind is not FormulaKind.PRODUCT or not any(part.name == POWER for part in formula.arguments):
             return formula
         exponents: defaultdict[Formula, mpq] = defaultdict(mpq)
         for part, power in formula.operands:
@@ -82,7 +82,7 @@ class Calculus:
             return graph.call(operator, parts)
         if operator in ("+", "*"):
             return (graph.sum if operator == "+" else graph.product)([(part, 1) for part in parts])
-        if operator in ("^", SIGNED_POWER) and parts[1].kind is Kind.NUMBER:
+        if operator in ("^", SIGNED_POWER) and parts[1].kind is FormulaKind.NUMBER:
             return self.power(parts[0], mpq(parts[1].number))
         if operator == "^":
             return self._exp(parts[1] * self._log(parts[0]))
@@ -95,18 +95,18 @@ class Calculus:
             return graph.product([(base, int(exponent))])
         if base is graph.one or (base is graph.zero and exponent > 0):
             return base
-        if base.kind is Kind.PRODUCT:
+        if base.kind is FormulaKind.PRODUCT:
             return graph.product([(self.power(part, exponent * power), 1) for part, power in base.operands])
-        if base.kind is Kind.CALL and base.name == POWER:
+        if base.kind is FormulaKind.CALL and base.name == POWER:
             return self.power(base.arguments[0], exponent * base.arguments[1].number)
         whole = exponent.numerator // exponent.denominator if abs(exponent) < _LARGEST_WHOLE_POWER else 0
         return graph.product([(base, int(whole)), (graph.call(POWER, [base, graph.number(exponent - whole)]), 1)])
 
     def _exp(self, a: Formula) -> Formula:
         graph, factors = self.graph, list[Weighted]()
-        terms = [*a.operands, (graph.one, a.number)] if a.kind is Kind.SUM else [(a, 1)]
+        terms = [*a.operands, (graph.one, a.number)] if a.kind is FormulaKind.SUM else [(a, 1)]
         for term, weight in terms:
-            if term.kind is Kind.CALL and term.name == "log":
+            if term.kind is FormulaKind.CALL and term.name == "log":
                 factors.append((self.power(term.arguments[0], mpq(weight)), 1))
             elif weight and term is not graph.zero:
                 small = weight == int(weight) and abs(weight) <= _LARGEST_WHOLE_POWER
@@ -116,13 +116,13 @@ class Calculus:
 
     def _log(self, a: Formula) -> Formula:
         graph = self.graph
-        if a.kind is Kind.PRODUCT:
+        if a.kind is FormulaKind.PRODUCT:
             return graph.sum([(self._log(part), power) for part, power in a.operands])
-        if a.kind is Kind.SUM and len(a.operands) == 1 and not a.number and a.operands[0][1] > 0:
+        if a.kind is FormulaKind.SUM and len(a.operands) == 1 and not a.number and a.operands[0][1] > 0:
             return self._log(a.operands[0][0]) + self._log(graph.number(a.operands[0][1]))
-        if a.kind is Kind.CALL and a.name == "exp":
+        if a.kind is FormulaKind.CALL and a.name == "exp":
             return a.arguments[0]
-        if a.kind is Kind.CALL and a.name == POWER:
+        if a.kind is FormulaKind.CALL and a.name == POWER:
             return a.arguments[1] * self._log(a.arguments[0])
         return graph.zero if a is graph.one else graph.call("log", [a])
 
@@ -150,7 +150,7 @@ class Calculus:
 
     def choose(self, test: Quantity, above: Quantity | int, otherwise: Quantity | int) -> Formula:
         formula = self.graph.lift(test)
-        if formula.kind is Kind.NUMBER:
+        if formula.kind is FormulaKind.NUMBER:
             side = bool(formula.number > 0)
         elif -formula in self.switches:
             side = not self.switches[-formula]
@@ -193,14 +193,14 @@ class Calculus:
         for node in parts_of([formula]) or ():
             if not node.varies or (outer := graph.sum(shares.pop(node, ()))) is graph.zero:
                 continue
-            if node.kind is Kind.VARIABLE:
+            if node.kind is FormulaKind.VARIABLE:
                 gradient[node] = outer
             for k, (operand, weight) in enumerate(node.operands):
                 if not operand.varies:
                     continue
-                if node.kind is Kind.CALL:
+                if node.kind is FormulaKind.CALL:
                     share = outer * self._slope(node, k)
-                elif node.kind is Kind.PRODUCT:
+                elif node.kind is FormulaKind.PRODUCT:
                     rest = [(part, power - (part is operand)) for part, power in node.operands]
                     share = graph.product([(outer, 1), *rest])
                 else:

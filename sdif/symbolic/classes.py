@@ -13,9 +13,9 @@ from sdif.structure.verdicts import Block, Verdicts
 from sdif.symbolic.calculus import Sides
 from sdif.symbolic.graph import Formula
 from sdif.symbolic.implicit import WORK, Sdif
-from sdif.symbolic.zero_check import NONZERO, Limits, Node
+from sdif.symbolic.zero_check import NONZERO, TreeLimits, TreeNode
 
-_IMMEDIATE = Limits(0, 0)
+_IMMEDIATE = TreeLimits(0, 0)
 # Of a variable's entries that no immediate rule decides, so many of the shortest get a full tree.
 _SEARCHED_ENTRIES = 2
 _SHOWN_ENTRIES, _ROWS_TRACED = 5, 200
@@ -34,7 +34,7 @@ class TreeVerdicts(NamedTuple):
     switched: set[int]
 
 
-def decide(model: Model, limits: Limits, seed: int = 0, work: int = WORK) -> TreeVerdicts:
+def decide(model: Model, limits: TreeLimits, seed: int = 0, work: int = WORK) -> TreeVerdicts:
     """A class stands if it is the same on every side of the switches that was tried."""
     most = min(_MOST_SIDES, max(2, work // (_WORK_PER_EQUATION * len(model.equations) + 1)))
     solved = on_each_side(model, seed, work, most)
@@ -69,7 +69,7 @@ def _other_sides(switches: int, most: int, seed: int) -> Iterator[Sides]:
 
 
 class Classes:
-    def __init__(self, sdif: Sdif, limits: Limits) -> None:
+    def __init__(self, sdif: Sdif, limits: TreeLimits) -> None:
         self.sdif, self.limits, self.model = sdif, limits, sdif.model
         self.free = set(sdif.variables) - sdif.measured - sdif.slopes.keys()
         self.holders: defaultdict[Formula, list[int]] = defaultdict(list)
@@ -125,7 +125,7 @@ class Classes:
             by_kind.get("unknown" if j in hopeless else self.kind(j), set()).add(j)
         return Verdicts(moving, checked, *self._roles(moving | unknown), len(self.free)), unknown
 
-    def trees(self, j: int) -> list[tuple[str, Node]]:
+    def trees(self, j: int) -> list[tuple[str, TreeNode]]:
         """The zero checks that give the variable its class, each with the entry that it is about."""
         sdif, variable = self.sdif, self.sdif.variables[j]
         entries, _ = self._entries(variable)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from sdif.model.operators import FUNCTION
 from sdif.symbolic.calculus import POWER, Calculus
-from sdif.symbolic.graph import Formula, Graph, Kind, parts_of
-from sdif.symbolic.polynomials import Expansion, Polynomial
-from sdif.symbolic.substitution import Plan, Substitution
-from sdif.symbolic.values import Field, Values
+from sdif.symbolic.graph import Formula, FormulaKind, Graph, parts_of
+from sdif.symbolic.polynomials import Expansion, ModularPolynomial
+from sdif.symbolic.substitution import Ranking, Substitution
+from sdif.symbolic.values import Field, ModularValues
 
 _PLANS, _ROUNDS, _DRAWS = 8, 6, 30
 # Where each of these functions is zero, and what it is there for those that are never zero.
@@ -25,8 +25,8 @@ _KNOWN_POINTS = {"log": (1, 0), "exp": (0, 1), POWER: (0, 0), "tan": (0, 0), "at
 class Explicit(NamedTuple):
     """Values after the substitution, at two draws that differ only in the symbols that are left implicit."""
 
-    first: Values
-    second: Values
+    first: ModularValues
+    second: ModularValues
     branched: bool = False
 
     @property
@@ -34,13 +34,13 @@ class Explicit(NamedTuple):
         return self.second is self.first
 
     def vanishes(self, formula: Formula) -> bool:
-        if formula.kind is Kind.NUMBER:
+        if formula.kind is FormulaKind.NUMBER:
             return not formula.number
         return self.first[formula] == 0
 
     def independent(self, formula: Formula) -> bool:
         """Whether nothing implicit is left in the formula."""
-        return formula.kind is Kind.NUMBER or (
+        return formula.kind is FormulaKind.NUMBER or (
             self.first[formula] is not None and self.first[formula] == self.second[formula]
         )
 
@@ -49,25 +49,25 @@ def unsubstituted(graph: Graph, implicit: Collection[Formula], seed: int = 0) ->
     """No equation is used, as in the paper."""
     field = Field(seed)
     other = {symbol.index: field.draw((symbol.index, "other")) for symbol in implicit}
-    return Explicit(Values(graph, field, {}), Values(graph, field, other))
+    return Explicit(ModularValues(graph, field, {}), ModularValues(graph, field, other))
 
 
 def substituted(calculus: Calculus, residuals: Sequence[Formula], seed: int, effort: int) -> Explicit:
     """`effort` counts the equations handled in all plans and draws; each round gets half of what is left."""
     graph, field = calculus.graph, Field(seed)
-    calls = [node for node in parts_of(residuals) or () if node.kind is Kind.CALL and node.varies]
+    calls = [node for node in parts_of(residuals) or () if node.kind is FormulaKind.CALL and node.varies]
     identities = []
     for call in list(calls):
         if undone := calculus.undone(call):
             calls.append(undone[0])
             identities.append(undone[0] - call.arguments[0])
-    expansion = Expansion(Values(graph, field, {}))
+    expansion = Expansion(ModularValues(graph, field, {}))
     pending = [*residuals, *identities]
     for number in range(1, _ROUNDS + 1):
         for residual in pending:
             expansion.add(residual)
         best = _best_substitution(graph, expansion.equations, field, effort // 2**number)
-        first = Values(graph, field, best.values)
+        first = ModularValues(graph, field, best.values)
         if not (pending := list(dict.fromkeys(_consequences(calls, first)))):
             break
     if not (best.implicit or pending):
@@ -79,10 +79,10 @@ def substituted(calculus: Calculus, residuals: Sequence[Formula], seed: int, eff
         lambda s: field.draw((s, "other")) if s in best.implicit else best.draw(s),
     )
     unsettled = {node.index: field.draw((node.index, "other")) for node in parts_of(pending) or ()}
-    return Explicit(first, Values(graph, field, again.values | unsettled), best.branched)
+    return Explicit(first, ModularValues(graph, field, again.values | unsettled), best.branched)
 
 
-def _best_substitution(graph: Graph, equations: Sequence[Polynomial], field: Field, effort: int) -> Substitution:
+def _best_substitution(graph: Graph, equations: Sequence[ModularPolynomial], field: Field, effort: int) -> Substitution:
     """Plans differ in what they solve, and may end on different branches. The running one has fewest coincidences."""
     partners: defaultdict[int, set[int]] = defaultdict(set)
     for equation in equations:
@@ -90,14 +90,14 @@ def _best_substitution(graph: Graph, equations: Sequence[Polynomial], field: Fie
             for symbol in monomial:
                 partners[symbol].update(monomial)
     # A flow multiplies more things than a fraction does. With the flows given, balances are linear.
-    base = {s: len(others) + 0.5 * (graph.nodes[s].kind is not Kind.VARIABLE) for s, others in partners.items()}
+    base = {s: len(others) + 0.5 * (graph.nodes[s].kind is not FormulaKind.VARIABLE) for s, others in partners.items()}
     noise, regretted = random.Random(field.seed), set[int]()
     tried: list[tuple[tuple[int, ...], Substitution]] = []
     runs = max(2, effort // len(equations))
     for number in range(_PLANS):
         rank = {s: value * noise.lognormvariate(0, number / _PLANS) for s, value in base.items()}
         rank |= {s: -1 / rank[s] for s in regretted}
-        plan, draws = Plan(rank, frozenset(regretted)), Counter[int]()
+        plan, draws = Ranking(rank, frozenset(regretted)), Counter[int]()
         for _ in range(_DRAWS):
             found, runs = Substitution(equations, field, plan, _drawing(field, draws)), runs - 1
             if not found.unlucky or found.unsolved or runs <= 0:
@@ -119,7 +119,7 @@ def _drawing(field: Field, draws: Counter[int]) -> Callable[[int], int]:
     return lambda symbol: field.draw((symbol, draws[symbol]))
 
 
-def _consequences(calls: Sequence[Formula], values: Values) -> Iterator[Formula]:
+def _consequences(calls: Sequence[Formula], values: ModularValues) -> Iterator[Formula]:
     """Equations that the values break, though they follow from a function's being a function, and monotone."""
     by_arguments: dict[object, Formula] = {}
     by_rest: dict[object, Formula] = {}

@@ -2,7 +2,7 @@
 
 from gmpy2 import mpq
 
-from sdif.symbolic.graph import Formula, Kind
+from sdif.symbolic.graph import Formula, FormulaKind
 
 # SymPy is asked only about sums that it takes apart at once.
 _MOST_TERMS, _MOST_SYMBOLS, _HIGHEST_POWER = 20, 8, 6
@@ -10,11 +10,13 @@ _MOST_TERMS, _MOST_SYMBOLS, _HIGHEST_POWER = 20, 8, 6
 
 def factors(formula: Formula, thorough: bool) -> list[Formula]:
     """Those of the numerator, without powers and numbers; none if there is nothing to take apart."""
-    if formula.kind is Kind.NAMED or (formula.kind is Kind.SUM and len(formula.operands) == 1 and not formula.number):
+    if formula.kind is FormulaKind.NAMED or (
+        formula.kind is FormulaKind.SUM and len(formula.operands) == 1 and not formula.number
+    ):
         return factors(formula.arguments[0], thorough) or [formula.arguments[0]]
-    if formula.kind is Kind.PRODUCT:
+    if formula.kind is FormulaKind.PRODUCT:
         return [operand for operand, power in formula.operands if power > 0] or [formula.graph.one]
-    if formula.kind is not Kind.SUM:
+    if formula.kind is not FormulaKind.SUM:
         return []
     graph = formula.graph
     terms = [(_powers(term), mpq(weight)) for term, weight in formula.operands]
@@ -35,7 +37,7 @@ def factors(formula: Formula, thorough: bool) -> list[Formula]:
 
 
 def _powers(term: Formula) -> dict[Formula, int]:
-    return {base: int(power) for base, power in term.operands} if term.kind is Kind.PRODUCT else {term: 1}
+    return {base: int(power) for base, power in term.operands} if term.kind is FormulaKind.PRODUCT else {term: 1}
 
 
 def _polynomial_factors(terms: dict[tuple[int, ...], mpq], bases: list[Formula]) -> list[Formula]:

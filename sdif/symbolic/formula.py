@@ -7,7 +7,7 @@ import symengine as se
 from sdif.model.expression import find
 from sdif.model.operators import is_switch
 from sdif.model.plant import Equation
-from sdif.symbolic.symbols import Formula, Symbols, replaced, text
+from sdif.symbolic.symbols import Symbolic, Symbols, replaced, text
 
 # In nodes: an equation that is solved for a variable, and one that the solution is put into.
 _SOLVED_SIZE, _LARGEST_SIZE = 120, 2000
@@ -39,7 +39,7 @@ def explicit_formula(equations: Sequence[Equation], target: str, sensors: Collec
     return f"{target} = {text(symbols.cancel(solved[1]))}" if solved else f"{text(relation)} = 0"
 
 
-def _solution(symbols: Symbols, equation: Formula, variables: Sequence[Formula]) -> dict[Formula, Formula]:
+def _solution(symbols: Symbols, equation: Symbolic, variables: Sequence[Symbolic]) -> dict[Symbolic, Symbolic]:
     """The equation solved for the first of the variables for which that is short, and on the running branch."""
     if symbols.size(equation, _SOLVED_SIZE) > _SOLVED_SIZE:
         return {}
@@ -52,7 +52,7 @@ def _solution(symbols: Symbols, equation: Formula, variables: Sequence[Formula])
     return {}
 
 
-def _substituted(symbols: Symbols, e: Formula, solution: dict[Formula, Formula]) -> Formula:
+def _substituted(symbols: Symbols, e: Symbolic, solution: dict[Symbolic, Symbolic]) -> Symbolic:
     changes = dict(solution)
     for symbol in e.free_symbols:
         if call := symbols.calls.get(symbol):

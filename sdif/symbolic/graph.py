@@ -17,7 +17,7 @@ _MERGED_OPERANDS = 8
 _LONGEST = 10**6
 
 
-class Kind(IntEnum):
+class FormulaKind(IntEnum):
     NUMBER = 0
     PARAMETER = 1
     VARIABLE = 2
@@ -35,7 +35,7 @@ class Formula:
     def __init__(
         self,
         graph: "Graph",
-        kind: Kind,
+        kind: FormulaKind,
         operands: tuple[Weighted, ...],
         number: mpq | int,
         name: str,
@@ -43,11 +43,11 @@ class Formula:
     ) -> None:
         self.graph, self.kind, self.operands, self.number, self.name, self.by = graph, kind, operands, number, name, by
         self.index = len(graph.nodes)
-        length, varies = 1, kind is Kind.VARIABLE
+        length, varies = 1, kind is FormulaKind.VARIABLE
         for operand, _ in operands:
             length += operand.length
             varies = varies or operand.varies
-        self.length: int = 1 if kind is Kind.NAMED else min(length, _LONGEST)
+        self.length: int = 1 if kind is FormulaKind.NAMED else min(length, _LONGEST)
         self.varies: bool = varies
 
     @property
@@ -94,7 +94,7 @@ class Graph:
 
     def _node(
         self,
-        kind: Kind,
+        kind: FormulaKind,
         operands: tuple[Weighted, ...] = (),
         number: mpq | int = 0,
         name: str = "",
@@ -107,7 +107,7 @@ class Graph:
         return node
 
     def number(self, value: mpq | int | Fraction) -> Formula:
-        return self._node(Kind.NUMBER, number=mpq(value))
+        return self._node(FormulaKind.NUMBER, number=mpq(value))
 
     def lift(self, value: object) -> Formula:
         if isinstance(value, Formula):
@@ -116,24 +116,24 @@ class Graph:
         return self.number(value)
 
     def variable(self, name: str) -> Formula:
-        return self._node(Kind.VARIABLE, name=name)
+        return self._node(FormulaKind.VARIABLE, name=name)
 
     def parameter(self, name: str) -> Formula:
-        return self._node(Kind.PARAMETER, name=name)
+        return self._node(FormulaKind.PARAMETER, name=name)
 
     def call(self, name: str, arguments: Iterable[Formula], by: tuple[int, ...] = ()) -> Formula:
-        return self._node(Kind.CALL, tuple([(argument, 1) for argument in arguments]), name=name, by=by)
+        return self._node(FormulaKind.CALL, tuple([(argument, 1) for argument in arguments]), name=name, by=by)
 
     def named(self, formula: Formula, name: str) -> Formula:
-        return self._node(Kind.NAMED, ((formula, 1),), name=name)
+        return self._node(FormulaKind.NAMED, ((formula, 1),), name=name)
 
     def sum(self, terms: Iterable[Weighted]) -> Formula:
         weights: dict[Formula, mpq | int] = {}
         constant: mpq | int = 0
         for term, weight in terms:
-            if term.kind is Kind.NUMBER:
+            if term.kind is FormulaKind.NUMBER:
                 constant += weight * term.number
-            elif term.kind is Kind.SUM and len(term.operands) <= _MERGED_OPERANDS:
+            elif term.kind is FormulaKind.SUM and len(term.operands) <= _MERGED_OPERANDS:
                 constant += weight * term.number
                 for inner, inner_weight in term.operands:
                     weights[inner] = weights.get(inner, 0) + weight * inner_weight
@@ -144,19 +144,19 @@ class Graph:
             return self.number(constant)
         if len(operands) == 1 and operands[0][1] == 1 and not constant:
             return operands[0][0]
-        return self._node(Kind.SUM, tuple(operands), constant)
+        return self._node(FormulaKind.SUM, tuple(operands), constant)
 
     def product(self, factors: Iterable[Weighted]) -> Formula:
         powers: dict[Formula, mpq | int] = {}
         scale: mpq | int = 1
         for factor, power in factors:
-            if factor.kind is Kind.NUMBER and (factor.number or power > 0):
+            if factor.kind is FormulaKind.NUMBER and (factor.number or power > 0):
                 scale *= factor.number**power
                 continue
-            if factor.kind is Kind.SUM and len(factor.operands) == 1 and not factor.number:
+            if factor.kind is FormulaKind.SUM and len(factor.operands) == 1 and not factor.number:
                 factor, weight = factor.operands[0]
                 scale *= mpq(weight) ** power
-            if factor.kind is Kind.PRODUCT and len(factor.operands) <= _MERGED_OPERANDS:
+            if factor.kind is FormulaKind.PRODUCT and len(factor.operands) <= _MERGED_OPERANDS:
                 for inner, inner_power in factor.operands:
                     powers[inner] = powers.get(inner, 0) + power * inner_power
             else:
@@ -165,7 +165,7 @@ class Graph:
         if not operands or not scale:
             return self.number(scale)
         alone = len(operands) == 1 and operands[0][1] == 1
-        node = operands[0][0] if alone else self._node(Kind.PRODUCT, tuple(operands))
+        node = operands[0][0] if alone else self._node(FormulaKind.PRODUCT, tuple(operands))
         return node if scale == 1 else self.sum([(node, scale)])
 
 

@@ -10,8 +10,8 @@ from sdif.model.runtime import progress
 from sdif.structure.partition import partition
 from sdif.symbolic.calculus import Calculus, Form, Sides
 from sdif.symbolic.explicit import substituted, unsubstituted
-from sdif.symbolic.graph import Formula, Kind
-from sdif.symbolic.zero_check import NONZERO, Limits, ZeroCheck
+from sdif.symbolic.graph import Formula, FormulaKind
+from sdif.symbolic.zero_check import NONZERO, TreeLimits, ZeroCheck
 
 # Effort is counted in updated entries, so that it does not depend on the speed of the machine.
 WORK = 1_000_000
@@ -19,7 +19,7 @@ _BLOCK_SHARE, _WORK_PER_SUBSTITUTION = 0.25, 100
 # When no more blocks are solved, rows of R are still formed up to this multiple of the work.
 _LAST_EFFORT = 1.5
 # Pivots are tested alike under any limits, so that all limits ask about the same entries.
-_PIVOT_TEST = Limits(0, 0)
+_PIVOT_TEST = TreeLimits(0, 0)
 # A model of more variables than this has smaller trees, in proportion.
 _FULL_TREES, _LEAST_SHARE = 100, 0.05
 _NAMED_LENGTH = 10
@@ -165,7 +165,7 @@ class Sdif:
                 continue
             if holders and self._work > most:
                 raise _TooHard
-            holders.sort(key=lambda i: (len(rows[i]), rows[i][variable].kind is not Kind.NUMBER, i))
+            holders.sort(key=lambda i: (len(rows[i]), rows[i][variable].kind is not FormulaKind.NUMBER, i))
             sure = next((i for i in holders if self.zero.verdict(rows[i][variable], _PIVOT_TEST) == NONZERO), None)
             if sure is None and not (regular and holders):
                 continue

@@ -10,7 +10,7 @@ from sdif.model.fluids import spec_of
 from sdif.model.notation import number_text
 from sdif.model.operators import FUNCTION
 from sdif.symbolic.calculus import POWER
-from sdif.symbolic.graph import Formula, Kind
+from sdif.symbolic.graph import Formula, FormulaKind
 
 # A part with more nodes than this is given a name, and a number with more characters is rounded.
 _LONGEST_PART, _LONGEST_NUMBER, _DIGITS = 10, 12, 6
@@ -41,30 +41,30 @@ class Writer:
 
     def text(self, formula: Formula) -> str:
         """The formula itself is written out, whatever its length."""
-        if formula.kind is Kind.NAMED:
+        if formula.kind is FormulaKind.NAMED:
             return self.text(formula.arguments[0])
-        if formula.kind is Kind.NUMBER:
+        if formula.kind is FormulaKind.NUMBER:
             return self._signed([(formula.number, "")])
-        if formula.kind is Kind.SUM:
+        if formula.kind is FormulaKind.SUM:
             return self._sum(formula)
-        if formula.kind is Kind.PRODUCT:
+        if formula.kind is FormulaKind.PRODUCT:
             return self._product(formula)
-        return self._call(formula) if formula.kind is Kind.CALL else formula.name
+        return self._call(formula) if formula.kind is FormulaKind.CALL else formula.name
 
     def brief(self, formula: Formula) -> str:
         """An entry of Dmx by its name, and anything else written out."""
-        return self._part(formula) if formula.kind is Kind.NAMED else self.text(formula)
+        return self._part(formula) if formula.kind is FormulaKind.NAMED else self.text(formula)
 
     def _part(self, formula: Formula, bracketed: bool = False) -> str:
-        if formula.kind is Kind.NAMED or formula.length > _LONGEST_PART:
+        if formula.kind is FormulaKind.NAMED or formula.length > _LONGEST_PART:
             if formula not in self._names:
-                self._names[formula] = formula.name if formula.kind is Kind.NAMED else next(self._fresh)
+                self._names[formula] = formula.name if formula.kind is FormulaKind.NAMED else next(self._fresh)
                 self._named.append(formula)
-            text, compound = self._names[formula], formula.kind is Kind.NAMED
+            text, compound = self._names[formula], formula.kind is FormulaKind.NAMED
         else:
             text = self.text(formula)
-            compound = formula.kind in (Kind.SUM, Kind.PRODUCT) or formula.name == POWER
-            compound |= formula.kind is Kind.NUMBER and (text[0] == "-" or "/" in text)
+            compound = formula.kind in (FormulaKind.SUM, FormulaKind.PRODUCT) or formula.name == POWER
+            compound |= formula.kind is FormulaKind.NUMBER and (text[0] == "-" or "/" in text)
         return f"({text})" if bracketed and compound else text
 
     def _sum(self, formula: Formula) -> str:
@@ -75,9 +75,9 @@ class Writer:
     def _term(self, term: Formula, weight: mpq | int) -> str:
         """A product is written out if its factors are few, and short or named."""
         shown = sum(1 if part.length > _LONGEST_PART else part.length for part in term.arguments)
-        if term.kind is Kind.PRODUCT and shown <= _LONGEST_PART:
+        if term.kind is FormulaKind.PRODUCT and shown <= _LONGEST_PART:
             return self._product(term)
-        return self._part(term, weight != 1 and term.kind is not Kind.PRODUCT)
+        return self._part(term, weight != 1 and term.kind is not FormulaKind.PRODUCT)
 
     def _signed(self, terms: list[tuple[mpq | int, str]]) -> str:
         parts = []

@@ -13,7 +13,7 @@ from itertools import pairwise
 from operator import and_
 from typing import NamedTuple
 
-from sdif.symbolic.polynomials import Monomial, Polynomial, accumulate, multiplied, symbols_of, without
+from sdif.symbolic.polynomials import ModularMonomial, ModularPolynomial, accumulate, divided_by, multiplied, symbols_of
 from sdif.symbolic.values import Field
 
 _MOST_TERMS = 2000
@@ -21,7 +21,7 @@ _MOST_TERMS = 2000
 _COMBINED_ROWS = 40
 
 
-class Step(IntEnum):
+class Move(IntEnum):
     """What can be done with an equation. The surest comes first."""
 
     SHORT = 0  # Linear, with one or two terms.
@@ -31,7 +31,7 @@ class Step(IntEnum):
     DIVIDE = 4  # Its terms share a factor, which on the running branch is not zero.
 
 
-class Plan(NamedTuple):
+class Ranking(NamedTuple):
     """Symbols of higher `rank` are sooner taken as independent, and later as zero. None of `held` is put last."""
 
     rank: Mapping[int, float]
@@ -44,7 +44,9 @@ class Substitution:
     the symbols in `regretted`. Another draw for those in `unlucky` may give a square root that was lacking.
     `branched` says that one of two roots was taken."""
 
-    def __init__(self, equations: Sequence[Polynomial], field: Field, plan: Plan, draw: Callable[[int], int]) -> None:
+    def __init__(
+        self, equations: Sequence[ModularPolynomial], field: Field, plan: Ranking, draw: Callable[[int], int]
+    ) -> None:
         self.field, self.plan, self.draw = field, plan, draw
         self.values: dict[int, int] = {}
         self.implicit: set[int] = set()
@@ -52,11 +54,11 @@ class Substitution:
         self.unlucky: set[int] = set()
         self.unsolved = 0
         self.branched = False
-        self._rows: dict[int, Polynomial] = {}
+        self._rows: dict[int, ModularPolynomial] = {}
         self._where: defaultdict[int, set[int]] = defaultdict(set)
-        self._queue: list[tuple[Step, int, int]] = []
+        self._queue: list[tuple[Move, int, int]] = []
         self._univariate: set[int] = set()
-        self._solved: list[tuple[int, int, Polynomial]] = []
+        self._solved: list[tuple[int, int, ModularPolynomial]] = []
         # The independent symbols that went into each row, as bits by their place in `_chosen`.
         self._sources = [0] * len(equations)
         self._chosen: list[int] = []
@@ -66,27 +68,27 @@ class Substitution:
         self._forward()
         self._backward(sorted({symbol for equation in equations for symbol in symbols_of(equation)}))
 
-    def _put(self, i: int, row: Polynomial) -> None:
+    def _put(self, i: int, row: ModularPolynomial) -> None:
         """Replace an equation. An empty one holds, and is dropped."""
         before, after = symbols_of(self._rows.pop(i, {})), symbols_of(row)
         for symbol in before - after:
             holders = self._where[symbol]
             holders.remove(i)
             if len(holders) == 1:
-                heappush(self._queue, (Step.LAST, 0, min(holders)))
+                heappush(self._queue, (Move.LAST, 0, min(holders)))
         for symbol in after - before:
             self._where[symbol].add(i)
         self._univariate.discard(i)
         if after:
             self._rows[i] = row
-            heappush(self._queue, (Step.SHORT if len(row) <= 2 else Step.LAST, len(row), i))
+            heappush(self._queue, (Move.SHORT if len(row) <= 2 else Move.LAST, len(row), i))
             if len(after) == 1:
                 self._univariate.add(i)
         elif row:
             self._give_up(i, row)
             self.regretted.update(self._chosen[-1:])
 
-    def _give_up(self, i: int, row: Polynomial) -> None:
+    def _give_up(self, i: int, row: ModularPolynomial) -> None:
         self.unsolved += 1
         self._given_up.append((i, symbols_of(row)))
 
@@ -96,8 +98,8 @@ class Substitution:
         while self._rows:
             while self._queue:
                 step, length, i = heappop(self._queue)
-                if i in self._rows and not self._try(step, i) and step < Step.DIVIDE:
-                    heappush(self._queue, (Step(step + 1), length, i))
+                if i in self._rows and not self._try(step, i) and step < Move.DIVIDE:
+                    heappush(self._queue, (Move(step + 1), length, i))
             if not self._rows or ((not self._chosen or len(self._rows) <= _COMBINED_ROWS) and self._combine()):
                 continue
             if self._univariate:
@@ -116,7 +118,7 @@ class Substitution:
             a, b, c = (row.get((symbol,) * power, 0) for power in (2, 1, 0))
             if (root := field.square_root(b * b - 4 * a * c)) is not None:
                 self.branched = True
-                constant: Polynomial = {(): (b - root) % field.prime} if b != root else {}
+                constant: ModularPolynomial = {(): (b - root) % field.prime} if b != root else {}
                 self._put(i, {(symbol,): 2 * a % field.prime, **constant})
                 return
             if self._sources[i]:
@@ -126,16 +128,16 @@ class Substitution:
         self._put(i, {})
         self._choose(symbol)
 
-    def _try(self, step: Step, i: int) -> bool:
+    def _try(self, step: Move, i: int) -> bool:
         row, rank = self._rows[i], self.plan.rank
-        if step is Step.ONE_TERM and len(row) == 1:
+        if step is Move.ONE_TERM and len(row) == 1:
             self._put(i, {(min(symbols_of(row), key=rank.__getitem__),): 1})
             return True
-        if step is Step.LAST and (own := self._own_symbols(row)):
+        if step is Move.LAST and (own := self._own_symbols(row)):
             self._solved.append((min(own, key=rank.__getitem__), i, row))
             self._put(i, {})
             return True
-        if (step is Step.LINEAR or (step is Step.SHORT and len(row) <= 2)) and max(map(len, row)) == 1:
+        if (step is Move.LINEAR or (step is Move.SHORT and len(row) <= 2)) and max(map(len, row)) == 1:
             symbol = min(symbols_of(row), key=lambda s: (len(self._where[s]), rank[s]))
             scale = -self.field.inverse(row[(symbol,)])
             self._solved.append((symbol, i, row))
@@ -143,13 +145,13 @@ class Substitution:
             form = {m: value * scale % self.field.prime for m, value in row.items() if m != (symbol,)}
             self._replace(symbol, form, self._sources[i])
             return True
-        if step is Step.DIVIDE and set(next(iter(row))).intersection(*row):
+        if step is Move.DIVIDE and set(next(iter(row))).intersection(*row):
             common = list(reduce(and_, map(Counter, row)).elements())
-            self._put(i, {without(m, common): v for m, v in row.items()} if len(row) > 1 else {(common[0],): 1})
+            self._put(i, {divided_by(m, common): v for m, v in row.items()} if len(row) > 1 else {(common[0],): 1})
             return True
         return False
 
-    def _own_symbols(self, row: Polynomial) -> list[int]:
+    def _own_symbols(self, row: ModularPolynomial) -> list[int]:
         """Those that stand in no other equation, and in this one to the first power and not in every term."""
         terms = Counter(symbol for monomial in row for symbol in set(monomial))
         raised = {a for monomial in row for a, b in pairwise(monomial) if a == b}
@@ -161,7 +163,7 @@ class Substitution:
         self._chosen.append(symbol)
         self._replace(symbol, {(): self.values[symbol]}, 1 << len(self._chosen) - 1)
 
-    def _replace(self, symbol: int, form: Polynomial, sources: int) -> None:
+    def _replace(self, symbol: int, form: ModularPolynomial, sources: int) -> None:
         prime = self.field.prime
         for i in sorted(self._where[symbol]):
             row = self._rows[i]
@@ -183,7 +185,7 @@ class Substitution:
         """Find sums of equations in which all products cancel, as component balances add up to a total balance."""
         prime, found = self.field.prime, False
         standing = Counter(monomial for row in self._rows.values() for monomial in row)
-        pivots: dict[Monomial, tuple[int, Polynomial, int]] = {}
+        pivots: dict[ModularMonomial, tuple[int, ModularPolynomial, int]] = {}
         for i, row in list(self._rows.items()):
             if any(len(monomial) > 1 and standing[monomial] == 1 for monomial in row):
                 continue

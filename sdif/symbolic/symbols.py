@@ -11,7 +11,7 @@ from sdif.model.expression import Expr
 from sdif.model.fluids import spec_of
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER
 
-Formula: TypeAlias = Any
+Symbolic: TypeAlias = Any
 
 _DEEPEST, _FACTORED_TERMS = 80, 60
 # A larger formula is slow to factor, and seldom comes out short enough to show.
@@ -24,7 +24,7 @@ class Call(NamedTuple):
     """A dependency-only function, held as one symbol."""
 
     function: str
-    arguments: tuple[Formula, ...]
+    arguments: tuple[Symbolic, ...]
 
 
 class _Formulas:
@@ -33,30 +33,30 @@ class _Formulas:
     def __init__(self, symbols: "Symbols") -> None:
         self.symbols = symbols
 
-    def call(self, name: str, a: Formula) -> Formula:
+    def call(self, name: str, a: Symbolic) -> Symbolic:
         return getattr(se, name)(a)
 
-    def pi(self) -> Formula:
+    def pi(self) -> Symbolic:
         return se.pi
 
-    def resolution(self) -> Formula:
+    def resolution(self) -> Symbolic:
         return se.Integer(0)
 
-    def choose(self, test: Formula, above: Formula, otherwise: Formula) -> Formula:
+    def choose(self, test: Symbolic, above: Symbolic, otherwise: Symbolic) -> Symbolic:
         return self.opaque("if", [se.Integer(0) + part for part in (test, above, otherwise)])
 
-    def opaque(self, name: str, arguments: Sequence[Formula]) -> Formula:
+    def opaque(self, name: str, arguments: Sequence[Symbolic]) -> Symbolic:
         return self.symbols.call(Call(name, tuple(arguments)))
 
 
 class Symbols:
     def __init__(self) -> None:
-        self.calls: dict[Formula, Call] = {}
-        self.constants: set[Formula] = set()
-        self._symbols: dict[Call, Formula] = {}
-        self._point: dict[Formula, Formula] = {}
+        self.calls: dict[Symbolic, Call] = {}
+        self.constants: set[Symbolic] = set()
+        self._symbols: dict[Call, Symbolic] = {}
+        self._point: dict[Symbolic, Symbolic] = {}
 
-    def convert(self, expr: Expr) -> Formula:
+    def convert(self, expr: Expr) -> Symbolic:
         if isinstance(expr, str):
             return se.Symbol(expr)
         if not isinstance(expr, tuple):
@@ -72,7 +72,7 @@ class Symbols:
         entry = OPERATORS[operator]
         return (entry.symbolic or entry.value)(_Formulas(self), parts)
 
-    def call(self, call: Call) -> Formula:
+    def call(self, call: Call) -> Symbolic:
         if call not in self._symbols:
             spec, arguments = spec_of(call.function), list(map(text, call.arguments))
             shown = spec.text(arguments) if spec else f"{call.function}({', '.join(arguments)})"
@@ -80,9 +80,9 @@ class Symbols:
             self.calls[symbol] = call
         return self._symbols[call]
 
-    def variables(self, e: Formula) -> set[Formula]:
+    def variables(self, e: Symbolic) -> set[Symbolic]:
         """The variables that the formula depends on, inside function calls too."""
-        found: set[Formula] = set()
+        found: set[Symbolic] = set()
         for symbol in e.free_symbols:
             if symbol in self.calls:
                 found.update(*map(self.variables, self.calls[symbol].arguments))
@@ -90,7 +90,7 @@ class Symbols:
                 found.add(symbol)
         return found
 
-    def size(self, e: Formula, most: int) -> int:
+    def size(self, e: Symbolic, most: int) -> int:
         """The number of nodes, or something above `most` if there are more, or if they are nested too deep."""
         size, level = 0, [e]
         for _ in range(_DEEPEST):
@@ -102,7 +102,7 @@ class Symbols:
             ]
         return size if not level else max(size, most + 1)
 
-    def looks_zero(self, e: Formula) -> bool:
+    def looks_zero(self, e: Symbolic) -> bool:
         """False proves that the formula is not identically zero: it has a value at a random point."""
         for symbol in e.free_symbols - self._point.keys():
             self._point[symbol] = se.Rational(random.Random(str(symbol)).randrange(2**39, 2**41), 2**40)
@@ -115,7 +115,7 @@ class Symbols:
         except (RuntimeError, TypeError, ArithmeticError):
             return True
 
-    def factors(self, e: Formula) -> list[Formula]:
+    def factors(self, e: Symbolic) -> list[Symbolic]:
         """The factors of the numerator, without powers and numbers; [e] if there is nothing to take apart."""
         if e.is_Add:
             top, bottom = _fraction(e)
@@ -130,7 +130,7 @@ class Symbols:
                 parts.append(part)
         return parts or [se.Integer(1)]
 
-    def _sum_factors(self, e: Formula) -> list[Formula]:
+    def _sum_factors(self, e: Symbolic) -> list[Symbolic]:
         """SymPy is slow to find that a sum has no factors, so the plain cases are settled without it."""
         terms = [
             {f.args[0] if f.is_Pow else f for f in (t.args if t.is_Mul else [t]) if not f.is_Number} for t in e.args
@@ -146,14 +146,14 @@ class Symbols:
         factored = _factored(e)
         return [e] if factored.is_Add or len(parts := self.factors(factored)) == 1 else parts
 
-    def tidy(self, e: Formula) -> Formula:
+    def tidy(self, e: Symbolic) -> Symbolic:
         """The shorter of the formula and its expansion."""
         if e.is_Atom or _terms(e) > _FACTORED_TERMS:
             return e
         expanded = se.expand(e)
         return expanded if self.size(expanded, 10_000) <= self.size(e, 10_000) else e
 
-    def cancel(self, e: Formula) -> Formula:
+    def cancel(self, e: Symbolic) -> Symbolic:
         """The formula with common factors cancelled, if it is small enough to try."""
         if self.size(e, _CANCELLED_SIZE) > _CANCELLED_SIZE or len(e.free_symbols) > _CANCELLED_SYMBOLS:
             return e
@@ -161,7 +161,7 @@ class Symbols:
             return e
         return min(_factored(e), self.tidy(e), key=lambda form: len(str(form)))
 
-    def solve(self, e: Formula, variable: Formula) -> tuple[Formula, Formula] | None:
+    def solve(self, e: Symbolic, variable: Symbolic) -> tuple[Symbolic, Symbolic] | None:
         """If `e = 0` is linear in the variable: its coefficient, and the solution."""
         slope, rest = e.diff(variable), replaced(e, {variable: se.Integer(0)})
         hidden = variable in slope.free_symbols or variable in self.variables(slope) | self.variables(rest)
@@ -170,7 +170,7 @@ class Symbols:
         return slope, self.tidy(-rest / slope)
 
 
-def replaced(e: Formula, values: dict[Formula, Formula]) -> Formula:
+def replaced(e: Symbolic, values: dict[Symbolic, Symbolic]) -> Symbolic:
     """The formula with these symbols replaced; NaN if it is undefined there."""
     try:
         return e.xreplace(values) if values else e
@@ -178,17 +178,17 @@ def replaced(e: Formula, values: dict[Formula, Formula]) -> Formula:
         return se.nan
 
 
-def text(e: Formula) -> str:
+def text(e: Symbolic) -> str:
     return str(e).replace("**", "^")
 
 
-def _factored(e: Formula) -> Formula:
+def _factored(e: Symbolic) -> Symbolic:
     """Calls and roots are hidden from SymPy, which would take them apart at great length."""
     import sympy
 
-    hidden: dict[Formula, Formula] = {}
+    hidden: dict[Symbolic, Symbolic] = {}
 
-    def hide(part: Formula) -> None:
+    def hide(part: Symbolic) -> None:
         if part.is_Add or part.is_Mul or (part.is_Pow and part.args[1].is_Integer):
             for inner in part.args:
                 hide(inner)
@@ -200,18 +200,18 @@ def _factored(e: Formula) -> Formula:
     return replaced(factored, {symbol: part for part, symbol in hidden.items()})
 
 
-def _from_sympy(e: Any) -> Formula:
+def _from_sympy(e: Any) -> Symbolic:
     """Adding zero converts the object, and unlike SymEngine's converter it would never read a string."""
     return se.Integer(0) + e
 
 
-def _fraction(e: Formula) -> tuple[Formula, Formula]:
+def _fraction(e: Symbolic) -> tuple[Symbolic, Symbolic]:
     """Numerator and denominator, with nothing expanded. SymEngine's own `as_numer_denom` can run for hours."""
     top, below = _over(e)
     return top, se.Mul(*(factor**power for factor, power in below.items()))
 
 
-def _over(e: Formula) -> tuple[Formula, Counter[Formula]]:
+def _over(e: Symbolic) -> tuple[Symbolic, Counter[Symbolic]]:
     if e.is_Pow and e.args[1].is_Integer:
         (top, below), power = _over(e.args[0]), int(e.args[1])
         if power > 0:
@@ -222,13 +222,13 @@ def _over(e: Formula) -> tuple[Formula, Counter[Formula]]:
     parts = [_over(part) for part in e.args]
     if e.is_Mul:
         return se.Mul(*(top for top, _ in parts)), sum((below for _, below in parts), Counter())
-    common: Counter[Formula] = Counter()
+    common: Counter[Symbolic] = Counter()
     for _, below in parts:
         common |= below
     return se.Add(*(se.Mul(top, *(f**n for f, n in (common - below).items())) for top, below in parts)), common
 
 
-def _terms(e: Formula) -> int:
+def _terms(e: Symbolic) -> int:
     """A bound on the number of terms after expansion."""
     sizes = [_terms(part) for part in e.args]
     if e.is_Pow and e.args[1].is_Number:
@@ -241,7 +241,7 @@ def _terms(e: Formula) -> int:
     return total
 
 
-def _degree(e: Formula) -> float:
+def _degree(e: Symbolic) -> float:
     """A measure of the powers in the formula. SymPy takes exp(1000*x) and x^0.001 for polynomials of high degree."""
     inner = max(map(_degree, e.args), default=1)
     if e.is_Pow:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import gmpy2
 
-from sdif.symbolic.graph import Formula, Graph, Kind
+from sdif.symbolic.graph import Formula, FormulaKind, Graph
 
 _PRIME_BITS = 61
 
@@ -44,7 +44,7 @@ class Field:
         return self._random[key]
 
 
-class Values:
+class ModularValues:
     """`given` has values for variables and calls, by their index. Any other is random, and a call follows its
     arguments. A formula that divides by zero has the value None."""
 
@@ -61,7 +61,7 @@ class Values:
 
     def _value(self, node: Formula) -> int | None:
         field, values = self.field, self._values
-        if node.kind is Kind.PRODUCT:
+        if node.kind is FormulaKind.PRODUCT:
             above = below = 1
             for operand, power in node.operands:
                 if (value := values[operand.index]) is None:
@@ -71,7 +71,7 @@ class Values:
                 else:
                     below = below * pow(value, -int(power), field.prime) % field.prime
             return above if below == 1 else above * field.inverse(below) % field.prime if below else None
-        if node.kind in (Kind.SUM, Kind.NAMED, Kind.NUMBER):
+        if node.kind in (FormulaKind.SUM, FormulaKind.NAMED, FormulaKind.NUMBER):
             total = field.of(node.number)
             for operand, weight in node.operands:
                 if (value := values[operand.index]) is None:
@@ -80,6 +80,6 @@ class Values:
             return total % field.prime
         if node.index in self.given:
             return self.given[node.index]
-        if node.kind is Kind.CALL and node.varies:
+        if node.kind is FormulaKind.CALL and node.varies:
             return field.draw((node.name, node.by, *[values[operand.index] for operand, _ in node.operands]))
         return field.draw(node.index)

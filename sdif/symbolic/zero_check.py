@@ -8,7 +8,7 @@ from sdif.model.operators import FUNCTION
 from sdif.symbolic.calculus import Calculus, Form
 from sdif.symbolic.explicit import Explicit
 from sdif.symbolic.factors import factors
-from sdif.symbolic.graph import Formula, Kind, Weighted, parts_of
+from sdif.symbolic.graph import Formula, FormulaKind, Weighted, parts_of
 
 ZERO, NONZERO, UNKNOWN = "Zero", "Nonzero", "Unknown"
 _SUBSTITUTED = "not 0 once the equations are substituted"
@@ -25,7 +25,7 @@ _INSPECTED_SIZE = 200
 _SLOPES_INSPECTED = 4
 
 
-class Limits(NamedTuple):
+class TreeLimits(NamedTuple):
     """Levels of derivatives, and distinct parts of a formula that is differentiated."""
 
     depth: int = 3
@@ -33,16 +33,16 @@ class Limits(NamedTuple):
 
 
 @dataclass
-class Node:
+class TreeNode:
     """`edge` leads here from the parent: `factor` (length 0), or a derivative such as `d/dm1` (length 1)."""
 
     formula: Formula
     level: int = 0
     edge: str = ""
-    parent: "Node | None" = None
+    parent: "TreeNode | None" = None
     verdict: str = ""
     reason: str = ""
-    children: list["Node"] = field(default_factory=list)
+    children: list["TreeNode"] = field(default_factory=list)
 
     @property
     def settled(self) -> bool:
@@ -60,23 +60,23 @@ class ZeroCheck:
         self._nodes = 0
         self.slopes: dict[Formula, Form] = {}
 
-    def verdict(self, formula: Formula, limits: Limits) -> str:
+    def verdict(self, formula: Formula, limits: TreeLimits) -> str:
         """The verdict of `check`, with no tree where none is needed."""
         if self.explicit.vanishes(formula):
             return ZERO
         return NONZERO if self.explicit.independent(formula) else self.check(formula, limits).verdict
 
-    def check(self, formula: Formula, limits: Limits) -> Node:
-        root = self._search(formula, Limits(0, 0))
+    def check(self, formula: Formula, limits: TreeLimits) -> TreeNode:
+        root = self._search(formula, TreeLimits(0, 0))
         for size in _SIZES:
             if root.verdict != UNKNOWN or size > limits.size * self.share:
                 break
-            root = self._search(formula, Limits(limits.depth, size))
+            root = self._search(formula, TreeLimits(limits.depth, size))
         return root
 
-    def _search(self, formula: Formula, limits: Limits) -> Node:
+    def _search(self, formula: Formula, limits: TreeLimits) -> TreeNode:
         """The tree of the formula, searched breadth first by level until its root has a verdict."""
-        root = Node(formula)
+        root = TreeNode(formula)
         level, work, self._nodes = [root], 0, 1
         while level and not root.verdict:
             stems, level = self._factor_level(level, thorough=limits.size > 0), []
@@ -98,7 +98,7 @@ class ZeroCheck:
                         self._settle(node, UNKNOWN, "a constant of unknown value")
         return root
 
-    def _factor_level(self, level: list[Node], thorough: bool) -> list[Node]:
+    def _factor_level(self, level: list[TreeNode], thorough: bool) -> list[TreeNode]:
         """Factor edges have length 0: a level is judged and factored in full. The nodes left open are returned."""
         fresh, stems = deque((node, 0) for node in level), []
         while fresh:
@@ -115,36 +115,36 @@ class ZeroCheck:
             if rule and not (parts and all(map(self.explicit.independent, parts))):
                 self._settle(node, *rule)
             elif parts:
-                node.children = [Node(part, node.level, "factor", node) for part in parts]
+                node.children = [TreeNode(part, node.level, "factor", node) for part in parts]
                 self._nodes += len(parts)
                 fresh += ((child, edges + 1) for child in node.children)
             else:
                 stems.append(node)
         return stems
 
-    def _derivatives(self, node: Node) -> list[Node]:
+    def _derivatives(self, node: TreeNode) -> list[TreeNode]:
         graph = self.calculus.graph
         terms: defaultdict[Formula, list[Weighted]] = defaultdict(list)
         for variable, partial in self.calculus.gradient(node.formula).items():
             for independent, slope in self.slopes.get(variable, {variable: graph.one}).items():
                 terms[independent].append((partial * slope, 1))
         ordered = sorted(terms, key=lambda variable: variable.name)
-        return [Node(graph.sum(terms[m]), node.level + 1, f"d/d{m.name}", node) for m in ordered]
+        return [TreeNode(graph.sum(terms[m]), node.level + 1, f"d/d{m.name}", node) for m in ordered]
 
     def _immediate(self, formula: Formula) -> tuple[str, str] | None:
         explicit = self.explicit
-        if formula.kind is Kind.NUMBER:
+        if formula.kind is FormulaKind.NUMBER:
             return (NONZERO, "a nonzero constant") if formula.number else (ZERO, "its terms cancel")
         if explicit.first[formula] is None:
             return UNKNOWN, "undefined where the equations hold"
         if explicit.vanishes(formula):
             return ZERO, "0 once the equations are substituted"
-        if formula.kind is Kind.CALL and formula.name == "exp":
+        if formula.kind is FormulaKind.CALL and formula.name == "exp":
             return NONZERO, "an exponential"
-        if formula.kind is Kind.CALL and formula.name[0] == FUNCTION:
+        if formula.kind is FormulaKind.CALL and formula.name[0] == FUNCTION:
             return NONZERO, "a generic, monotone function"
         if (parts := parts_of([formula], _INSPECTED_SIZE)) is not None:
-            variables = [part for part in parts if part.kind is Kind.VARIABLE]
+            variables = [part for part in parts if part.kind is FormulaKind.VARIABLE]
             if self.slopes.keys().isdisjoint(variables) and self.unsolved.isdisjoint(variables):
                 return NONZERO, "it holds no observable variable"
             if len(variables) == 1 and self._moves(variables[0]):
@@ -160,12 +160,12 @@ class ZeroCheck:
     def _plainly_nonzero(self, formula: Formula) -> bool:
         """By rules that do not ask in turn whether a variable moves."""
         for part in factors(formula, thorough=False) or [formula]:
-            generic = part.kind is Kind.CALL and part.name[0] == FUNCTION
+            generic = part.kind is FormulaKind.CALL and part.name[0] == FUNCTION
             if self.explicit.vanishes(part) or not (generic or self.explicit.independent(part)):
                 return False
         return True
 
-    def _settle(self, node: Node, verdict: str, reason: str) -> None:
+    def _settle(self, node: TreeNode, verdict: str, reason: str) -> None:
         """Give the node its verdict, and pass on to its parent what follows."""
         node.verdict, node.reason = verdict, reason
         parent = node.parent

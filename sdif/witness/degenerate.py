@@ -17,22 +17,22 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sdif.model.plant import Assumption
+from sdif.numerics.arrays import Array
 from sdif.witness.descend import Descent, dependent_rows, descend
 from sdif.witness.effort import EFFORT
-from sdif.witness.numbers import Array
-from sdif.witness.problem import Point, Problem
+from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.region import Region
-from sdif.witness.simplify import Kind, Simplified
+from sdif.witness.simplify import Simplified, UnknownKind
 from sdif.witness.system import System
 
 
-def zeros_at(problem: Problem, point: Point) -> Array:
-    own = problem.unknowns.of(Kind.VARIABLE, Kind.FACTOR)
+def zeros_at(problem: SearchProblem, point: Point) -> Array:
+    own = problem.unknowns.of(UnknownKind.VARIABLE, UnknownKind.FACTOR)
     zero: Array = own & (point.reach > 0) & (abs(point.x) < EFFORT.equal * point.floor)
     return zero
 
 
-def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> Point | None:
+def without_zeros(problem: SearchProblem, point: Point, rng: np.random.Generator) -> Point | None:
     """A solution with fewer zeros than this one, if there are any and one is found."""
     best, rows_left = point, EFFORT.region_rows_for(problem.system.shape[0])
     for _ in range(EFFORT.region_trials):
@@ -46,7 +46,7 @@ def without_zeros(problem: Problem, point: Point, rng: np.random.Generator) -> P
 
 
 def _held_from_zero(
-    problem: Problem, best: Point, rng: np.random.Generator, solve: Callable[[Point], Descent]
+    problem: SearchProblem, best: Point, rng: np.random.Generator, solve: Callable[[Point], Descent]
 ) -> Point:
     """The point itself, if no zero will move."""
     system = problem.system
@@ -61,7 +61,7 @@ def _held_from_zero(
         groups = connected_components(links.T @ links, directed=False)[1]
         held[np.delete(np.flatnonzero(held), np.unique(groups, return_index=True)[1])] = False
         # A parameter with no value may have either sign, so one beside a zero is tried with the other.
-        parameters = system.columns_in(system.rows_with(held)) & problem.unknowns.of(Kind.PARAMETER)
+        parameters = system.columns_in(system.rows_with(held)) & problem.unknowns.of(UnknownKind.PARAMETER)
         trial = best.copy()
         trial.x = np.where(held, away, np.where(parameters & (sign > 0), -best.x, best.x))
         trial.release(parameters)
@@ -80,7 +80,7 @@ def _held_from_zero(
     return best
 
 
-def coincidences(problem: Problem, x: Array, tolerance: float = EFFORT.equal) -> list[Array]:
+def coincidences(problem: SearchProblem, x: Array, tolerance: float = EFFORT.equal) -> list[Array]:
     """Groups of variables that have one value, although no equation of the form `a = b` ties them."""
     unknowns = problem.unknowns
     own = np.flatnonzero(unknowns.variable & (unknowns.alias == np.arange(len(x))) & ~unknowns.fixed & (x != 0))
@@ -90,7 +90,7 @@ def coincidences(problem: Problem, x: Array, tolerance: float = EFFORT.equal) ->
     return [np.sort(order[first : last + 1]) for first, last in edges.reshape(-1, 2)]
 
 
-def _suspects(problem: Problem, point: Point, groups: list[Array], rng: np.random.Generator) -> list[Array]:
+def _suspects(problem: SearchProblem, point: Point, groups: list[Array], rng: np.random.Generator) -> list[Array]:
     """The groups that may be a trivial root, likeliest first.
 
     Equal values make several equations say the same thing, so such a root has dependent rows, unless the
@@ -108,13 +108,15 @@ def _suspects(problem: Problem, point: Point, groups: list[Array], rng: np.rando
     return sorted(groups, key=lambda group: (not dependent[group].any(), -places[group[1]]))
 
 
-def _meeting(problem: Problem, groups: list[Array]) -> Array:
+def _meeting(problem: SearchProblem, groups: list[Array]) -> Array:
     """A mask of the variables that stand in one equation with another of their group, as the two phases do."""
     model, alias = problem.model, problem.unknowns.alias.tolist()
     group_of = {j: k for k, group in enumerate(groups) for j in group.tolist() if problem.curved[j]}
     meets = np.zeros(len(alias), bool)
     # A switch makes its result equal to one of its operands, and that is no accident.
-    switching = {auxiliary.owner for auxiliary in problem.simplified.auxiliaries if auxiliary.kind is Kind.SWITCH}
+    switching = {
+        auxiliary.owner for auxiliary in problem.simplified.auxiliaries if auxiliary.kind is UnknownKind.SWITCH
+    }
     for row in (row for i, row in enumerate(model.occurrence) if i not in switching):
         members = group_of.keys() & {alias[j] for j in row}
         times = Counter(group_of[j] for j in members)
@@ -122,7 +124,7 @@ def _meeting(problem: Problem, groups: list[Array]) -> Array:
     return meets
 
 
-def looks_trivial(problem: Problem, point: Point, rng: np.random.Generator) -> bool:
+def looks_trivial(problem: SearchProblem, point: Point, rng: np.random.Generator) -> bool:
     """Whether two variables are equal that are curved, and that stand in dependent rows."""
     groups = [group[problem.curved[group]] for group in coincidences(problem, point.x)]
     groups = [group for group in groups if len(group) > 1]
@@ -130,13 +132,13 @@ def looks_trivial(problem: Problem, point: Point, rng: np.random.Generator) -> b
     return any(dependent[group].sum() > 1 for group in groups)
 
 
-def equals_meet(problem: Problem, x: Array) -> bool:
+def equals_meet(problem: SearchProblem, x: Array) -> bool:
     """Whether two curved variables of one equation are equal. Two phases can be so with no row dependent."""
     groups = coincidences(problem, x)
     return bool(groups) and bool(_meeting(problem, groups).any())
 
 
-def merged_guesses(problem: Problem, x: Array) -> tuple[str, str] | None:
+def merged_guesses(problem: SearchProblem, x: Array) -> tuple[str, str] | None:
     """Two curved variables that are equal here, although their guesses are well apart: the larger guess first."""
     model = problem.model
     for group in coincidences(problem, x) if model.guesses else ():
@@ -148,7 +150,7 @@ def merged_guesses(problem: Problem, x: Array) -> tuple[str, str] | None:
     return None
 
 
-def _in_dependent_rows(problem: Problem, point: Point, rng: np.random.Generator) -> Array:
+def _in_dependent_rows(problem: SearchProblem, point: Point, rng: np.random.Generator) -> Array:
     system, alias = problem.system, problem.unknowns.alias
     return np.bincount(alias, system.columns_in(dependent_rows(system, point, rng)), len(alias)) > 0
 
@@ -160,7 +162,7 @@ def _turns(suspects: int) -> Iterator[int]:
 
 
 def partings(
-    problem: Problem,
+    problem: SearchProblem,
     point: Point,
     groups: list[Array],
     rng: np.random.Generator,

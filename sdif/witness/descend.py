@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.model.runtime import time_is_up
+from sdif.numerics.arrays import Array
+from sdif.numerics.least_norm import LeastNorm
 from sdif.witness.effort import EFFORT
-from sdif.witness.least_norm import LeastNorm
-from sdif.witness.numbers import Array
 from sdif.witness.problem import Point
 from sdif.witness.system import Linearisation, System
 
@@ -167,7 +167,7 @@ def _adapt_floors(system: System, point: Point, here: Linearisation) -> None:
 
 def _cushion(system: System, point: Point, here: Linearisation) -> Array:
     """What is added to both P and N where terms may change sign, so that the logarithm lets them."""
-    floor = point.floor[system.entry_column] * system.forest.entry_exposed
+    floor = point.floor[system.entry_column] * system.compiled.entry_exposed
     crossing = np.where(floor > 0, abs(here.partials) * floor, 0)
     cushion = np.bincount(system.entry_row, crossing, system.shape[0]) + system.by_row(here.cancelled)
     positive, negative = _sides(system, here.terms, cushion)

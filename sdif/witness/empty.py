@@ -8,7 +8,7 @@ import numpy as np
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.witness.descend import row_scale
 from sdif.witness.polish import Witness
-from sdif.witness.simplify import Kind
+from sdif.witness.simplify import UnknownKind
 
 _MOST_TESTED = 20
 
@@ -19,7 +19,7 @@ def hollow_rows(witness: Witness) -> list[int]:
     An equation whose terms vanish with their variables, as the balance of an absent component does, is not hollow.
     """
     problem, system, point = witness.problem, witness.problem.system, witness.point
-    factors = problem.unknowns.of(Kind.FACTOR) & (witness.values == 0)
+    factors = problem.unknowns.of(UnknownKind.FACTOR) & (witness.values == 0)
     if not (witness.vanished or factors.any()):
         return []
     with np.errstate(all="ignore"), gmpy2.context(precision=witness.bits):

@@ -14,10 +14,10 @@ import numpy as np
 from sdif.algebra.arithmetic import Floating, Row, Undecided
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.model.runtime import progress
+from sdif.numerics.arrays import Array
 from sdif.witness.effort import EFFORT
-from sdif.witness.numbers import Array
 from sdif.witness.polish import GUARD_BITS, Witness, polish
-from sdif.witness.problem import Point, Problem
+from sdif.witness.problem import Point, SearchProblem
 
 _NUDGE_BITS = 8  # The twin's point is off by this many bits more than its precision.
 _SOUND_BITS = 0.4  # The share of the bits in which a true entry agrees with its twin.
@@ -47,7 +47,7 @@ def motions_at(witness: Witness, seed: int, most_bits: int = EFFORT.most_bits) -
 
 
 def _precise_jacobian(
-    problem: Problem, point: Point, x: Array, bits: int, rng: np.random.Generator, seed: int
+    problem: SearchProblem, point: Point, x: Array, bits: int, rng: np.random.Generator, seed: int
 ) -> JacobianMotions:
     system = problem.system
     kept = np.flatnonzero(~problem.unknowns.constant[system.cell_column])
@@ -80,7 +80,7 @@ def _agree(cells: Array, twins: Array, bits: int) -> Array:
     return sound
 
 
-def model_rows(problem: Problem, cells: Array, values: Array, arithmetic: Floating) -> dict[int, Row]:
+def model_rows(problem: SearchProblem, cells: Array, values: Array, arithmetic: Floating) -> dict[int, Row]:
     """The rows of the model's own equations and variables: the chain rule takes the auxiliaries out again."""
     system = problem.system
     entries = zip(system.cell_column[cells].tolist(), values.tolist(), strict=True)

@@ -2,13 +2,12 @@
 
 import math
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from sdif.numerics.arrays import Array
 
 _RESOLUTION = 2.0**-52
 _NOISE_BITS = 0.6

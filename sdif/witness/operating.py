@@ -10,9 +10,9 @@ from sdif.model.plant import Model
 from sdif.structure.partition import partition
 from sdif.witness.descend import descend
 from sdif.witness.effort import EFFORT
-from sdif.witness.problem import Problem
+from sdif.witness.problem import SearchProblem
 from sdif.witness.search import Search
-from sdif.witness.simplify import Kind
+from sdif.witness.simplify import UnknownKind
 from sdif.witness.start import Origin, draw
 
 _AS_GIVEN = EFFORT.warm[0]._replace(jitter=0, scale=EFFORT.guided[0].scale)
@@ -29,7 +29,7 @@ def operating_point(model: Model) -> Origin | None:
     evaluable = tuple(eq for eq in model.equations if not find((eq.left, eq.right), is_open))
     if not evaluable:
         return None
-    problem = Problem(replace(model, equations=evaluable, assumptions=()), direct=True)
+    problem = SearchProblem(replace(model, equations=evaluable, assumptions=()), direct=True)
     system, given = problem.system, [model.index[name] for name in guesses]
     missing = {j for row in problem.model.occurrence for j in row}.difference(given)
     if partition(problem.model.occurrence, missing).unobservable:
@@ -64,6 +64,6 @@ def sides_at(search: Search, origin: Origin) -> dict[int, int]:
         here = system.linearise(point.x, point.functions)
     quantity, scale = -system.by_row(here.terms)[rows], system.by_row(abs(here.terms) + here.cancelled)[rows]
     unknown = np.array([name not in origin.values for name in problem.simplified.names]) & (point.reach > 0)
-    known = ~system.rows_with(unknown & ~problem.unknowns.of(Kind.SWITCH))[rows]
+    known = ~system.rows_with(unknown & ~problem.unknowns.of(UnknownKind.SWITCH))[rows]
     clear = known & (abs(quantity) > EFFORT.corner * scale)
     return {k: int(np.sign(quantity[k])) for k in np.flatnonzero(clear).tolist()}

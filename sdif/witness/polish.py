@@ -10,16 +10,17 @@ import gmpy2
 import numpy as np
 
 from sdif.model.runtime import progress
+from sdif.numerics.arrays import Array
+from sdif.numerics.least_norm import LeastNorm
 from sdif.witness.degenerate import coincidences
 from sdif.witness.descend import row_scale
 from sdif.witness.effort import EFFORT
-from sdif.witness.least_norm import LeastNorm
-from sdif.witness.numbers import Array, to_precise
-from sdif.witness.planes import Planes
-from sdif.witness.problem import Point, Problem
-from sdif.witness.simplify import Kind
+from sdif.witness.numbers import to_precise
+from sdif.witness.problem import Point, SearchProblem
+from sdif.witness.simplify import UnknownKind
 from sdif.witness.start import Origin, origin_at
 from sdif.witness.system import Functions, System
+from sdif.witness.tangent_planes import TangentPlanes
 from sdif.witness.zeros import Forced
 
 GUARD_BITS = 32
@@ -38,7 +39,7 @@ class Witness:
     `x` is precise for these `functions`, which agree with those of the point as far as doubles can tell.
     """
 
-    problem: Problem
+    problem: SearchProblem
     point: Point
     x: Array
     values: Array
@@ -111,7 +112,7 @@ def _scaled_jacobian(system: System, point: Point, x: Array, movable: Array) -> 
     return cells / length[system.cell_row], scale * length, size
 
 
-def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
+def finish(problem: SearchProblem, point: Point, forced: Forced) -> Witness | Array:
     """Polish a solution and check it. Returns a mask of the rows at fault if that fails."""
     progress("polishing the solution")
     system, unknowns = problem.system, problem.unknowns
@@ -148,7 +149,7 @@ def finish(problem: Problem, point: Point, forced: Forced) -> Witness | Array:
         return stuck | (fading & system.rows_with(system.columns_in(stuck)))
     if (singular := outside | (zero & ~unknowns.may_vanish)).any():
         return system.rows_with(singular)
-    unproved = frozenset(np.flatnonzero(zero & unknowns.of(Kind.VARIABLE, Kind.FACTOR)).tolist())
+    unproved = frozenset(np.flatnonzero(zero & unknowns.of(UnknownKind.VARIABLE, UnknownKind.FACTOR)).tolist())
     vanished = frozenset(system.term_row[system.hollow_terms(values, point.functions, EFFORT.vanished)].tolist())
     return Witness(problem, point, x, values, bits, forced, unproved, vanished, tuned, functions)
 
@@ -167,10 +168,10 @@ def _to_the_last_digit(system: System, point: Point, movable: Array) -> Array:
     return x if left < max(abs(residual).max() / EFFORT.gain, EFFORT.last_digit) else point.x
 
 
-def _polish_flattened(problem: Problem, point: Point, still: Array, bits: int) -> tuple[Array, Array, Functions]:
+def _polish_flattened(problem: SearchProblem, point: Point, still: Array, bits: int) -> tuple[Array, Array, Functions]:
     """Like `polish`, but with planes for the stand-ins if that serves. Also returns the functions that it used."""
     with gmpy2.context(precision=bits + GUARD_BITS):
-        if planes := Planes(problem, point):
+        if planes := TangentPlanes(problem, point):
             x, stuck = polish(problem.system, replace(point, functions=planes.functions), still, bits)
             if not stuck.any() and planes.faithful(x, gmpy2.exp2(-int(_ZERO_BITS * bits))):
                 return x, stuck, planes.functions

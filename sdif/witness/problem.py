@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from sdif.model.plant import Model
+from sdif.numerics.arrays import Array
 from sdif.witness.effort import EFFORT
-from sdif.witness.numbers import Array
-from sdif.witness.simplify import Kind, Simplified
+from sdif.witness.simplify import Simplified, UnknownKind
 from sdif.witness.system import Functions, System
 from sdif.witness.unknowns import Unknowns
 from sdif.witness.zeros import Zeros
 
 
-class Problem:
+class SearchProblem:
     def __init__(self, model: Model, direct: bool = False, pliable: bool = False, real: Collection[str] = ()) -> None:
         self.model = model
         self.simplified = Simplified(model, direct, pliable, real)
@@ -25,13 +25,13 @@ class Problem:
     @cached_property
     def switches(self) -> Array:
         """The column of each switch. Every formulation of a model has the same switches, in the same order."""
-        return np.flatnonzero(self.unknowns.of(Kind.SWITCH))
+        return np.flatnonzero(self.unknowns.of(UnknownKind.SWITCH))
 
     @cached_property
     def curved(self) -> Array:
         """For the first of each set of aliases, whether any of them stands in a term that is curved in it."""
         system, unknowns = self.system, self.unknowns
-        operands = unknowns.auxiliary[~unknowns.of(Kind.SWITCH, Kind.MARGIN)[unknowns.auxiliary]]
+        operands = unknowns.auxiliary[~unknowns.of(UnknownKind.SWITCH, UnknownKind.MARGIN)[unknowns.auxiliary]]
         rows = np.isin(np.arange(system.shape[0]), operands - len(self.model.variables) + len(self.model.equations))
         return np.bincount(unknowns.alias, system.curved() | system.columns_in(rows), system.shape[1]) > 0
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdif.numerics.arrays import Array
 from sdif.witness.descend import Descent, descend
 from sdif.witness.effort import EFFORT
-from sdif.witness.numbers import Array
-from sdif.witness.problem import Point, Problem
+from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.system import System
 
 _ARRAYS = ("x", "floor", "reach", "low", "high", "linear", "typical")
@@ -19,7 +19,7 @@ _ARRAYS = ("x", "floor", "reach", "low", "high", "linear", "typical")
 class Region:
     """The `rows` around the unknowns that `centres` masks."""
 
-    def __init__(self, problem: Problem, centres: Array) -> None:
+    def __init__(self, problem: SearchProblem, centres: Array) -> None:
         whole, linking = problem.system, ~problem.unknowns.constant
         self._height, inside = whole.shape[0], whole.rows_with(centres)
         for _ in range(EFFORT.region_rings):

@@ -13,6 +13,7 @@ from sdif.algebra.arithmetic import Undecided
 from sdif.model.expression import Expr
 from sdif.model.plant import Model
 from sdif.model.runtime import progress, time_is_up
+from sdif.numerics.arrays import Array
 from sdif.witness.degenerate import (
     coincidences,
     equals_meet,
@@ -25,10 +26,9 @@ from sdif.witness.degenerate import (
 from sdif.witness.descend import descend
 from sdif.witness.effort import EFFORT, Repair, Style
 from sdif.witness.jacobian import motions_at
-from sdif.witness.numbers import Array
 from sdif.witness.polish import Witness, finish
-from sdif.witness.problem import Point, Problem
-from sdif.witness.simplify import Kind
+from sdif.witness.problem import Point, SearchProblem
+from sdif.witness.simplify import UnknownKind
 from sdif.witness.start import Origin, draw, is_guided, prepare
 from sdif.witness.zeros import Forced
 
@@ -38,7 +38,7 @@ Sides = Mapping[int, int]  # For switches, counted in the order of the equations
 class Setback(NamedTuple):
     """Where a start ended without a witness: with `stuck` rows left open, or with flows that `collapsed` to zero."""
 
-    problem: Problem
+    problem: SearchProblem
     point: Point
     stuck: Array
     collapsed: list[int]
@@ -64,7 +64,7 @@ class Search:
         self.operating, self.rng = operating, np.random.default_rng(seed)
         self.setback: Setback | None = None
         self.steps_left = EFFORT.steps_for(len(model.equations))
-        self._problems: dict[tuple[bool, bool], Problem] = {}
+        self._problems: dict[tuple[bool, bool], SearchProblem] = {}
         self._parting_rounds: Counter[frozenset[tuple[int, ...]]] = Counter()
         self._parting_steps = EFFORT.parting_steps_for(len(model.equations))
         self._vanishing: list[Expr] | None = None
@@ -75,11 +75,11 @@ class Search:
         """Grant the steps for another search."""
         self.steps_left = EFFORT.steps_for(len(self.model.equations))
 
-    def problem(self, direct: bool, pliable: bool) -> Problem:
+    def problem(self, direct: bool, pliable: bool) -> SearchProblem:
         if any(not problem.simplified.arities for problem in self._problems.values()):
             pliable = next(iter(self._problems))[1]  # With no stand-ins, it makes no difference.
         if (direct, pliable) not in self._problems:
-            self._problems[direct, pliable] = Problem(self.model, direct, pliable)
+            self._problems[direct, pliable] = SearchProblem(self.model, direct, pliable)
         return self._problems[direct, pliable]
 
     def _plan(self, first: int, starts: int, origin: Origin | None) -> Iterator[Style]:
@@ -117,7 +117,7 @@ class Search:
         least = {own: w for w, own in zip(found, special, strict=True) if not any(other < own for other in special)}
         return list(least.values())
 
-    def rough(self, starts: int, origin: Origin | None = None) -> tuple[Problem, Point] | None:
+    def rough(self, starts: int, origin: Origin | None = None) -> tuple[SearchProblem, Point] | None:
         """A solution in doubles, with no tests: enough to tell where the plant runs."""
         with np.errstate(all="ignore"):
             for style in self._plan(0, starts, origin):
@@ -139,7 +139,9 @@ class Search:
             return False
         return equals_meet(problem, witness.values) or looks_trivial(problem, witness.point, self.rng)
 
-    def start(self, problem: Problem, style: Style, sides: Sides | None, origin: Origin | None) -> tuple[Point, Forced]:
+    def start(
+        self, problem: SearchProblem, style: Style, sides: Sides | None, origin: Origin | None
+    ) -> tuple[Point, Forced]:
         columns = {int(problem.switches[k]): side for k, side in (sides or {}).items()}
         point = draw(problem, style, self.rng, columns, origin)
         forced = problem.zeros.forced(random.Random(int(self.rng.integers(2**62))), self._vanishing or ())
@@ -173,7 +175,9 @@ class Search:
             self._repair(repair, problem, point, outcome.stuck, style)
         return None
 
-    def _solve(self, problem: Problem, point: Point, forced: Forced, style: Style, anywhere: bool) -> Witness | Setback:
+    def _solve(
+        self, problem: SearchProblem, point: Point, forced: Forced, style: Style, anywhere: bool
+    ) -> Witness | Setback:
         """Descend, leave any degenerate branch, and polish. Unless it may end `anywhere`, it stays near the point."""
         descent = descend(problem.system, point, caution=style.caution)
         self.steps_left -= descent.steps + 1
@@ -192,7 +196,7 @@ class Search:
         return Setback(problem, point.copy(), outcome, [], EFFORT.nearly)
 
     def _parted(
-        self, problem: Problem, point: Point, forced: Forced, witness: Witness | None, anywhere: bool
+        self, problem: SearchProblem, point: Point, forced: Forced, witness: Witness | None, anywhere: bool
     ) -> Witness | None:
         """The witness, or one in which fewer values are equal."""
         styles = cycle(style for style in self.styles if not style.signed)
@@ -239,7 +243,7 @@ class Search:
         return 0, 0
 
     def _without_absent(
-        self, problem: Problem, style: Style, sides: Sides | None, origin: Origin | None
+        self, problem: SearchProblem, style: Style, sides: Sides | None, origin: Origin | None
     ) -> Witness | None:
         """Start again with the fractions at zero that a recycle hides from the proof of zeros."""
         point, forced = self.start(problem, style, sides, origin)
@@ -253,10 +257,10 @@ class Search:
         outcome = self._solve(problem, point, forced, style, anywhere=not origin)
         return outcome if isinstance(outcome, Witness) else None
 
-    def _repair(self, repair: Repair | None, problem: Problem, point: Point, rows: Array, style: Style) -> None:
+    def _repair(self, repair: Repair | None, problem: SearchProblem, point: Point, rows: Array, style: Style) -> None:
         system, unknowns = problem.system, problem.unknowns
         stuck = system.columns_in(rows)
-        flattened = np.flatnonzero(stuck & unknowns.of(Kind.STRETCH) & (abs(point.x) < 2 * EFFORT.least_stretch))
+        flattened = np.flatnonzero(stuck & unknowns.of(UnknownKind.STRETCH) & (abs(point.x) < 2 * EFFORT.least_stretch))
         if len(flattened):
             j = self.rng.choice(flattened)
             point.x[flattened] = np.sign(point.x[flattened])
@@ -264,11 +268,13 @@ class Search:
         elif repair is Repair.RELEASE_FRACTIONS:
             point.release(stuck & ~unknowns.constant & ~unknowns.totals & ~np.array(problem.zeros.flows))
         elif repair is Repair.RELEASE_ALL:
-            point.release(stuck & ~unknowns.of(Kind.SCALE, Kind.STRETCH))
+            point.release(stuck & ~unknowns.of(UnknownKind.SCALE, UnknownKind.STRETCH))
         elif repair is Repair.REDRAW:
             near = system.columns_in(rows | system.rows_with(stuck & ~unknowns.constant))
             fresh = draw(problem, style, self.rng)
-            near &= (point.reach > 0) & ~unknowns.of(Kind.OFFSET) & (fresh.x > point.low) & (fresh.x < point.high)
+            near &= (
+                (point.reach > 0) & ~unknowns.of(UnknownKind.OFFSET) & (fresh.x > point.low) & (fresh.x < point.high)
+            )
             point.x, point.floor = np.where(near, fresh.x, point.x), np.where(near, fresh.floor, point.floor)
 
 

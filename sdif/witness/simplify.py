@@ -17,10 +17,10 @@ from sdif.model.fluids import TYPICAL, forward_of, spec_of
 from sdif.model.identities import SIGNED_POWER, odd_law, per_unit
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER, ROUNDED, Domain, Sign, Switch
 from sdif.model.plant import Model
-from sdif.witness.forest import sign_of
+from sdif.witness.compiled import sign_of
 
 
-class Kind(IntEnum):
+class UnknownKind(IntEnum):
     """What an unknown of the search is."""
 
     VARIABLE = auto()
@@ -44,18 +44,18 @@ class Kind(IntEnum):
 
 
 _GUARDS = {
-    Domain.POSITIVE: Kind.POSITIVE,
-    Domain.NONZERO: Kind.DENOMINATOR,
-    Domain.MODERATE: Kind.EXPONENT,
-    Domain.WITHIN_ONE: Kind.WITHIN_ONE,
-    Domain.ABOVE_ONE: Kind.ABOVE_ONE,
+    Domain.POSITIVE: UnknownKind.POSITIVE,
+    Domain.NONZERO: UnknownKind.DENOMINATOR,
+    Domain.MODERATE: UnknownKind.EXPONENT,
+    Domain.WITHIN_ONE: UnknownKind.WITHIN_ONE,
+    Domain.ABOVE_ONE: UnknownKind.ABOVE_ONE,
 }
 
 
 class Auxiliary(NamedTuple):
     """`owner` is the first equation that needs it; past the last equation, the assumptions are counted on."""
 
-    kind: Kind
+    kind: UnknownKind
     owner: int
 
 
@@ -70,13 +70,13 @@ class Simplified:
     def __init__(self, model: Model, direct: bool = False, pliable: bool = False, real: Collection[str] = ()) -> None:
         self.model, self.direct, self.pliable, self.real = model, direct, pliable, real
         self.auxiliaries: list[Auxiliary] = []
-        self.constants: dict[str, Kind] = {}
+        self.constants: dict[str, UnknownKind] = {}
         self.arities: dict[str, int] = {}
         self.positive: set[str] = set()
         self.angles: set[str] = set()
         self.reversible: set[str] = set()
         self.loose_margins: set[str] = set()  # Those of the assumptions that allow equality.
-        self._names: dict[tuple[Kind, Expr], str] = {}
+        self._names: dict[tuple[UnknownKind, Expr], str] = {}
         self._definitions: list[list[tuple[Number, Expr]]] = []
         self._nodes: dict[Node, Node] = {}
         self._lifted: dict[int, tuple[Node, Expr]] = {}
@@ -86,7 +86,7 @@ class Simplified:
             terms = ex.signed_terms(equation.left, equation.right)
             self.rows.append([(c, term if _is_plain(term) else self._lift(term)) for c, term in terms])
         for self._owner, assumption in enumerate(model.assumptions, len(model.equations)):
-            margin = self._auxiliary(Kind.MARGIN, self._lift(ex.subtract(assumption.larger, assumption.smaller)))
+            margin = self._auxiliary(UnknownKind.MARGIN, self._lift(ex.subtract(assumption.larger, assumption.smaller)))
             if isinstance(margin, str) and not assumption.strict:
                 self.loose_margins.add(margin)
         self.rows += self._definitions
@@ -103,12 +103,12 @@ class Simplified:
         height = len(self.model.equations)
         return row if row < height else self.auxiliaries[row - height].owner
 
-    def _constant(self, kind: Kind, name: str) -> str:
+    def _constant(self, kind: UnknownKind, name: str) -> str:
         name = f"#{kind.name} {name}"  # No variable's name starts with this sign.
         self.constants[name] = kind
         return name
 
-    def _auxiliary(self, kind: Kind, value: Expr) -> Expr:
+    def _auxiliary(self, kind: UnknownKind, value: Expr) -> Expr:
         if type(value) in ex.NUMBER_TYPES:
             return value
         if (kind, value) not in self._names:
@@ -116,7 +116,7 @@ class Simplified:
             self._definitions[-1] += ex.signed_terms(name, value)
         return self._names[kind, value]
 
-    def _new_auxiliary(self, kind: Kind, key: Expr) -> str:
+    def _new_auxiliary(self, kind: UnknownKind, key: Expr) -> str:
         name = self._names[kind, key] = f"#{len(self._names)}"
         self.auxiliaries.append(Auxiliary(kind, self._owner))
         self._definitions.append([])
@@ -157,14 +157,16 @@ class Simplified:
         if operator[0] == FUNCTION:
             return self._call(node)
         if operator[0] in (PARAMETER, ROUNDED):
-            return self._constant(Kind.PARAMETER if operator[0] == PARAMETER else Kind.ROUNDED, operator[1:])
+            return self._constant(
+                UnknownKind.PARAMETER if operator[0] == PARAMETER else UnknownKind.ROUNDED, operator[1:]
+            )
         if operator in ("*", "/") and (law := odd_law(node)) is not None:
             return self._lift(law)
         if operator == "if":
             return self._branches(node)
         parts = self._operands(node)
         if _is_smoothed_size(node):
-            return self._node("*", self._constant(Kind.SHARPNESS, ""), self._node("sqrt", parts[0]))
+            return self._node("*", self._constant(UnknownKind.SHARPNESS, ""), self._node("sqrt", parts[0]))
         if operator == SIGNED_POWER:
             if isinstance(parts[0], str):
                 self.reversible.add(parts[0])
@@ -185,7 +187,7 @@ class Simplified:
         logarithms = [type(part) is tuple and part[0] in ("log", "log10") for part in parts]
         if not any(logarithms) or sum(type(part) not in ex.NUMBER_TYPES for part in parts) < 2:
             return parts
-        return [self._auxiliary(Kind.FACTOR, p) if log else p for p, log in zip(parts, logarithms, strict=True)]
+        return [self._auxiliary(UnknownKind.FACTOR, p) if log else p for p, log in zip(parts, logarithms, strict=True)]
 
     def _power(self, base: Expr, exponent: Expr) -> Expr:
         if isinstance(exponent, int):
@@ -208,7 +210,7 @@ class Simplified:
     def _selector(self, quantity: Expr) -> None:
         # Inside a branch, a quantity may be undefined, and an equation for it could then never close.
         if not self._in_branch or ex.linear_form(quantity) is not None:
-            self._auxiliary(Kind.SWITCH, quantity)
+            self._auxiliary(UnknownKind.SWITCH, quantity)
 
     def _branches(self, node: Node) -> Expr:
         test, outer = self._lift(node[1]), self._in_branch
@@ -231,20 +233,20 @@ class Simplified:
             return self._inverse(node, parts, *forward)
         self.arities[node[0]] = len(parts)
         if self.pliable:
-            parts += [self._constant(Kind.STRETCH, f"{name} {k}") for k in range(len(parts))]
-            parts += [self._constant(Kind.SCALE, name), self._constant(Kind.OFFSET, name)]
+            parts += [self._constant(UnknownKind.STRETCH, f"{name} {k}") for k in range(len(parts))]
+            parts += [self._constant(UnknownKind.SCALE, name), self._constant(UnknownKind.OFFSET, name)]
         call, spec = self._node(node[0], *parts), spec_of(name)
         return self._node("*", TYPICAL[spec.output], call) if spec and spec.output in TYPICAL else call
 
     def _inverse(self, node: Node, parts: list[Expr], undone: str, swapped: bool) -> Expr:
         """Tsat(P) is the unknown t for which Psat(t) = P. If `swapped`, t is the second of two arguments."""
         key = (node[0], *parts)
-        if (Kind.INVERSE, key) not in self._names:
-            name = self._new_auxiliary(Kind.INVERSE, key)
+        if (UnknownKind.INVERSE, key) not in self._names:
+            name = self._new_auxiliary(UnknownKind.INVERSE, key)
             definition = self._definitions[-1]
             forward = (FUNCTION + undone, *((node[2], name) if swapped else (name, *node[2:])))
             definition += ex.signed_terms(self._lift(forward), parts[0])
-        return self._names[Kind.INVERSE, key]
+        return self._names[UnknownKind.INVERSE, key]
 
 
 def _is_plain(term: Expr) -> bool:

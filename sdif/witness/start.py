@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.model.plant import Model
+from sdif.numerics.arrays import Array
 from sdif.witness.descend import descend
 from sdif.witness.effort import EFFORT, Style
-from sdif.witness.numbers import Array
-from sdif.witness.problem import Point, Problem
-from sdif.witness.simplify import Kind
+from sdif.witness.problem import Point, SearchProblem
+from sdif.witness.simplify import UnknownKind
 from sdif.witness.stand_ins import StandIn
 from sdif.witness.system import Functions
 from sdif.witness.unknowns import Unknowns
@@ -36,7 +36,7 @@ def is_guided(model: Model) -> bool:
     return len(model.guesses) > EFFORT.guided_share * len(model.variables)
 
 
-def origin_at(problem: Problem, point: Point, x: Array | None = None) -> Origin:
+def origin_at(problem: SearchProblem, point: Point, x: Array | None = None) -> Origin:
     values = (point.x if x is None else x).astype(float).tolist()
     kept = np.flatnonzero(problem.unknowns.variable | problem.unknowns.constant).tolist()
     names = problem.simplified.names
@@ -46,7 +46,7 @@ def origin_at(problem: Problem, point: Point, x: Array | None = None) -> Origin:
 
 
 def draw(
-    problem: Problem,
+    problem: SearchProblem,
     style: Style,
     rng: np.random.Generator,
     sides: Mapping[int, int] | None = None,
@@ -62,26 +62,31 @@ def draw(
         (low if side > 0 else high)[j] = 0
     x = _near(guess, unknowns.angle, style.jitter * rng.uniform(-1, 1, len(low)), low, high)
     x = np.where(np.isnan(guess), _unguided(unknowns, style, rng, low, high), x)[unknowns.alias]
-    x[of(Kind.SCALE, Kind.STRETCH) & np.isnan(guess)] = x[of(Kind.SHARPNESS)] = 1
-    x[of(Kind.OFFSET) & np.isnan(guess)] = 0
-    low[of(Kind.STRETCH) & (x > 0)], high[of(Kind.STRETCH) & (x < 0)] = EFFORT.least_stretch, -EFFORT.least_stretch
-    reach = np.where(of(Kind.EXPONENT), EFFORT.exponent_step, np.where(unknowns.angle, EFFORT.angle_step, np.inf))
-    reach[(low == high) | of(Kind.SHARPNESS, Kind.ROUNDED)] = 0
+    x[of(UnknownKind.SCALE, UnknownKind.STRETCH) & np.isnan(guess)] = x[of(UnknownKind.SHARPNESS)] = 1
+    x[of(UnknownKind.OFFSET) & np.isnan(guess)] = 0
+    low[of(UnknownKind.STRETCH) & (x > 0)], high[of(UnknownKind.STRETCH) & (x < 0)] = (
+        EFFORT.least_stretch,
+        -EFFORT.least_stretch,
+    )
+    reach = np.where(
+        of(UnknownKind.EXPONENT), EFFORT.exponent_step, np.where(unknowns.angle, EFFORT.angle_step, np.inf)
+    )
+    reach[(low == high) | of(UnknownKind.SHARPNESS, UnknownKind.ROUNDED)] = 0
     seeded, known = random.Random(int(rng.integers(2**62))), origin.functions if origin else {}
     stand_ins = [StandIn(name, n, seeded) for name, n in problem.simplified.arities.items() if name not in known]
     functions = {**known, **{stand_in.operator.name: stand_in.operator for stand_in in stand_ins}}
     crosses = (low < 0) & (high > 0)
-    linear = (unknowns.duties | of(Kind.SWITCH)) & crosses
+    linear = (unknowns.duties | of(UnknownKind.SWITCH)) & crosses
     point = Point(x, np.zeros(len(x)), reach, low, high, linear, x, functions)
     _complete(problem, point, stand_ins, np.isnan(guess), style)
     point.typical = np.where(point.x == 0, 1.0, abs(point.x))
     # If all that is drawn from a pipe network had to stay positive, its sum could be zero only with no flow at all.
-    either_sign = linear | unknowns.reversible | unknowns.drawn | of(Kind.WITHIN_ONE)
+    either_sign = linear | unknowns.reversible | unknowns.drawn | of(UnknownKind.WITHIN_ONE)
     either_sign |= (guess == 0) | (style.signed & unknowns.variable)
     point.floor = np.where(crosses & either_sign, np.where(guess == 0, 1.0, point.typical), 0.0)
-    point.floor[of(Kind.EXPONENT)] = 1.0
+    point.floor[of(UnknownKind.EXPONENT)] = 1.0
     point.floor[unknowns.angle & crosses] = 1.5 * EFFORT.angle
-    point.floor[of(Kind.OFFSET)] = EFFORT.released
+    point.floor[of(UnknownKind.OFFSET)] = EFFORT.released
     return point
 
 
@@ -94,10 +99,10 @@ def _near(guess: Array, angle: Array, noise: Array, low: Array, high: Array) -> 
 def _unguided(unknowns: Unknowns, style: Style, rng: np.random.Generator, low: Array, high: Array) -> Array:
     size, angle = len(low), unknowns.angle
     spread = np.exp(rng.uniform(-EFFORT.spread, EFFORT.spread, size))
-    x = np.where(unknowns.of(Kind.VARIABLE, Kind.INVERSE), style.scale, 1.0) * spread
+    x = np.where(unknowns.of(UnknownKind.VARIABLE, UnknownKind.INVERSE), style.scale, 1.0) * spread
     x = np.where(angle, rng.uniform(-EFFORT.angle, EFFORT.angle, size), x)
     if style.signed:
-        x *= np.where(unknowns.of(Kind.VARIABLE, Kind.PARAMETER), rng.choice((-1, 1), size), 1)
+        x *= np.where(unknowns.of(UnknownKind.VARIABLE, UnknownKind.PARAMETER), rng.choice((-1, 1), size), 1)
     # Past a single bound, go in by a share of the bound's own size.
     inset = abs(x) + EFFORT.middle[0] * spread * np.where(x <= low, abs(low), abs(high))
     x = np.where(x <= low, low + inset, np.where(x >= high, high - inset, x))
@@ -107,33 +112,33 @@ def _unguided(unknowns: Unknowns, style: Style, rng: np.random.Generator, low: A
     between = np.where(decades, low * (high / low) ** share, low + share * (high - low))
     inside = (x > low) & (x < high)
     telling = np.isfinite(high - low) & (~inside | (high - low < EFFORT.wide_bounds * abs(x)) | (low > 0))
-    return np.where(telling & ~(angle & inside) & ~unknowns.of(Kind.EXPONENT), between, x)
+    return np.where(telling & ~(angle & inside) & ~unknowns.of(UnknownKind.EXPONENT), between, x)
 
 
-def _complete(problem: Problem, point: Point, stand_ins: list[StandIn], unguessed: Array, style: Style) -> None:
+def _complete(problem: SearchProblem, point: Point, stand_ins: list[StandIn], unguessed: Array, style: Style) -> None:
     """Give each auxiliary the value of its expression where that is allowed and moderate, and centre the stand-ins."""
     unknowns, system, model = problem.unknowns, problem.system, problem.model
-    own = unknowns.auxiliary[unknowns.kind[unknowns.auxiliary] != Kind.INVERSE]
+    own = unknowns.auxiliary[unknowns.kind[unknowns.auxiliary] != UnknownKind.INVERSE]
     kind, rows = unknowns.kind[own], own - len(model.variables) + len(model.equations)
-    unguided = system.rows_with(unguessed & unknowns.of(Kind.VARIABLE, Kind.PARAMETER))[rows]
+    unguided = system.rows_with(unguessed & unknowns.of(UnknownKind.VARIABLE, UnknownKind.PARAMETER))[rows]
     fallback = point.x[own]
     for _ in range(EFFORT.completing_rounds):
         for stand_in in stand_ins:
             stand_in.frame.clear()
         before = point.x[own]
         point.x[own] = value = before - system.residuals(point.x, point.functions)[rows]
-        accident = unguided & (kind == Kind.EXPONENT) & (abs(value) > EFFORT.unguided_exponent)
+        accident = unguided & (kind == UnknownKind.EXPONENT) & (abs(value) > EFFORT.unguided_exponent)
         value = np.where(accident, EFFORT.exponent_step * np.sign(value) * fallback, value)
         usable = (value > point.low[own]) & (value < point.high[own]) & (value != 0)
-        usable &= ~unguided | (kind != Kind.DENOMINATOR) | (value > 0) | style.signed
+        usable &= ~unguided | (kind != UnknownKind.DENOMINATOR) | (value > 0) | style.signed
         # A switch that is held to its other side starts as far from the corner there.
-        mirrored = (kind == Kind.SWITCH) & (abs(value) > 0)
+        mirrored = (kind == UnknownKind.SWITCH) & (abs(value) > 0)
         point.x[own] = np.where(usable, value, np.where(mirrored, -value, fallback))
         if np.allclose(point.x[own], before, rtol=EFFORT.equal, atol=0):
             break
 
 
-def prepare(problem: Problem, point: Point, style: Style, origin: Origin | None) -> int:
+def prepare(problem: SearchProblem, point: Point, style: Style, origin: Origin | None) -> int:
     """Settle the variables with no guess, ease into the switches and keep off the assumptions. Returns the steps."""
     unknowns, system, reach, steps = problem.unknowns, problem.system, point.reach, 0
     if origin:
@@ -143,7 +148,7 @@ def prepare(problem: Problem, point: Point, style: Style, origin: Origin | None)
             steps = descend(system, point, EFFORT.settling_steps).steps
             point.reach = reach
         return steps
-    sharpness = unknowns.of(Kind.SHARPNESS)
+    sharpness = unknowns.of(UnknownKind.SHARPNESS)
     degrees = EFFORT.sharpness if style.eased and sharpness.any() else ()
     guessed = unknowns.variable & (np.nan_to_num(unknowns.guess) != 0)
     if is_guided(problem.model) and (~guessed & (reach > 0)).any():
@@ -155,7 +160,7 @@ def prepare(problem: Problem, point: Point, style: Style, origin: Origin | None)
         point.x[sharpness] = degree
         steps += descend(system, point, caution=style.caution).steps
     point.x[sharpness] = 1
-    if (strict := unknowns.of(Kind.MARGIN) & ~unknowns.may_vanish).any():
+    if (strict := unknowns.of(UnknownKind.MARGIN) & ~unknowns.may_vanish).any():
         # Left free from the start, a margin shrinks towards the very root that it is to exclude.
         point.reach = np.where(strict, 0, reach)
         steps += descend(system, point, EFFORT.holding_steps, style.caution).steps

@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 
 from sdif.model.expression import Expr, Number
 from sdif.model.operators import Domain, Operator, Sign
-from sdif.witness.forest import Forest, Stage, operator_of, sign_of
-from sdif.witness.numbers import Array, maths_for, totals
+from sdif.numerics.arrays import Array
+from sdif.witness.compiled import CompiledTerms, Stage, operator_of, sign_of
+from sdif.witness.numbers import maths_for, totals
 
 Functions: TypeAlias = Mapping[str, Operator]
 
@@ -35,31 +36,35 @@ class System:
 
     def __init__(self, rows: Sequence[Sequence[tuple[Number, Expr]]], index: Mapping[str, int]) -> None:
         self.shape = (len(rows), len(index))
-        self.forest = forest = Forest(rows, index)
-        self.term_row, self.entry_term, self.entry_column = forest.term_row, forest.entry_term, forest.entry_column
+        self.compiled = compiled = CompiledTerms(rows, index)
+        self.term_row, self.entry_term, self.entry_column = (
+            compiled.term_row,
+            compiled.entry_term,
+            compiled.entry_column,
+        )
         self.entry_row = self.term_row[self.entry_term]
         cells, self.entry_cell = np.unique(self.entry_row * len(index) + self.entry_column, return_inverse=True)
         self.cell_row, self.cell_column = np.divmod(cells, len(index))
         self._row_starts = np.searchsorted(self.cell_row, np.arange(len(rows) + 1))
-        self._numbers = {0: np.array([float(_precise(number)) for number in forest.numbers])}
-        self._units = np.array([number if number in (1, -1) else 0 for number in forest.numbers], int)
-        self.signs = np.sign(self._numbers[0][forest.term_coefficient])
-        self.nonlinear = np.bincount(self.entry_column, ~forest.plain[self.entry_term], len(index)) > 0
-        self._branches = any(stage.operator == "if" for stage in forest.stages)
+        self._numbers = {0: np.array([float(_precise(number)) for number in compiled.numbers])}
+        self._units = np.array([number if number in (1, -1) else 0 for number in compiled.numbers], int)
+        self.signs = np.sign(self._numbers[0][compiled.term_coefficient])
+        self.nonlinear = np.bincount(self.entry_column, ~compiled.plain[self.entry_term], len(index)) > 0
+        self._branches = any(stage.operator == "if" for stage in compiled.stages)
         # Polishing ends on the precise residuals at its solution. The values behind them serve again, up to `cells`.
         self._last: _Evaluation | None = None
 
     @property
     def longest_number(self) -> int:
         """The bits that it takes to tell the constants from rounder ones, such as 1 + 1e-150 from 1."""
-        exact = (v for v in self.forest.numbers if not isinstance(v, str | tuple))
+        exact = (v for v in self.compiled.numbers if not isinstance(v, str | tuple))
         lengths = (min(abs(v.numerator), v.denominator if v.denominator > 1 else abs(v.numerator)) for v in exact)
         return max(lengths, default=0).bit_length()
 
     def _constants(self, x: Array) -> Array:
         bits = _bits_of(x)
         if bits not in self._numbers:
-            self._numbers[bits] = np.array([_precise(number) for number in self.forest.numbers], object)
+            self._numbers[bits] = np.array([_precise(number) for number in self.compiled.numbers], object)
         return self._numbers[bits]
 
     def _forward(self, x: Array, functions: Functions) -> Array:
@@ -69,15 +74,15 @@ class System:
 
     def _leaves(self, x: Array) -> Array:
         """A pool with only the numbers and the unknowns in it."""
-        forest = self.forest
-        pool = np.empty((forest.size, *x.shape[1:]), x.dtype)
-        pool[: len(forest.numbers)].T[...] = self._constants(x)
-        pool[forest.leaf] = x[forest.leaf_column]
+        compiled = self.compiled
+        pool = np.empty((compiled.size, *x.shape[1:]), x.dtype)
+        pool[: len(compiled.numbers)].T[...] = self._constants(x)
+        pool[compiled.leaf] = x[compiled.leaf_column]
         return pool
 
     def _completed(self, pool: Array, functions: Functions) -> Array:
         maths = maths_for(pool)
-        for stage in self.forest.stages:
+        for stage in self.compiled.stages:
             operator = operator_of(stage.operator) or functions[stage.operator]
             pool[stage.nodes] = operator.value(maths, [pool[places] for places in stage.operands])
         return pool
@@ -85,7 +90,7 @@ class System:
     def terms(self, x: Array, functions: Functions) -> Array:
         """The value of every term, in the precision of x: doubles, or gmpy2 numbers in the current context."""
         pool = self._forward(x, functions)
-        return self._times(pool, self.forest.term_coefficient, pool[self.forest.term_root])
+        return self._times(pool, self.compiled.term_coefficient, pool[self.compiled.term_root])
 
     def _times(self, pool: Array, numbers: Array, values: Array) -> Array:
         """The values times these numbers of the pool. Most are 1 or -1, which saves work in high precision."""
@@ -101,21 +106,23 @@ class System:
         if x.dtype != object:
             return self.by_row(self.terms(x, functions))
         self._last = None  # Frees the old pool before the new one is built.
-        pool, numbers = self._forward(x, functions), self.forest.term_coefficient
+        pool, numbers = self._forward(x, functions), self.compiled.term_coefficient
         x.flags.writeable = False  # The pool is found again by the identity of x, so x must not change.
         self._last = _Evaluation(x, functions, _bits_of(x), pool)
         # Subtracting a term spares negating it.
-        values, minus = pool[self.forest.term_root], self._units[numbers] < 0
+        values, minus = pool[self.compiled.term_root], self._units[numbers] < 0
         sums = totals(self._times(pool, numbers[~minus], values[~minus]), self.term_row[~minus], self.shape[0])
         np.subtract.at(sums, self.term_row[minus], values[minus])
         return sums
 
     def linearise(self, x: Array, functions: Functions) -> Linearisation:
         """`x` may have a column for each of several points. What cancels is then not counted."""
-        forest, pool = self.forest, self._forward(x, functions)
+        compiled, pool = self.compiled, self._forward(x, functions)
         partials, lost = self._backward(pool, functions)
-        terms = self._times(pool, forest.term_coefficient, pool[forest.term_root])
-        return Linearisation(terms, abs(self._numbers[0][forest.term_coefficient]) * lost[forest.term_root], partials)
+        terms = self._times(pool, compiled.term_coefficient, pool[compiled.term_root])
+        return Linearisation(
+            terms, abs(self._numbers[0][compiled.term_coefficient]) * lost[compiled.term_root], partials
+        )
 
     def cells(self, x: Array, functions: Functions) -> Array:
         """The Jacobian alone."""
@@ -125,7 +132,7 @@ class System:
     def shifted_partials(self, x: Array, functions: Functions, entries: Array, shift: Array) -> Array:
         """The partials, if the unknowns are shifted at these entries alone."""
         pool = self._leaves(x)
-        pool[self.forest.entry_leaf[entries]] = x[self.entry_column[entries]] + shift
+        pool[self.compiled.entry_leaf[entries]] = x[self.entry_column[entries]] + shift
         return self._backward(self._completed(pool, functions), functions)[0]
 
     def _backward(self, pool: Array, functions: Functions) -> tuple[Array, Array]:
@@ -133,11 +140,11 @@ class System:
 
         All terms are differentiated at once, in reverse: `adjoints` holds the slope of its term by each node.
         """
-        forest, maths, precise = self.forest, maths_for(pool), pool.dtype == object
+        compiled, maths, precise = self.compiled, maths_for(pool), pool.dtype == object
         zero, one = (gmpy2.mpfr(0), gmpy2.mpfr(1)) if precise else (0.0, 1.0)
-        adjoints, lost = np.full(pool.shape, zero, pool.dtype), np.zeros(forest.size)
-        adjoints[forest.term_root] = one
-        for stage in reversed(forest.stages):
+        adjoints, lost = np.full(pool.shape, zero, pool.dtype), np.zeros(compiled.size)
+        adjoints[compiled.term_root] = one
+        for stage in reversed(compiled.stages):
             operator = operator_of(stage.operator) or functions[stage.operator]
             parts, value, adjoint = [pool[p] for p in stage.operands], pool[stage.nodes], adjoints[stage.nodes]
             for k, slope in enumerate(operator.slopes(maths, parts, value)):
@@ -153,24 +160,24 @@ class System:
             if not precise and pool.ndim == 1 and operator.sign in (Sign.SUM, Sign.CROSSES):
                 amount = sum(map(abs, parts)) - abs(value) if operator.sign is Sign.SUM else 1
                 np.add.at(lost, stage.roots, np.where(stage.exposed & (adjoint != 0), abs(adjoint) * amount, 0))
-        return self._times(pool, forest.term_coefficient[self.entry_term], adjoints[forest.entry_leaf]), lost
+        return self._times(pool, compiled.term_coefficient[self.entry_term], adjoints[compiled.entry_leaf]), lost
 
     @property
     def constant_cells(self) -> Array:
         """A mask of the cells that are just a coefficient."""
         entries = np.bincount(self.entry_cell, minlength=len(self.cell_row))
-        plain = np.bincount(self.entry_cell, self.forest.plain[self.entry_term], len(self.cell_row))
+        plain = np.bincount(self.entry_cell, self.compiled.plain[self.entry_term], len(self.cell_row))
         mask: Array = (entries == 1) & (plain == 1)
         return mask
 
     def _stages(self, x: Array, functions: Functions) -> Iterator[tuple[Stage, list[Array], Array]]:
         pool = self._forward(x, functions)
-        for stage in self.forest.stages:
+        for stage in self.compiled.stages:
             yield stage, [pool[places] for places in stage.operands], pool[stage.nodes]
 
     def count_calls(self) -> int:
         """How often dependency-only functions are evaluated."""
-        return sum(len(stage.nodes) for stage in self.forest.stages if operator_of(stage.operator) is None)
+        return sum(len(stage.nodes) for stage in self.compiled.stages if operator_of(stage.operator) is None)
 
     def calls(self, x: Array, functions: Functions) -> dict[str, Array]:
         """For each dependency-only function, its operands: a column for each call."""
@@ -182,13 +189,13 @@ class System:
 
     def hollow_terms(self, x: Array, functions: Functions, tolerance: float) -> Array:
         """A mask of the terms in which an inner sum, a logarithm or a sine is zero."""
-        hollow = np.zeros(self.forest.size, bool)
+        hollow = np.zeros(self.compiled.size, bool)
         for stage, operands, value in self._stages(x, functions):
             sign = sign_of(stage.operator)
             if sign in (Sign.SUM, Sign.CROSSES):
                 size = abs(np.array(operands)).max(axis=0) if sign is Sign.SUM else 1
                 hollow[stage.roots[abs(value) < tolerance * size]] = True
-        return hollow[self.forest.term_root]
+        return hollow[self.compiled.term_root]
 
     def widest_sum(self, x: Array, functions: Functions) -> float:
         """The largest ratio of two parts of an inner sum."""
@@ -201,14 +208,14 @@ class System:
 
     def curved(self) -> Array:
         """A mask of the unknowns that stand twice in one term, or inside more than sums, products and stand-ins."""
-        forest, inside = self.forest, np.zeros(self.forest.size, bool)
-        for stage in reversed(forest.stages):
+        compiled, inside = self.compiled, np.zeros(self.compiled.size, bool)
+        for stage in reversed(compiled.stages):
             straight = stage.operator in ("+", "-", "*") or operator_of(stage.operator) is None
             for k, places in enumerate(stage.operands):
                 bends = not (straight or (stage.operator == "/" and k == 0))
                 inside[places[inside[stage.nodes] | bends]] = True
         pairs, times = np.unique(self.entry_term * self.shape[1] + self.entry_column, return_counts=True)
-        columns = np.concatenate([self.entry_column[inside[forest.entry_leaf]], pairs[times > 1] % self.shape[1]])
+        columns = np.concatenate([self.entry_column[inside[compiled.entry_leaf]], pairs[times > 1] % self.shape[1]])
         return np.bincount(columns, minlength=self.shape[1]) > 0
 
     def largest_exponent(self, x: Array, functions: Functions) -> float:

@@ -8,18 +8,18 @@ from scipy.sparse.csgraph import connected_components
 
 from sdif.model.operators import size_of
 from sdif.model.rounded import rounded
+from sdif.numerics.arrays import Array
 from sdif.witness.effort import EFFORT
-from sdif.witness.numbers import Array
-from sdif.witness.simplify import Kind, Simplified
+from sdif.witness.simplify import Simplified, UnknownKind
 from sdif.witness.system import System
 
 _DOMAINS = {
-    Kind.POSITIVE: (0, np.inf),
-    Kind.MARGIN: (0, np.inf),
-    Kind.SCALE: (0, np.inf),
-    Kind.WITHIN_ONE: (-1, 1),
-    Kind.ABOVE_ONE: (1, np.inf),
-    Kind.EXPONENT: (-EFFORT.largest_exponent, EFFORT.largest_exponent),
+    UnknownKind.POSITIVE: (0, np.inf),
+    UnknownKind.MARGIN: (0, np.inf),
+    UnknownKind.SCALE: (0, np.inf),
+    UnknownKind.WITHIN_ONE: (-1, 1),
+    UnknownKind.ABOVE_ONE: (1, np.inf),
+    UnknownKind.EXPONENT: (-EFFORT.largest_exponent, EFFORT.largest_exponent),
 }
 
 
@@ -37,12 +37,12 @@ class Unknowns:
         self.system = system
         model, size, index = simplified.model, len(simplified.names), simplified.index
         self.kind = np.array(
-            [Kind.VARIABLE] * len(model.variables)
+            [UnknownKind.VARIABLE] * len(model.variables)
             + [auxiliary.kind for auxiliary in simplified.auxiliaries]
             + list(simplified.constants.values()),
             int,
         )
-        self.variable, self.constant = self.of(Kind.VARIABLE), self.kind >= Kind.PARAMETER
+        self.variable, self.constant = self.of(UnknownKind.VARIABLE), self.kind >= UnknownKind.PARAMETER
         self.auxiliary = np.flatnonzero(~self.variable & ~self.constant)
         self.low, self.high, self.guess = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
         for name, attributes in model.attributes.items():
@@ -51,7 +51,7 @@ class Unknowns:
             ):
                 if value is not None:
                     values[index[name]] = value
-        for j in np.flatnonzero(self.of(Kind.ROUNDED)).tolist():
+        for j in np.flatnonzero(self.of(UnknownKind.ROUNDED)).tolist():
             self.guess[j] = rounded(simplified.names[j].partition(" ")[2]).value
         self._widen_bounds()
         self.fixed = self._take_fixed_values(simplified)
@@ -69,10 +69,17 @@ class Unknowns:
         self.positive = (
             self.variable & ~(self.duties | self.reversible | self.drawn | (self.guess <= 0)) & (self.high > 0)
         )
-        self.may_vanish = self.of(Kind.VARIABLE, Kind.FACTOR, Kind.EXPONENT, Kind.WITHIN_ONE, Kind.SWITCH, Kind.OFFSET)
+        self.may_vanish = self.of(
+            UnknownKind.VARIABLE,
+            UnknownKind.FACTOR,
+            UnknownKind.EXPONENT,
+            UnknownKind.WITHIN_ONE,
+            UnknownKind.SWITCH,
+            UnknownKind.OFFSET,
+        )
         self.may_vanish[[index[name] for name in simplified.loose_margins]] = True
 
-    def of(self, *kinds: Kind) -> Array:
+    def of(self, *kinds: UnknownKind) -> Array:
         return np.isin(self.kind, kinds)
 
     def _widen_bounds(self) -> None:
@@ -130,16 +137,16 @@ class Unknowns:
         A rate that equals a product of positive things is positive, and so is a flow that stands only in total
         balances beside other flows. Like any other unknown, they are released if the search stalls.
         """
-        system, forest = self.system, self.system.forest
+        system, compiled = self.system, self.system.compiled
         linear = ~system.nonlinear
         height, row = system.shape[0], system.term_row
         lone = np.flatnonzero(linear[system.entry_column])
         column, term = system.entry_column[lone], system.entry_term[lone]
-        others = np.bincount(row, ~forest.definite, height) + np.bincount(row[term], minlength=height)
+        others = np.bincount(row, ~compiled.definite, height) + np.bincount(row[term], minlength=height)
         above, below = np.bincount(row, system.signs > 0, height), np.bincount(row, system.signs < 0, height)
         alone = np.where(system.signs[term] > 0, above[row[term]], below[row[term]]) == 1
         rate = alone & (others[row[term]] == 1) & (above * below > 0)[row[term]]
-        balance = np.bincount(row, ~forest.plain, height) == 0
+        balance = np.bincount(row, ~compiled.plain, height) == 0
         beside_flows = system.columns_in(balance & system.rows_with(~linear))
         flow = beside_flows & ~system.columns_in(~balance)
         return linear & ~flow & (np.bincount(column, rate, len(linear)) == 0), linear & flow

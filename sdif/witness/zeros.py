@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from sdif.model.operators import Sign
 from sdif.structure.partition import partition
-from sdif.witness.forest import operator_of
+from sdif.witness.compiled import operator_of
 from sdif.witness.simplify import Simplified
 
 
-def factors(term: Any) -> list[Any]:
+def vanishing_factors(term: Any) -> list[Any]:
     """The parts of a term of which one must be zero if the term is."""
     if type(term) is not tuple:
         return [term] if type(term) is str else []
@@ -21,7 +21,9 @@ def factors(term: Any) -> list[Any]:
         return []
     if not operator.vanishes_with(0):
         return [term]
-    return [factor for k, part in enumerate(term[1:]) if operator.vanishes_with(k) for factor in factors(part)]
+    return [
+        factor for k, part in enumerate(term[1:]) if operator.vanishes_with(k) for factor in vanishing_factors(part)
+    ]
 
 
 class Forced(NamedTuple):
@@ -42,7 +44,7 @@ class Zeros:
 
     @cached_property
     def _factors(self) -> list[list[list[Any]]]:
-        return [[factors(term) for _, term in terms] for terms in self.simplified.rows]
+        return [[vanishing_factors(term) for _, term in terms] for terms in self.simplified.rows]
 
     @cached_property
     def _partners(self) -> dict[Any, set[Any]]:
@@ -109,7 +111,7 @@ class Zeros:
 
         `vanishing` adds terms that are known to be zero.
         """
-        pending = [factors(term) for term in vanishing]
+        pending = [vanishing_factors(term) for term in vanishing]
         if not pending and all(len(terms) != 1 for terms in self.simplified.rows):
             return Forced(frozenset(), False)
         rows, index, where = self._factors, self.simplified.index, self._where

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import sdif
-from sdif.estimation.thresholds import critical_value
+from sdif.estimation.statistics.thresholds import critical_value
 
 FLOWS = {"x1": 100, "x2": 40, "x3": 60, "x4": 25, "x5": 25, "x6": 15, "x7": 30, "x8": 15, "x9": 30, "x10": 55}
 MIXER = """

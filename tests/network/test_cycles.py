@@ -6,7 +6,7 @@ import pytest
 
 import sdif
 from benchmarks import generators
-from sdif.analyses.classify import list_cycles
+from sdif.analyses.analyse import list_cycles
 
 
 def literal_cycles(model):

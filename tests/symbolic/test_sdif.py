@@ -4,10 +4,10 @@ import pytest
 
 import sdif
 from benchmarks import generators
-from sdif.analyses import assumptions
+from sdif.engine import assumptions
 from sdif.symbolic.classes import decide
 from sdif.symbolic.implicit import Sdif
-from sdif.symbolic.zero_check import Limits
+from sdif.symbolic.zero_check import TreeLimits
 
 
 def kinds(model, method="symbolic", **options):
@@ -76,7 +76,7 @@ def test_a_hard_block_costs_only_what_depends_on_it():
     model = sdif.parse(
         f"{dense}\ny = x0*p\nq*r = s\ns = t*p\nmeasured p, q, r, t, {', '.join(f'm{i}' for i in range(12))}"
     )
-    tree = decide(model, Limits(), work=1500)
+    tree = decide(model, TreeLimits(), work=1500)
     assert {"x3", "y", "m0"} <= set(model.names(tree.unknown))
     assert model.names(tree.verdicts.checked) == model.names(map(model.index.get, "pqrt"))
     assert model.index["s"] not in tree.unknown | tree.verdicts.moving
@@ -84,11 +84,11 @@ def test_a_hard_block_costs_only_what_depends_on_it():
 
 @pytest.mark.parametrize("work", [10, 100, 400, 1500])
 def test_work_that_runs_out_gives_unknown_and_nothing_wrong(work):
-    from sdif.analyses.classify import classes
+    from sdif.engine.engine import classes
 
     plant = generators.flowsheet(150, 3)
     model, truth = sdif.parse(plant.text), plant.classes()
-    tree = decide(model, Limits(), work=work)
+    tree = decide(model, TreeLimits(), work=work)
     found = classes(model, tree.verdicts, tree.unknown)
     assert tree.unknown and all(
         kind in ("unknown", truth[name]) for name, kind in zip(model.variables, found, strict=True)

@@ -7,7 +7,7 @@ import sdif
 from sdif.symbolic.calculus import Calculus
 from sdif.symbolic.explicit import unsubstituted
 from sdif.symbolic.names import Writer
-from sdif.symbolic.zero_check import Limits, ZeroCheck
+from sdif.symbolic.zero_check import TreeLimits, ZeroCheck
 
 PAPER = "(m1 + x1)*x1*m2^2 + m1*m2 + m1^2"
 
@@ -19,7 +19,7 @@ def check(text, slopes=("m1",), **limits):
     graph = calculus.graph
     zero = ZeroCheck(calculus, unsubstituted(graph, [graph.variable("x1")]))
     zero.slopes[graph.variable("x1")] = {graph.variable(name): graph.one for name in slopes}
-    return zero.check(calculus.formula(model.equations[0].left), Limits(**limits))
+    return zero.check(calculus.formula(model.equations[0].left), TreeLimits(**limits))
 
 
 def nodes(node):

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from sdif.analyses.review import Review
+from sdif.analyses.report import Review
 from sdif.model.flowsheet import Flowsheet
 from sdif.model.plant import Model
 from sdif.output.svg import COLOURS, INK, MARKS, label, safe, shortened
@@ -87,7 +87,7 @@ def _accuracy(review: Review, name: str, sigma: float | None, relative: bool, ne
     return "" if sigma is None else f"±{float(f'{100 * sigma:.2g}'):g}%" if relative else f"±{float(f'{sigma:.2g}'):g}"
 
 
-def extent(bubbles: list[Bubble]) -> tuple[float, float]:
+def group_size(bubbles: list[Bubble]) -> tuple[float, float]:
     """The width and the height of a group."""
     return PITCH * min(len(bubbles), PER_ROW), STOREY * -(-len(bubbles) // PER_ROW) + 6 * bool(bubbles)
 

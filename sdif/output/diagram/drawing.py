@@ -3,10 +3,10 @@
 from collections import defaultdict
 from itertools import pairwise
 
-from sdif.analyses.review import Review
+from sdif.analyses.report import Review
 from sdif.model.flowsheet import Flowsheet
 from sdif.output.diagram import bubbles
-from sdif.output.diagram.plan import NAME, RISER, Plan, Route
+from sdif.output.diagram.plan import NAME, RISER, DiagramPlan, Route
 from sdif.output.svg import COLOURS, DASHES, INK, MARKS, label, picture, safe
 
 _MARGIN, _GAP, _TRACK, _KEY = 16, 10, 9, 40
@@ -25,7 +25,7 @@ class _Drawing:
     def __init__(self, review: Review, sheet: Flowsheet) -> None:
         self.analysis, self.model, self.sheet = review.analysis, review.analysis.model, sheet
         self.bubbles = bubbles.bubbles_of(review, sheet)
-        self.plan = plan = Plan(sheet, self.bubbles)
+        self.plan = plan = DiagramPlan(sheet, self.bubbles)
         self.y = plan.y
         self.top, self.bottom = defaultdict[int, float](lambda: 1e9), defaultdict[int, float](lambda: -1e9)
         for box, y in zip(plan.boxes, self.y, strict=True):
@@ -49,7 +49,7 @@ class _Drawing:
         return list(range(2 * self.plan.rank[route.target[0]], 2 * self.plan.rank[route.source[0]] + 1))
 
     def _lane(self, route: Route) -> float:
-        columns, above = self._passed(route), bubbles.extent(route.bubbles)[1]
+        columns, above = self._passed(route), bubbles.group_size(route.bubbles)[1]
         if self.plan.runs_above(route):
             y = min(self.top[column] for column in columns) - NAME - _LANE / 2
         else:
@@ -110,7 +110,7 @@ class _Drawing:
             assert end
             x, y = self._end(end, route.source is not None)[0]
             if route.source:
-                tip, height = y + RISER, bubbles.extent(route.bubbles)[1]
+                tip, height = y + RISER, bubbles.group_size(route.bubbles)[1]
                 return [(x, y), (x, tip)], (x, tip + NAME + height + 2), (x, tip + 14)
             return [(x, y - RISER), (x, y)], (x, y - RISER - 12), (x, y - RISER - 6)
         points = (
@@ -166,7 +166,7 @@ class _Drawing:
             name = label(
                 x - 6 * turns[1], y + drawn.half[1] + 14, plan.names[u], "end" if turns[1] else "middle", more=bold
             )
-        shift = (bubbles.extent(plan.at_units[u])[0] / 2 + 2) * turns[0]
+        shift = (bubbles.group_size(plan.at_units[u])[0] / 2 + 2) * turns[0]
         own = bubbles.group(plan.at_units[u], x - shift, y - drawn.half[1], towards=(x, y))
         title = safe(f"{unit.name}: {unit.kind.replace('_', ' ')}" if unit.kind else unit.name)
         return f'{own}<g><title>{title}</title><g transform="translate({x:.0f} {y:.0f})">{drawn.svg}</g>{name}</g>'

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sdif.model.flowsheet import Flowsheet, Unit
-from sdif.output.diagram.bubbles import Bubble, extent
+from sdif.output.diagram.bubbles import Bubble, group_size
 from sdif.output.diagram.placing import UNIT, Box, Link, heights
 from sdif.output.diagram.ranking import ranks
-from sdif.output.diagram.symbols import Port, Symbol, shape_of, symbol
+from sdif.output.diagram.symbols import Nozzle, Symbol, shape_of, symbol
 from sdif.output.svg import LETTER, shortened
 
 STUB = 18  # From an upright port to where its stream turns.
@@ -35,10 +35,10 @@ class Route:
 
     @property
     def width(self) -> float:
-        return max(LETTER * (len(self.text) + 2) + 8, extent(self.bubbles)[0] + 4)
+        return max(LETTER * (len(self.text) + 2) + 8, group_size(self.bubbles)[0] + 4)
 
 
-class Plan:
+class DiagramPlan:
     def __init__(self, sheet: Flowsheet, bubbles: Mapping[tuple[str, str], list[Bubble]]) -> None:
         self.units = sheet.units
         sources = {s: (u, k) for u, unit in enumerate(self.units) for k, s in enumerate(unit.outlets)}
@@ -80,7 +80,7 @@ class Plan:
         backward = bool(source and target and self.rank[source[0]] >= self.rank[target[0]])
         return [Route(stream, text, source, target, bubbles, backward=backward)]
 
-    def port(self, end: tuple[int, int], outlet: bool) -> Port:
+    def port(self, end: tuple[int, int], outlet: bool) -> Nozzle:
         return (self.symbols[end[0]].outlets if outlet else self.symbols[end[0]].inlets)[end[1]]
 
     def offset(self, end: tuple[int, int], outlet: bool) -> float:
@@ -98,7 +98,7 @@ class Plan:
     def _unit_boxes(self) -> tuple[list[Box], list[float]]:
         boxes, widths = [], []
         for u, drawn in enumerate(self.symbols):
-            (width, height), (half_width, half_height) = extent(self.at_units[u]), drawn.half
+            (width, height), (half_width, half_height) = group_size(self.at_units[u]), drawn.half
             turns = [
                 any(port.upright and port.y * sign > 0 for port in drawn.inlets + drawn.outlets) for sign in (-1, 1)
             ]
@@ -111,7 +111,7 @@ class Plan:
             widths.append(max(2 * half_width, width * (1 + turns[0]), 2 * name + 12 if turns[1] else name))
         for route in filter(self.is_riser, self.routes):
             u = (route.source or route.target or (0, 0))[0]
-            reach = self.symbols[u].half[1] + RISER + NAME * (2 if route.source else 1) + extent(route.bubbles)[1]
+            reach = self.symbols[u].half[1] + RISER + NAME * (2 if route.source else 1) + group_size(route.bubbles)[1]
             boxes[u] = boxes[u]._replace(below=reach + 8) if route.source else boxes[u]._replace(above=reach + 8)
             widths[u] = max(widths[u], route.width)
         return boxes, widths
@@ -131,7 +131,7 @@ class Plan:
             own = k == 0
             route.slots.append(len(self.boxes))
             self.boxes.append(
-                Box(column or 0, max(extent(route.bubbles)[1], 6) + 2 if own else 8, NAME if own else 8, rank)
+                Box(column or 0, max(group_size(route.bubbles)[1], 6) + 2 if own else 8, NAME if own else 8, rank)
             )
             self.widths.append(route.width if own else 0)
         route.named = route.slots[0]

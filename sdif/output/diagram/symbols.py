@@ -17,7 +17,7 @@ _SHAPES = {
 }  # fmt: skip
 
 
-class Port(NamedTuple):
+class Nozzle(NamedTuple):
     """A stream meets the unit here, from the side; or if `upright`, from above or below."""
 
     x: float
@@ -30,8 +30,8 @@ class Symbol(NamedTuple):
 
     svg: str
     half: tuple[float, float]
-    inlets: list[Port]
-    outlets: list[Port]
+    inlets: list[Nozzle]
+    outlets: list[Nozzle]
     boxed: bool = False
 
 
@@ -40,8 +40,8 @@ def shape_of(kind: str) -> str:
     return next((shape for shape, pattern in _SHAPES.items() if re.search(pattern, words)), "")
 
 
-def _spread(number: int, x: float) -> list[Port]:
-    return [Port(x, PORT_GAP * (k - (number - 1) / 2)) for k in range(number)]
+def _spread(number: int, x: float) -> list[Nozzle]:
+    return [Nozzle(x, PORT_GAP * (k - (number - 1) / 2)) for k in range(number)]
 
 
 def _path(outline: str, style: str = _SOLID) -> str:
@@ -83,8 +83,8 @@ def symbol(shape: str, name: str, inlets: int, outlets: int, side: int = 0) -> S
     if inlets <= 1 >= outlets and (found := _inline(shape)):
         return Symbol(found[0], found[1:], _spread(inlets, -found[1]), _spread(outlets, found[1]))
     if shape == "exchanger" and inlets == outlets == 2:
-        ends = [[Port(sign * 22, 0)] * 2 for sign in (-1, 1)]
-        ends[0][side], ends[1][side] = Port(0, -22, True), Port(0, 22, True)
+        ends = [[Nozzle(sign * 22, 0)] * 2 for sign in (-1, 1)]
+        ends[0][side], ends[1][side] = Nozzle(0, -22, True), Nozzle(0, 22, True)
         return Symbol(_circle(22) + _path("M0 -22v8l-10 7l20 14l-10 7v8", _OPEN), (22, 22), ends[0], ends[1])
     if (shape == "mixer" and outlets == 1) or (shape == "splitter" and inlets == 1):
         wide, height = -14 if shape == "mixer" else 14, max(reach + 4, 16)
@@ -100,7 +100,7 @@ def symbol(shape: str, name: str, inlets: int, outlets: int, side: int = 0) -> S
             outline = "M-19 12h38" if shape == "drum" else f"M0 {-height - 6}V14m-13 -5v10l26 -10v10z"
         ends_out = _spread(outlets, width)
         if outlets > 1:
-            ends_out[0], ends_out[-1] = Port(0, -height, True), Port(0, height, True)
+            ends_out[0], ends_out[-1] = Nozzle(0, -height, True), Nozzle(0, height, True)
         return Symbol(
             _vessel(width, height) + _path(outline, _OPEN), (width, height), _spread(inlets, -width), ends_out
         )

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 
 from sdif.model.errors import listing
-from sdif.readers import units
+from sdif.readers.common import unit_conversion
 from sdif.readers.exports.names import Mention, loose, without_unit
-from sdif.readers.exports.sheet import Block, Clock, Column, Kind, Series, Sheet, holds, kind_of
+from sdif.readers.exports.sheet import CellKind, Column, Series, Sheet, SheetBlock, TimeColumns, holds, kind_of
 from sdif.readers.exports.words import LABELS, Role, role_of
-from sdif.readers.grid import HEADER_ROWS, key_of
+from sdif.readers.tables.grid import HEADER_ROWS, key_of
 
 _LABEL_COLUMNS = 4
 
@@ -47,15 +47,15 @@ class Crossed:
     def _at(self, row: int, column: int, header: int, labels: int) -> list[str]:
         return self._members.get(tuple(sorted(self._words(row, labels) + self._words(header, column))), [])
 
-    def read(self) -> Block:
-        sheet, grid, header, labels, block = self.sheet, self.grid, self.header, self.labels, Block("crossed")
+    def read(self) -> SheetBlock:
+        sheet, grid, header, labels, block = self.sheet, self.grid, self.header, self.labels, SheetBlock("crossed")
         below, width = range(header + 1, len(grid.rows)), len(grid.rows[header])
         heads = [sheet.heading(header, c) for c in range(width)]
         times = [
             Column(c, head)
             for c, head in enumerate(heads)
             if c != labels
-            and (role_of(head) is Role.TIME or key_of(head) in LABELS or holds(sheet.content(c, below), Kind.TIME))
+            and (role_of(head) is Role.TIME or key_of(head) in LABELS or holds(sheet.content(c, below), CellKind.TIME))
         ]
         cells: dict[tuple[str, int], list[int]] = defaultdict(list)
         unit_rows, stray = [], []
@@ -74,17 +74,17 @@ class Crossed:
                     raise grid.error(f"{message}, as in '{found[0].partition('[')[0]} {heads[c]}'", r, c)
                 if found:
                     cells[found[0], c].append(r)
-                elif kind_of(grid.cell(r, c)) in (Kind.NUMBER, Kind.QUANTITY):
+                elif kind_of(grid.cell(r, c)) in (CellKind.NUMBER, CellKind.QUANTITY):
                     stray.append(f"{heads[c][:30]} of {label[:30]}")
         rows = sorted({r for own in cells.values() for r in own})
         grid.check_width(width, rows)
-        clock = Clock(grid, times, rows, written_once=True)
+        clock = TimeColumns(grid, times, rows, written_once=True)
         for (name, c), own in cells.items():
             meters = tuple(range(1, sheet.names.model.sensors[name].number + 1))
             series = Series(Mention((name,), meters), (own[0], c), clock, own, c, listed=True)
             stated = [_unit_in(heads[c], name), _unit_in(sheet.text(own[0], labels), name)]
             series.unit = next(
-                (u for u in (*stated, *(sheet.text(r, c) for r in unit_rows)) if not units.is_blank(u)), ""
+                (u for u in (*stated, *(sheet.text(r, c) for r in unit_rows)) if not unit_conversion.is_blank(u)), ""
             )
             series.unit_column = next((k for k, head in enumerate(heads) if role_of(head) is Role.UNIT), None)
             series.qualities = [

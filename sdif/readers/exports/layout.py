@@ -8,11 +8,11 @@ from itertools import pairwise
 from sdif.model.errors import listing
 from sdif.readers.exports.crossed import Crossed
 from sdif.readers.exports.long import Long
-from sdif.readers.exports.sheet import Block, Kind, Sheet, kind_of
+from sdif.readers.exports.sheet import CellKind, Sheet, SheetBlock, kind_of
 from sdif.readers.exports.wide import Wide
 from sdif.readers.exports.words import Role, role_of
-from sdif.readers.grid import text_of
-from sdif.readers.numbers import is_status
+from sdif.readers.tables.grid import text_of
+from sdif.readers.tables.numbers import is_status
 
 _HEAD_ROWS = 10  # Above the names of a later block, at most so many rows are its own.
 _PERIOD = re.compile(r"(?i)(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?")
@@ -23,7 +23,7 @@ def sensors_named(sheet: Sheet) -> int:
     return max(len(named), Crossed(sheet).found)
 
 
-def blocks_of(sheet: Sheet) -> list[Block]:
+def blocks_of(sheet: Sheet) -> list[SheetBlock]:
     """Empty if the sheet names no sensor."""
     crossed, mentions = Crossed(sheet), sheet.mentions
     if crossed.found > len({mention.variables for row in mentions.values() for mention in row.values()}):
@@ -49,7 +49,7 @@ def _tag_column(sheet: Sheet, rows: range) -> tuple[int, int]:
             beside = "" if c + 1 in sheet.mentions[r] else sheet.grid.cell(r, c + 1)
             if (
                 (any_data and sheet.has_data(r, (c,)))
-                or kind_of(beside) is Kind.QUANTITY
+                or kind_of(beside) is CellKind.QUANTITY
                 or (beside != "" and is_status(beside))
             ):
                 times[c] += 1
@@ -72,7 +72,7 @@ def _tag_column(sheet: Sheet, rows: range) -> tuple[int, int]:
     return best, times[best]
 
 
-def _by_title(sheet: Sheet) -> list[Block]:
+def _by_title(sheet: Sheet) -> list[SheetBlock]:
     """A sheet for each sensor, which its tab names."""
     grid = sheet.grid
     if not grid.rows or not sheet.names.find(grid.sheet):
@@ -81,7 +81,7 @@ def _by_title(sheet: Sheet) -> list[Block]:
     return _wide(Sheet(titled, sheet.names, sheet.stated))
 
 
-def _by_stated_columns(sheet: Sheet) -> list[Block]:
+def _by_stated_columns(sheet: Sheet) -> list[SheetBlock]:
     """A table with no names at all, whose columns the user gives to sensors."""
     grid = sheet.grid
     if not grid.rows or not any(sheet.names.find(sheet.heading(None, c)) for c in range(len(grid.rows[-1]))):
@@ -92,7 +92,7 @@ def _by_stated_columns(sheet: Sheet) -> list[Block]:
     return [Wide(Sheet(grid, sheet.names, sheet.stated), 0, max(first - 1, 0), len(grid.rows)).read()]
 
 
-def _wide(sheet: Sheet) -> list[Block]:
+def _wide(sheet: Sheet) -> list[SheetBlock]:
     grid, blocks, headers = sheet.grid, [], _headers(sheet)
     starts = [0]
     for before, header in pairwise(headers):
@@ -119,11 +119,11 @@ def _headers(sheet: Sheet) -> list[int]:
         by_tag = any(sheet.text(r, c) not in sheet.names.model.index for c in mentions[r])
         return label == Role.SENSOR, len({mention.sensor for mention in mentions[r].values()}), by_tag
 
-    worded = [r for r in mentions if any(kind_of(grid.cell(r, c)) is not Kind.NUMBER for c in mentions[r])]
+    worded = [r for r in mentions if any(kind_of(grid.cell(r, c)) is not CellKind.NUMBER for c in mentions[r])]
     clean = [
         r
         for r in worded
-        if not any(kind_of(cell) is Kind.NUMBER and c not in mentions[r] for c, cell in enumerate(grid.rows[r]))
+        if not any(kind_of(cell) is CellKind.NUMBER and c not in mentions[r] for c, cell in enumerate(grid.rows[r]))
     ]
     clean = [r for r in clean if len(mentions[r]) > 1 or not sheet.has_data(r, mentions[r])]
     best = max(mentions, key=rank)
@@ -149,11 +149,11 @@ def _end(sheet: Sheet, header: int, stop: int) -> int:
     """Where a header of other tags ends the block."""
     grid, columns = sheet.grid, list(sheet.mentions[header])
     first = next((r for r in range(header + 1, stop) if sheet.has_data(r)), stop)
-    timed = first < stop and Kind.TIME in map(kind_of, grid.rows[first])
+    timed = first < stop and CellKind.TIME in map(kind_of, grid.rows[first])
     corner = "" if 0 in columns else sheet.text(header, 0)
     for r in range(first + 1, stop):
         cell = grid.cell(r, columns[0])
-        if kind_of(cell) is not Kind.TEXT or is_status(cell) or sheet.has_data(r):
+        if kind_of(cell) is not CellKind.TEXT or is_status(cell) or sheet.has_data(r):
             continue
         label = sheet.text(r, 0)
         if (
@@ -165,23 +165,23 @@ def _end(sheet: Sheet, header: int, stop: int) -> int:
     return stop
 
 
-def _transposed(sheet: Sheet, tags: int) -> list[Block]:
+def _transposed(sheet: Sheet, tags: int) -> list[SheetBlock]:
     """Sensors down and times across: a row above them has times, or labels that differ only in a number."""
     grid = sheet.grid
     records = [r for r, row in sheet.mentions.items() if tags in row]
     first = records[0]
-    numeric = [c for c in range(tags + 1, len(grid.rows[first])) if kind_of(grid.cell(first, c)) is not Kind.TIME]
-    if Kind.TIME in map(kind_of, grid.rows[first]):
+    numeric = [c for c in range(tags + 1, len(grid.rows[first])) if kind_of(grid.cell(first, c)) is not CellKind.TIME]
+    if CellKind.TIME in map(kind_of, grid.rows[first]):
         return []
-    filled = [c for c in numeric if sheet.content(c, records)[Kind.NUMBER]]
+    filled = [c for c in numeric if sheet.content(c, records)[CellKind.NUMBER]]
     for r in range(first):
         if sheet.stated.of(grid.row_name(r)) == Role.TIME:
             break
         heads = [text for c in numeric if (text := sheet.text(r, c)) and not role_of(text)]
-        times = sum(kind_of(grid.cell(r, c)) is Kind.TIME for c in numeric)
+        times = sum(kind_of(grid.cell(r, c)) is CellKind.TIME for c in numeric)
         label = role_of(sheet.text(r, tags))
         alike = len({"" if _PERIOD.fullmatch(head) else re.sub(r"\d+", "", head) for head in heads}) == 1
-        over_values = bool(filled) and kind_of(grid.cell(r, filled[-1])) is Kind.TIME
+        over_values = bool(filled) and kind_of(grid.cell(r, filled[-1])) is CellKind.TIME
         in_step = len(heads) > 1 and alike and len(set(heads)) == len(heads) and (label or not sheet.has_data(r))
         if (
             (times > 1 and (over_values or times >= len(filled) - 1))
@@ -192,7 +192,7 @@ def _transposed(sheet: Sheet, tags: int) -> list[Block]:
     else:
         return []
     later = (r for r in range(first, len(grid.rows)) if tags not in sheet.mentions.get(r, ()))
-    if (again := next((r for r in later if kind_of(grid.cell(r, numeric[-1])) is Kind.TIME), None)) is not None:
+    if (again := next((r for r in later if kind_of(grid.cell(r, numeric[-1])) is CellKind.TIME), None)) is not None:
         parts = (slice(again), slice(again, None))
         halves = (replace(grid, rows=grid.rows[part], lines=grid.lines[part]) for part in parts)
         return [block for half in halves for block in blocks_of(Sheet(half, sheet.names, sheet.stated))]
@@ -200,7 +200,7 @@ def _transposed(sheet: Sheet, tags: int) -> list[Block]:
     return [Wide(turned, 0, tags, len(turned.grid.rows)).read()]
 
 
-def _long(sheet: Sheet) -> list[Block]:
+def _long(sheet: Sheet) -> list[SheetBlock]:
     grid = sheet.grid
     first = next(r for r in sheet.mentions if _tag_column(sheet, range(r, r + 1))[1])
     above = [r for r in range(first) if not sheet.has_data(r) or _headings(sheet, r) > 1]
@@ -215,8 +215,8 @@ def _long(sheet: Sheet) -> list[Block]:
         if down:
             blocks.append(Long(sheet, header, rows, tags).read())
         elif unread := [r for r in rows if sheet.has_data(r)]:
-            blocks.append(Block("long", notes=sheet.unread(unread, "as they name no sensor")))
-    numbers = [r for r in range(top or 0) if sum(kind_of(cell) is Kind.NUMBER for cell in grid.rows[r]) > 1]
+            blocks.append(SheetBlock("long", notes=sheet.unread(unread, "as they name no sensor")))
+    numbers = [r for r in range(top or 0) if sum(kind_of(cell) is CellKind.NUMBER for cell in grid.rows[r]) > 1]
     blocks[0].notes += sheet.unread(numbers, "as they stand above the header")
     return blocks
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sdif.model.readings import Part
-from sdif.readers import units
+from sdif.readers.common import unit_conversion
 from sdif.readers.exports.quality import are_verdicts
-from sdif.readers.exports.sheet import Column, Kind, Sheet, kind_of
+from sdif.readers.exports.sheet import CellKind, Column, Sheet, kind_of
 from sdif.readers.exports.words import Role, is_statistic, may_be_scatter, role_of
-from sdif.readers.numbers import is_status, parts_of
+from sdif.readers.tables.numbers import is_status, number_parts
 
 _DATED_ROWS = 2  # With so many, a row above or below them that has no time is no sample.
 _UNIT_LIKE = re.compile(r"[^ ]*[/%°][^ ]*|[(\[].*[)\]]|.* per .*|deg.*", re.IGNORECASE)
@@ -29,8 +29,10 @@ def lines_of(
 ) -> Lines:
     """`times` are the columns that label the rows, and `owners` has the variable of each column of values."""
     grid, lines = sheet.grid, Lines()
-    timed = {r for c in times for r, cell in zip(rows, grid.column(c, rows), strict=True) if kind_of(cell) is Kind.TIME}
-    counted = {r for c in times[:1] for r in rows if r not in timed and kind_of(grid.cell(r, c)) is Kind.NUMBER}
+    timed = {
+        r for c in times for r, cell in zip(rows, grid.column(c, rows), strict=True) if kind_of(cell) is CellKind.TIME
+    }
+    counted = {r for c in times[:1] for r in rows if r not in timed and kind_of(grid.cell(r, c)) is CellKind.NUMBER}
     dated = sorted(r for r in timed or counted if r > header)
     labels = {r: _label(sheet, r, times, min(owners)) for r in rows if r not in timed or r < header or sheet.stated}
     labels |= {
@@ -57,7 +59,7 @@ def lines_of(
             lines.sigma = Column(r, label or labels[r])
         elif role is Role.QUALITY:
             raise grid.error("qualities are read beside their values, and not from a line of their own", r)
-        elif any(kind_of(grid.cell(r, c)) is Kind.NUMBER for c in owners) or (role is Role.UNUSED and not label):
+        elif any(kind_of(grid.cell(r, c)) is CellKind.NUMBER for c in owners) or (role is Role.UNUSED and not label):
             skipped[Role.UNUSED if role in (Role.UNUSED, Role.NOTE) else Role.STATISTIC] += [] if label else [r]
         if not ragged or labels[r] or any(sheet.text(r, c) for c in owners):
             lines.parts.append(sheet.row_part(r, labels[r], Role.STATISTIC if role is Role.AVERAGE else role))
@@ -89,32 +91,32 @@ class _Roles:
         if counted and row > self.header:
             return Role.SAMPLE
         outside = row < self.header or (bool(self.dated) and not self.dated[0] < row < self.dated[-1])
-        if not label and any(kind_of(self.sheet.grid.cell(row, c)) is Kind.NUMBER for c in self.owners):
+        if not label and any(kind_of(self.sheet.grid.cell(row, c)) is CellKind.NUMBER for c in self.owners):
             return Role.UNUSED if outside else Role.SAMPLE
-        cells = [cell for c in self.owners if kind_of(cell := self.sheet.grid.cell(row, c)) is not Kind.EMPTY]
+        cells = [cell for c in self.owners if kind_of(cell := self.sheet.grid.cell(row, c)) is not CellKind.EMPTY]
         kinds = list(map(kind_of, cells))
-        if not cells or (said in (Role.NOTE, Role.SENSOR) and (self.dated or Kind.NUMBER not in kinds)):
+        if not cells or (said in (Role.NOTE, Role.SENSOR) and (self.dated or CellKind.NUMBER not in kinds)):
             return Role.NOTE
         if said is Role.SIGMA and not self.has_means and not may_be_scatter(label):
             return Role.SIGMA
         if said is Role.SIGMA or is_statistic(label, bool(self.dated)):
             return Role.STATISTIC
         if said is Role.UNIT or (
-            Kind.NUMBER not in kinds and not (label and (begun or label[0].isdigit())) and self._has_units(row)
+            CellKind.NUMBER not in kinds and not (label and (begun or label[0].isdigit())) and self._has_units(row)
         ):
             return Role.UNIT
         if (
-            Kind.TEXT in kinds
-            and Kind.NUMBER not in kinds
+            CellKind.TEXT in kinds
+            and CellKind.NUMBER not in kinds
             and begun
             and not label
             and are_verdicts(cells, with_good=True)
         ):
             return Role.QUALITY
-        if Kind.NUMBER in kinds or 2 * kinds.count(Kind.QUANTITY) > len(kinds):
+        if CellKind.NUMBER in kinds or 2 * kinds.count(CellKind.QUANTITY) > len(kinds):
             return (
                 Role.UNUSED
-                if outside and (row > self.header or Kind.NUMBER in kinds)
+                if outside and (row > self.header or CellKind.NUMBER in kinds)
                 else Role.NOTE
                 if outside
                 else Role.SAMPLE
@@ -130,12 +132,15 @@ class _Roles:
         )
 
     def _has_units(self, row: int) -> bool:
-        texts = {c: text for c in self.owners if not units.is_blank(text := self.sheet.text(row, c))}
+        texts = {c: text for c in self.owners if not unit_conversion.is_blank(text := self.sheet.text(row, c))}
         if any(is_status(text) for text in texts.values()) or (row < self.header and len(texts) < len(self.owners) / 2):
             return False
         # "1000 kg/h" is a unit, but "1504.5 kg/h" is a reading.
         if any(
-            parts_of(text)[0] and text[0].isdigit() and text[:2] != "1/" and units.spelling(text).factor == 1
+            number_parts(text)[0]
+            and text[0].isdigit()
+            and text[:2] != "1/"
+            and unit_conversion.spelling(text).factor == 1
             for text in texts.values()
         ):
             return False
@@ -144,8 +149,8 @@ class _Roles:
         if 2 * sum(bool(_UNIT_LIKE.fullmatch(text)) for text in texts.values()) > len(texts):
             return True
         short = {c: text for c, text in texts.items() if self.sheet.unit_of(self.owners[c])}
-        if any(units.are_alike(text, self.sheet.unit_of(self.owners[c])) for c, text in short.items()):
+        if any(unit_conversion.are_alike(text, self.sheet.unit_of(self.owners[c])) for c, text in short.items()):
             return True
         return any(self.sheet.fits(text, self.owners[c]) for c, text in short.items()) or (
-            bool(short) and all(map(units.is_known, texts.values()))
+            bool(short) and all(map(unit_conversion.is_known, texts.values()))
         )

@@ -5,14 +5,14 @@ from collections import Counter
 from dataclasses import dataclass
 
 from sdif.model.errors import did_you_mean, listing
-from sdif.readers import units
+from sdif.readers.common import unit_conversion
+from sdif.readers.common.uncertainty import uncertainty_in
 from sdif.readers.exports.names import Mention, without_unit
 from sdif.readers.exports.quality import are_codes, are_verdicts
-from sdif.readers.exports.sheet import Block, Clock, Column, Kind, Series, Sheet, holds, kind_of
+from sdif.readers.exports.sheet import CellKind, Column, Series, Sheet, SheetBlock, TimeColumns, holds, kind_of
 from sdif.readers.exports.times import are_counts, number_in
 from sdif.readers.exports.words import LABELS, Role, is_statistic, may_be_scatter, role_of
-from sdif.readers.grid import key_of, text_of
-from sdif.readers.uncertainty import uncertainty_in
+from sdif.readers.tables.grid import key_of, text_of
 
 _SIZE = re.compile(r"(\d*[.,]?\d+(e[-+]?\d+)?|inf)?", re.IGNORECASE)
 _UNITS_TRIED = 20
@@ -22,7 +22,7 @@ _UNITS_TRIED = 20
 class _Field:
     index: int
     heading: str
-    content: Counter[Kind]
+    content: Counter[CellKind]
     role: Role | None
 
     @property
@@ -37,9 +37,9 @@ class Long:
         self.sheet, self.grid, self.header, self.rows, self.tags = sheet, sheet.grid, header, rows, tags
         self.named = [r for r in rows if tags in sheet.mentions.get(r, ())]
         self.place = self.named[0] if header is None else header
-        self.block = Block("long")
+        self.block = SheetBlock("long")
 
-    def read(self) -> Block:
+    def read(self) -> SheetBlock:
         fields = self._fields()
         value = self._value(fields)
         sigma, times = self._sigma(fields), [field for field in fields if field.role is Role.TIME]
@@ -47,7 +47,7 @@ class Long:
         rows = sorted(r for group in groups.values() for r in group)
         if self.header is not None and role_of(value.heading):
             self.grid.check_width(len(self.grid.rows[self.header]), rows)
-        clock = Clock(self.grid, [field.column for field in times], rows, written_once=True)
+        clock = TimeColumns(self.grid, [field.column for field in times], rows, written_once=True)
         unit_columns = [field.index for field in fields if field.role is Role.UNIT]
         for mention, own in groups.items():
             series = Series(mention, (own[0], self.tags), clock, own, value.index, listed=True)
@@ -80,9 +80,9 @@ class Long:
 
     def _by_content(self, field: _Field) -> Role | None:
         cells = self.grid.column(field.index, self.named)
-        if holds(field.content, Kind.TIME) and 2 * field.content[Kind.TIME] >= field.content.total():
+        if holds(field.content, CellKind.TIME) and 2 * field.content[CellKind.TIME] >= field.content.total():
             return Role.TIME
-        if holds(field.content, Kind.NUMBER):
+        if holds(field.content, CellKind.NUMBER):
             numbers = [n for cell in cells if (n := number_in(cell)) is not None]
             # A serial could as well be a flow, but a count of seconds since 1970 hardly.
             return Role.TIME if not field.heading and min(numbers, default=0) > 1e9 and are_counts(numbers) else None
@@ -105,7 +105,7 @@ class Long:
                         field.role = Role.STATISTIC if scatter or field.role is Role.AVERAGE else None
                 chosen.role = Role.VALUE
                 return chosen
-        numeric = [field for field in fields if field.role is None and holds(field.content, Kind.NUMBER)]
+        numeric = [field for field in fields if field.role is None and holds(field.content, CellKind.NUMBER)]
         numeric = [field for field in numeric if field.index > self.tags] or numeric
         if len(numeric) == 2 and not numeric[1].heading:
             second, timed = numeric[1], any(field.role is Role.TIME for field in fields)
@@ -157,14 +157,14 @@ class Long:
         unmatched: dict[str, None] = {}
         statistics, loose = [], []
         for r in self.rows:
-            labels = [cell for c in times if kind_of(cell := grid.cell(r, c)) is not Kind.EMPTY]
-            own, empty = sheet.text(r, self.tags), kind_of(grid.cell(r, value)) is Kind.EMPTY
+            labels = [cell for c in times if kind_of(cell := grid.cell(r, c)) is not CellKind.EMPTY]
+            own, empty = sheet.text(r, self.tags), kind_of(grid.cell(r, value)) is CellKind.EMPTY
             if own:
                 name, mention = own, sheet.mentions.get(r, {}).get(self.tags)
-            numeric = kind_of(grid.cell(r, value)) in (Kind.NUMBER, Kind.QUANTITY)
+            numeric = kind_of(grid.cell(r, value)) in (CellKind.NUMBER, CellKind.QUANTITY)
             if sheet.stated and sheet.stated.of(grid.row_name(r)) in ("note", "statistic"):
                 continue
-            if any(kind_of(cell) is Kind.TEXT and is_statistic(text_of(cell), False) for cell in labels):
+            if any(kind_of(cell) is CellKind.TEXT and is_statistic(text_of(cell), False) for cell in labels):
                 statistics.append(r)
             elif not own and not (labels and name):
                 loose += [r] if numeric else []
@@ -205,10 +205,10 @@ class Long:
         block.headings = [field.heading for field in fields]
         sensors = listing(list(dict.fromkeys(series.variable for series in block.series)), 6)
         for field in (field for field in fields if field.content or field.heading):
-            worded = field.role is None and holds(field.content, Kind.TEXT) and not self._varies(field)
+            worded = field.role is None and holds(field.content, CellKind.TEXT) and not self._varies(field)
             role = field.role or (Role.NOTE if worded else Role.UNUSED)
             unit = without_unit(field.heading)[1] if role is Role.VALUE else ""
-            unit = "" if units.is_blank(unit) else unit
+            unit = "" if unit_conversion.is_blank(unit) else unit
             block.parts.append(
                 self.sheet.column_part(field.index, field.heading, role, sensors * (role is Role.SENSOR), unit)
             )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sdif.model.errors import InputError, did_you_mean
 from sdif.model.plant import Model
 from sdif.readers.exports.words import Role, role_of
-from sdif.readers.grid import TableOptions
+from sdif.readers.tables.grid import TableOptions
 
 
 class ReadingOptions(NamedTuple):

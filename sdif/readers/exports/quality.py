@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from sdif.model.errors import listing
-from sdif.readers.grid import Cell, key_of, text_of
+from sdif.readers.tables.grid import Cell, key_of, text_of
 
 _GOOD = re.compile(r"(good|gut\b|ok\b|okay|valid\b|gültig|bon\b|normal\b|g$|no ?error)", re.IGNORECASE)
 _BAD = re.compile(

@@ -14,20 +14,20 @@ from sdif.readers.exports.layout import blocks_of, sensors_named
 from sdif.readers.exports.names import Names
 from sdif.readers.exports.options import ReadingOptions, Stated
 from sdif.readers.exports.samples import Samples
-from sdif.readers.exports.sheet import Block, Sheet
+from sdif.readers.exports.sheet import Sheet, SheetBlock
 from sdif.readers.exports.stamps import Stamps
 from sdif.readers.exports.times import span_of, written
-from sdif.readers.exports.values import Values
+from sdif.readers.exports.values import CellValues
 from sdif.readers.exports.words import Role, role_of
-from sdif.readers.formats import plain_cell, read_sheets
-from sdif.readers.grid import HEADER_ROWS, Cell, Grid, Rows, Unsaved, text_of
+from sdif.readers.tables.formats import plain_cell, read_sheets
+from sdif.readers.tables.grid import HEADER_ROWS, Cell, CellRows, Grid, Unsaved, text_of
 
 _DAY = re.compile(r"(?i)(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(day|tag|jour|shift|week|run|test)[ _-]*\d+|\d+")
 
 
 class _Read(NamedTuple):
     grid: Grid
-    blocks: list[Block]
+    blocks: list[SheetBlock]
     sensors: set[str]
     moments: set[tuple[str, datetime]]
 
@@ -41,7 +41,7 @@ def read_readings(file: str, model: Model, options: ReadingOptions) -> Readings:
 
 def readings_from(data: object, model: Model, options: ReadingOptions) -> Readings:
     """From a mapping of sensors to values, a list of those, or a pandas DataFrame."""
-    rows: Rows
+    rows: CellRows
     if hasattr(data, "itertuples") and hasattr(data, "columns"):
         timed = any(role_of(str(column)) is Role.TIME and str(column) not in model.index for column in data.columns)
         rows = [
@@ -76,7 +76,7 @@ class _Reader:
         self.stated, self.span = Stated(options.roles or {}, model), span_of(options.every) if options.every else None
         self.notes: list[str] = []
 
-    def score(self, rows: Rows) -> int:
+    def score(self, rows: CellRows) -> int:
         """How many sensors the first rows name."""
         rows = rows[:HEADER_ROWS]
         grid = Grid("", rows, list(range(1, len(rows) + 1)))
@@ -94,7 +94,7 @@ class _Reader:
             raise grid.error(
                 "there are no readings below this row", next((s.place[0] for s in every if s.grid is grid), 0)
             )
-        values, stamps = Values(self.model, blocks, self.options), self._stamps(blocks)
+        values, stamps = CellValues(self.model, blocks, self.options), self._stamps(blocks)
         samples = Samples(blocks, {series: values.read(series) for series in every}, stamps, self.span)
         sensors, times, numbers, sigmas = samples.table()
         notes = [*(note for sheet in chosen for note in sheet.grid.notes), *self.notes]
@@ -117,7 +117,7 @@ class _Reader:
             tuple(block.shape for block in blocks),
         )
 
-    def _stamps(self, blocks: list[Block]) -> Stamps:
+    def _stamps(self, blocks: list[SheetBlock]) -> Stamps:
         return Stamps(
             list(dict.fromkeys(series.clock for block in blocks for series in block.series)), self.options.dates
         )
@@ -163,7 +163,7 @@ class _Reader:
                 )
         return chosen
 
-    def _summary(self, grid: Grid, blocks: list[Block], dated: bool) -> _Read:
+    def _summary(self, grid: Grid, blocks: list[SheetBlock], dated: bool) -> _Read:
         every = [series for block in blocks for series in block.series if series.rows]
         stamps = self._stamps(blocks).of if dated else {}
         keys = ((series.name, stamps[series.clock][r].key) for series in every if dated for r in series.rows)

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from sdif.model import limits
 from sdif.model.errors import counted, listing
 from sdif.model.plant import sensor_name
-from sdif.readers.exports.sheet import Block, Clock, Series
+from sdif.readers.exports.sheet import Series, SheetBlock, TimeColumns
 from sdif.readers.exports.stamps import Stamps
 from sdif.readers.exports.times import Key, Stamp, instant
 from sdif.readers.exports.values import Read
-from sdif.readers.grid import TOO_LARGE, text_of
+from sdif.readers.tables.grid import TOO_LARGE, text_of
 
 _CLOCK_CHANGE = range(4)  # The hours in which clocks are put back.
 _ORIGIN = datetime(2001, 1, 1)  # A Monday, so that intervals of seven days are weeks.
@@ -36,7 +36,7 @@ class Samples:
     """Readings of one time share a row. With a `span`, those of one interval are averaged."""
 
     def __init__(
-        self, blocks: Sequence[Block], read: Mapping[Series, Read], stamps: Stamps, span: timedelta | None
+        self, blocks: Sequence[SheetBlock], read: Mapping[Series, Read], stamps: Stamps, span: timedelta | None
     ) -> None:
         self.read, self.stamps, self.span = read, stamps, span
         self.series = [series for block in blocks for series in block.series if series.rows]
@@ -46,7 +46,7 @@ class Samples:
         self._repeated: dict[str, None] = {}
         self._twice: dict[str, None] = {}
         self._held: dict[tuple[str, int], float] = {}
-        self._placed: dict[tuple[Clock, int], list[int]] = {}
+        self._placed: dict[tuple[TimeColumns, int], list[int]] = {}
         self._numbers: dict[tuple[str, Key], int] = {}
         in_blocks = Counter(name for block in blocks for name in {series.name for series in block.series})
         self._several = {name for name, number in in_blocks.items() if number > 1}

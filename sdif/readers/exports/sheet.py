@@ -12,13 +12,13 @@ from typing import NamedTuple
 from sdif.model.errors import InputError, listing
 from sdif.model.plant import sensor_name
 from sdif.model.readings import Part
-from sdif.readers import units
+from sdif.readers.common import unit_conversion
 from sdif.readers.exports.names import Mention, Names
 from sdif.readers.exports.options import Stated
 from sdif.readers.exports.times import written
 from sdif.readers.exports.words import Role, role_of
-from sdif.readers.grid import Cell, Grid, Unsaved, text_of
-from sdif.readers.numbers import parts_of
+from sdif.readers.tables.grid import Cell, Grid, Unsaved, text_of
+from sdif.readers.tables.numbers import number_parts
 
 _LETTER = re.compile(r"[^\W\d](?<!\d{4}-\d\d-\d\dT)")  # The T of a timestamp would make every row worth a look.
 _PLAIN_ROW = re.compile(r"[-+.,:/ 0-9]*+(?:(?<=\d{4}-\d\d-\d\d)T[-+.,:/ 0-9]*+)?")
@@ -26,7 +26,7 @@ _PLAIN_NUMBERS = re.compile(r"-?\d+(?:\.\d*)?(?:\0-?\d+(?:\.\d*)?)*+")
 _PROFILED = 300  # Cells of a column, spread over all of it, that show what it holds.
 
 
-class Kind(Enum):
+class CellKind(Enum):
     EMPTY = auto()
     NUMBER = auto()
     QUANTITY = auto()  # A number and then more: a unit, or a slip of the finger.
@@ -38,26 +38,28 @@ def _has_letter(text: str) -> bool:
     return not _PLAIN_ROW.fullmatch(text) and bool(_LETTER.search(text))  # The first test is much the quicker.
 
 
-def kind_of(cell: Cell) -> Kind:
+def kind_of(cell: Cell) -> CellKind:
     if isinstance(cell, Unsaved):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if isinstance(cell, str):
         return _kind_of_text(cell)
     if isinstance(cell, int | float):
-        return Kind.TEXT if isinstance(cell, bool) else Kind.NUMBER
-    return Kind.TIME if written(cell) else Kind.TEXT
+        return CellKind.TEXT if isinstance(cell, bool) else CellKind.NUMBER
+    return CellKind.TIME if written(cell) else CellKind.TEXT
 
 
 @lru_cache(maxsize=1 << 16)
-def _kind_of_text(text: str) -> Kind:
+def _kind_of_text(text: str) -> CellKind:
     if text.removeprefix("-").replace(".", "", 1).isdigit():
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if not text.strip():
-        return Kind.EMPTY
+        return CellKind.EMPTY
     if written(text):
-        return Kind.TIME
-    number, rest = parts_of(text)
-    return Kind.TEXT if not number or rest[:1] == "/" else Kind.NUMBER if rest in ("", "%") else Kind.QUANTITY
+        return CellKind.TIME
+    number, rest = number_parts(text)
+    return (
+        CellKind.TEXT if not number or rest[:1] == "/" else CellKind.NUMBER if rest in ("", "%") else CellKind.QUANTITY
+    )
 
 
 class Column(NamedTuple):
@@ -66,7 +68,7 @@ class Column(NamedTuple):
 
 
 @dataclass(eq=False)
-class Clock:
+class TimeColumns:
     """The `columns` that say when each of some rows was read. A cell that is `written_once` holds for those below."""
 
     grid: Grid
@@ -84,7 +86,7 @@ class Series:
 
     mention: Mention
     place: tuple[int, int]
-    clock: Clock
+    clock: TimeColumns
     rows: list[int]
     column: int
     unit: str = ""
@@ -108,7 +110,7 @@ class Series:
 
 
 @dataclass(eq=False)
-class Block:
+class SheetBlock:
     """`headings` are those of all its columns, which may show whose export it is."""
 
     shape: str
@@ -133,7 +135,7 @@ class Sheet:
     def mention(self, cell: Cell) -> Mention | None:
         """A number names a sensor only as its very name."""
         text = text_of(cell)
-        if kind_of(cell) in (Kind.TEXT, Kind.QUANTITY) or text in self.names.exact:
+        if kind_of(cell) in (CellKind.TEXT, CellKind.QUANTITY) or text in self.names.exact:
             return self.names.find(self.stated.of(text) or text)
         return None
 
@@ -158,7 +160,7 @@ class Sheet:
         grid = self.grid
 
         def is_number(r: int, c: int) -> bool:
-            return kind_of(grid.cell(r, c)) is Kind.NUMBER
+            return kind_of(grid.cell(r, c)) is CellKind.NUMBER
 
         first = next(iter(found))
         heads = {role_of(text_of(cell)): c for row in grid.rows[:first] for c, cell in reversed(list(enumerate(row)))}
@@ -174,19 +176,19 @@ class Sheet:
 
     def has_data(self, row: int, apart_from: "Sequence[int] | dict[int, Mention]" = ()) -> bool:
         cells = enumerate(self.grid.rows[row])
-        return any(kind_of(cell) in (Kind.NUMBER, Kind.TIME) and c not in apart_from for c, cell in cells)
+        return any(kind_of(cell) in (CellKind.NUMBER, CellKind.TIME) and c not in apart_from for c, cell in cells)
 
-    def content(self, column: int, rows: Sequence[int]) -> Counter[Kind]:
+    def content(self, column: int, rows: Sequence[int]) -> Counter[CellKind]:
         """How many cells of each kind the column has, in a sample of its rows; none if it is empty in all."""
         cells = self.grid.column(column, list(rows[:: len(rows) // _PROFILED + 1]))
         if self.grid.separator and _PLAIN_NUMBERS.fullmatch("\0".join(map(str, cells))):
-            return Counter({Kind.NUMBER: len(cells)})
+            return Counter({CellKind.NUMBER: len(cells)})
         kinds = Counter(map(kind_of, cells))
-        if kinds[Kind.EMPTY] == len(cells):
+        if kinds[CellKind.EMPTY] == len(cells):
             kinds = Counter(
                 map(kind_of, [cell for cell in self.grid.column(column, list(rows)) if cell != ""][:_PROFILED])
             )
-        del kinds[Kind.EMPTY]
+        del kinds[CellKind.EMPTY]
         return kinds
 
     def unit_of(self, variable: str) -> str:
@@ -197,8 +199,8 @@ class Sheet:
         """Whether the text is a unit that the variable can be given in."""
         own = self.unit_of(variable)
         try:
-            return bool(own and not units.is_blank(unit) and units.conversion(unit, own))
-        except units.Incompatible:
+            return bool(own and not unit_conversion.is_blank(unit) and unit_conversion.conversion(unit, own))
+        except unit_conversion.Incompatible:
             return False
 
     def certain(self, mention: Mention, row: int, column: int) -> Mention:
@@ -229,13 +231,15 @@ class Sheet:
         return [f"not taken as readings, {cause}: {named}"] if rows else []
 
 
-def holds(content: Counter[Kind], kind: Kind) -> bool:
+def holds(content: Counter[CellKind], kind: CellKind) -> bool:
     """Whether this is what a column is for. Words among numbers and times are statuses and labels."""
-    numbers = content[Kind.NUMBER] + content[Kind.QUANTITY] * (content[Kind.QUANTITY] >= content[Kind.TEXT])
-    if kind is Kind.TIME:
-        return content[Kind.TIME] >= max(numbers, 1)
+    numbers = content[CellKind.NUMBER] + content[CellKind.QUANTITY] * (
+        content[CellKind.QUANTITY] >= content[CellKind.TEXT]
+    )
+    if kind is CellKind.TIME:
+        return content[CellKind.TIME] >= max(numbers, 1)
     return (
-        numbers > content[Kind.TIME]
-        if kind is Kind.NUMBER
-        else bool(content) and not numbers and not content[Kind.TIME]
+        numbers > content[CellKind.TIME]
+        if kind is CellKind.NUMBER
+        else bool(content) and not numbers and not content[CellKind.TIME]
     )

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from itertools import pairwise
 
-from sdif.readers.exports.sheet import Clock
+from sdif.readers.exports.sheet import TimeColumns
 from sdif.readers.exports.times import Calendar, Stamp, Written, column_of_times, written
-from sdif.readers.grid import Cell, text_of
+from sdif.readers.tables.grid import Cell, text_of
 
 
 class Stamps:
     """`of[clock][row]` is the stamp of that row."""
 
-    def __init__(self, clocks: Sequence[Clock], order: str | None) -> None:
+    def __init__(self, clocks: Sequence[TimeColumns], order: str | None) -> None:
         cells = {clock: _cells(clock) for clock in clocks}
         self.of = {clock: found for clock in clocks if (found := _iso(clock, cells[clock])) is not None}
         parts = {
@@ -33,7 +33,9 @@ class Stamps:
         for clock, columns in parts.items():
             self.of[clock] = self._stamps(clock, cells[clock], columns)
 
-    def _stamps(self, clock: Clock, cells: list[list[Cell]], parts: list[list[Written | None]]) -> dict[int, Stamp]:
+    def _stamps(
+        self, clock: TimeColumns, cells: list[list[Cell]], parts: list[list[Written | None]]
+    ) -> dict[int, Stamp]:
         if not cells:
             return dict.fromkeys(clock.rows, Stamp(None, None))
         # A second column that has whole times too, such as the end of an interval, adds nothing.
@@ -55,7 +57,7 @@ class Stamps:
         return stamps
 
 
-def _cells(clock: Clock) -> list[list[Cell]]:
+def _cells(clock: TimeColumns) -> list[list[Cell]]:
     """A date that is written once holds for the rows below; so does a whole time, if each is written only once."""
     raw = (clock.grid.column(column.at, clock.rows) for column in clock.columns)
     columns = [[cell.strip() if isinstance(cell, str) else cell for cell in cells] for cells in raw]
@@ -74,7 +76,7 @@ def _cells(clock: Clock) -> list[list[Cell]]:
     return columns
 
 
-def _iso(clock: Clock, cells: list[list[Cell]]) -> dict[int, Stamp] | None:
+def _iso(clock: TimeColumns, cells: list[list[Cell]]) -> dict[int, Stamp] | None:
     """The quick way, for one column that is all in ISO 8601."""
     if len(cells) != 1 or not all(isinstance(cell, str) and cell[4:5] == "-" for cell in cells[0]):
         return None

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from sdif.model.errors import InputError
-from sdif.readers.grid import Cell, key_of, text_of
+from sdif.readers.tables.grid import Cell, key_of, text_of
 
 ORDERS = ("dmy", "mdy", "ymd")
 _CLOCK = re.compile(

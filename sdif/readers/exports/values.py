@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
-from sdif.readers import units
-from sdif.readers.dimensions import mixed_units, stated_units
+from sdif.readers.common import unit_conversion
+from sdif.readers.common.dimensions import mixed_units, stated_units
+from sdif.readers.common.uncertainty import Uncertainty, uncertainty_in
 from sdif.readers.exports import quality
 from sdif.readers.exports.names import without_unit
 from sdif.readers.exports.options import ReadingOptions
-from sdif.readers.exports.sheet import Block, Series
-from sdif.readers.grid import Cell, Grid, Percent, Unsaved, key_of, text_of
-from sdif.readers.numbers import Numbers, is_status, parts_of
-from sdif.readers.uncertainty import Uncertainty, uncertainty_in
+from sdif.readers.exports.sheet import Series, SheetBlock
+from sdif.readers.tables.grid import Cell, Grid, Percent, Unsaved, key_of, text_of
+from sdif.readers.tables.numbers import Numbers, is_status, number_parts
 
 _SWITCHED_OFF = ("inf", "+inf", "infinity", "∞")
 _NO_NUMBER = re.compile(
@@ -37,8 +37,8 @@ class Read(NamedTuple):
     sigmas: NDArray[np.float64] | None
 
 
-class Values:
-    def __init__(self, model: Model, blocks: Sequence[Block], options: ReadingOptions) -> None:
+class CellValues:
+    def __init__(self, model: Model, blocks: Sequence[SheetBlock], options: ReadingOptions) -> None:
         self.model, self.good = model, options.good
         self._notes: list[str] = []
         self._own = stated_units(model)
@@ -56,7 +56,7 @@ class Values:
         spreads = (grid.column(s.sigma.at, s.rows if s.sigma_row is None else [s.sigma_row]) for s in own if s.sigma)
         return Numbers(grid, chain(*(self._cells[series] for series in own), *spreads), options.table.decimal)
 
-    def _judged(self, blocks: Sequence[Block]) -> dict[str, dict[Cell, bool]]:
+    def _judged(self, blocks: Sequence[SheetBlock]) -> dict[str, dict[Cell, bool]]:
         """Columns with one heading share one convention, so that a sensor that is bad throughout is seen to be."""
         columns: dict[str, list[tuple[Series, int, str]]] = defaultdict(list)
         for series in (series for block in blocks for series in block.series):
@@ -131,12 +131,12 @@ class Values:
         for k, (row, cell) in enumerate(zip(series.rows, cells, strict=True)):
             if cell == "" or self._is_status(cell):
                 continue
-            suffix = parts_of(cell)[1] if isinstance(cell, str) and not isinstance(cell, Unsaved) else ""
+            suffix = number_parts(cell)[1] if isinstance(cell, str) and not isinstance(cell, Unsaved) else ""
             own = self._own.get(series.variable, "")
             if suffix not in ("", "%") and not self._is_unit(suffix, own, cell):
                 suffix = ""
             values[k], percent = numbers.number(row, series.column, suffix)
-            if percent and not own and units.is_blank(stated[min(k, len(stated) - 1)]):
+            if percent and not own and unit_conversion.is_blank(stated[min(k, len(stated) - 1)]):
                 if not isinstance(cell, Percent):
                     message = f"'{text_of(cell)}' could mean {values[k]:g} or {values[k] / 100:g}"
                     raise series.grid.error(
@@ -147,7 +147,7 @@ class Values:
                 stated *= len(cells) // len(stated)
                 # A cell's % says nothing against a heading's wt%.
                 shown = "%" if percent else suffix
-                stated[k] = stated[k] if stated[k] and units.are_alike(stated[k], shown) else shown
+                stated[k] = stated[k] if stated[k] and unit_conversion.are_alike(stated[k], shown) else shown
         return values
 
     def _is_status(self, cell: Cell) -> bool:
@@ -156,7 +156,7 @@ class Values:
         if not isinstance(cell, str) or isinstance(cell, Unsaved):
             return False
         text = text_of(cell)
-        marked = quality.are_verdicts([rest := parts_of(text)[1].strip("()[] ")]) and not quality.are_verdicts(
+        marked = quality.are_verdicts([rest := number_parts(text)[1].strip("()[] ")]) and not quality.are_verdicts(
             [rest], True
         )
         if not (is_status(text) or marked or _NO_NUMBER.fullmatch(text[:200])):
@@ -166,27 +166,27 @@ class Values:
 
     def _is_unit(self, suffix: str, own: str, cell: Cell) -> bool:
         """In `7l` the letter is as likely a slip."""
-        if own and units.are_alike(suffix, own):
+        if own and unit_conversion.are_alike(suffix, own):
             return True
-        return (len(suffix) > 1 or text_of(cell).endswith(f" {suffix}")) and units.is_known(suffix)
+        return (len(suffix) > 1 or text_of(cell).endswith(f" {suffix}")) and unit_conversion.is_known(suffix)
 
-    def _conversion(self, series: Series, unit: str, row: int) -> units.Conversion:
+    def _conversion(self, series: Series, unit: str, row: int) -> unit_conversion.Conversion:
         name, unit = series.variable, self._stated.get(series.variable, unit)
-        if units.is_blank(unit):
-            return units.Conversion()
+        if unit_conversion.is_blank(unit):
+            return unit_conversion.Conversion()
         own = self._own.get(name) or self._first.setdefault(name, unit)
         where, option = "in the model" if name in self._own else "elsewhere", f"--unit '{name}=UNIT' states the file's"
         place = (row, series.column) if series.unit != unit else series.place
         try:
-            change = units.conversion(unit, own)
-        except units.Incompatible:
+            change = unit_conversion.conversion(unit, own)
+        except unit_conversion.Incompatible:
             message = f"{name} is in '{unit}' here, which cannot be converted to its unit {where}, '{own}'; {option}"
             raise series.grid.error(message, *place) from None
-        if change is None and (units.is_doubtful(unit) or units.is_doubtful(own)):
+        if change is None and (unit_conversion.is_doubtful(unit) or unit_conversion.is_doubtful(own)):
             message = f"{name} is in '{unit}' here and in '{own}' {where}, and usage differs on the size of that unit"
             raise series.grid.error(f"{message}; {option}", *place)
         if change is None:
-            strange = own if units.is_known(unit) else unit
+            strange = own if unit_conversion.is_known(unit) else unit
             self._notes.append(
                 f"{name} is in '{unit}' here but in '{own}' {where}; "
                 f"'{strange}' is no known unit, so nothing is converted; {option}"
@@ -194,7 +194,7 @@ class Values:
         elif change[:2] != (1, 0):
             offset = f", adding {change.offset:.6g} {change.assumption}".rstrip() if change.offset else ""
             self._converted[f"from {unit} to {own}{offset}"][name] = None
-        return change or units.Conversion()
+        return change or unit_conversion.Conversion()
 
     def _sigmas(
         self, series: Series, values: NDArray[np.float64], as_written: NDArray[np.float64], factors: NDArray[np.float64]
@@ -205,14 +205,16 @@ class Values:
         meaning, sigmas = uncertainty_in(heading or "sigma") or Uncertainty(), np.full(len(values), np.nan)
         self._notes += [meaning.note] if meaning.note else []
         headed = without_unit(heading)[1]
-        headed = headed if headed and not re.search(r"[%=]|sigma|^\d", headed) and units.is_known(headed) else ""
+        headed = (
+            headed if headed and not re.search(r"[%=]|sigma|^\d", headed) and unit_conversion.is_known(headed) else ""
+        )
         for k, row in enumerate(series.rows if series.sigma_row is None else [series.sigma_row] * len(values)):
             cell = grid.cell(row, column)
             if text_of(cell).casefold() in _SWITCHED_OFF:
                 values[k] = np.nan
             if math.isnan(values[k]) or cell == "":
                 continue
-            suffix = parts_of(cell)[1] if isinstance(cell, str) else ""
+            suffix = number_parts(cell)[1] if isinstance(cell, str) else ""
             suffix = (
                 suffix
                 if suffix not in ("", "%") and self._is_unit(suffix, self._own.get(series.variable, ""), cell)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from sdif.model.errors import did_you_mean, listing
-from sdif.readers import units
+from sdif.readers.common import unit_conversion
 from sdif.readers.exports.lines import Lines, lines_of
 from sdif.readers.exports.names import Mention, without_unit
 from sdif.readers.exports.quality import are_verdicts
-from sdif.readers.exports.sheet import Block, Clock, Column, Kind, Series, Sheet, holds
+from sdif.readers.exports.sheet import CellKind, Column, Series, Sheet, SheetBlock, TimeColumns, holds
 from sdif.readers.exports.times import are_counts, number_in
 from sdif.readers.exports.words import Role, may_be_scatter, role_of
 
@@ -22,7 +22,7 @@ class _Field:
 
     index: int
     heading: str
-    content: Counter[Kind]
+    content: Counter[CellKind]
     aspect: str = ""
     owner: Mention | None = None
     named_in: int = -1
@@ -44,9 +44,9 @@ class Wide:
         self.head = [r for r in range(start, min(first, end)) if r != header]
         self.aspects = [r for r in self.head if self._is_of_aspects(r)]
         self.width = max(len(self.grid.rows[r]) for r in (header, *self.below))
-        self.block = Block("transposed" if self.grid.original else "wide")
+        self.block = SheetBlock("transposed" if self.grid.original else "wide")
 
-    def read(self) -> Block:
+    def read(self) -> SheetBlock:
         fields = self._fields()
         values = self._values(fields)
         clocks = self._clocks(fields, values)
@@ -94,8 +94,8 @@ class Wide:
         said, own = role_of(field.aspect), field.named_in == field.index
         if role_of(field.heading) in (Role.NOTE, Role.STATISTIC) and not own and not field.aspect:
             return Role.UNUSED
-        mostly_times = holds(field.content, Kind.TIME) and (
-            2 * field.content[Kind.TIME] >= field.content.total() or own or not field.heading or not field.index
+        mostly_times = holds(field.content, CellKind.TIME) and (
+            2 * field.content[CellKind.TIME] >= field.content.total() or own or not field.heading or not field.index
         )
         if said is Role.TIME or mostly_times or (said in (None, Role.VALUE) and self._holds_serials(field, fields)):
             return Role.TIME
@@ -115,12 +115,12 @@ class Wide:
         return Role.VALUE if beside and field.content else Role.UNUSED
 
     def _holds_verdicts(self, field: _Field) -> bool:
-        return holds(field.content, Kind.TEXT) and are_verdicts(self.grid.column(field.index, self.body))
+        return holds(field.content, CellKind.TEXT) and are_verdicts(self.grid.column(field.index, self.body))
 
     def _holds_serials(self, field: _Field, fields: list[_Field]) -> bool:
         """Times as bare numbers, in a pair of columns that has one heading."""
         after = fields[field.index + 1 : field.index + 2]
-        if not after or bool(field.heading) == bool(after[0].heading) or holds(after[0].content, Kind.TIME):
+        if not after or bool(field.heading) == bool(after[0].heading) or holds(after[0].content, CellKind.TIME):
             return False
         if any(role_of(other.aspect) is Role.TIME for other in fields) or (after[0].aspect and not after[0].heading):
             return False
@@ -202,7 +202,7 @@ class Wide:
         lines = lines_of(self.sheet, rows, self.header, [field.index for field in times], owners, own)
         heads = (len(self.grid.rows[r]) for r in (self.header, *self.head))
         self.grid.check_width(max(*heads, 0, values[-1].index + 1), lines.samples)
-        clock = Clock(self.grid, [field.column for field in times], lines.samples, written_once=len(times) > 1)
+        clock = TimeColumns(self.grid, [field.column for field in times], lines.samples, written_once=len(times) > 1)
         about = [field for field in fields if field.role in (Role.QUALITY, Role.UNIT, Role.SIGMA)]
         for field in values:
             assert field.owner
@@ -221,8 +221,8 @@ class Wide:
     def _attach(self, series: Series, value: _Field, about: list[_Field], fields: list[_Field], lines: Lines) -> None:
         stated = [series.mention.unit, without_unit(value.aspect)[1]]
         stated += [self.sheet.text(r, value.index) or self.sheet.text(r, value.named_in) for r in lines.units]
-        stated = [unit for unit in stated if not units.is_blank(unit)]
-        if other := next((unit for unit in stated if not units.are_alike(unit, stated[0])), None):
+        stated = [unit for unit in stated if not unit_conversion.is_blank(unit)]
+        if other := next((unit for unit in stated if not unit_conversion.are_alike(unit, stated[0])), None):
             message = f"'{series.variable}' has the two units '{stated[0]}' and '{other}'"
             raise self.grid.error(f"{message}; mark one row with --role 'row N=note'", self.header, value.index)
         series.unit = "".join(stated[:1])

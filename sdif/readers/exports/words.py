@@ -4,8 +4,8 @@ import re
 from enum import StrEnum
 from functools import lru_cache
 
-from sdif.readers.grid import key_of
-from sdif.readers.uncertainty import uncertainty_in
+from sdif.readers.common.uncertainty import uncertainty_in
+from sdif.readers.tables.grid import key_of
 
 
 class Role(StrEnum):

@@ -1,0 +1,343 @@
+"""`sdif analyse`: the class of each variable."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+
+from sdif.analyses.precision import assess
+from sdif.engine.corrected import Artefact, without_search
+from sdif.engine.engine import Engine, classes, with_notes
+from sdif.engine.result import Result, plain
+from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, beside_witness, run_tree, second_opinion
+from sdif.model.errors import InputError, NoWitnessError, did_you_mean, listing
+from sdif.model.notation import sum_text
+from sdif.model.plant import Model
+from sdif.model.runtime import own_settings, time_limited
+from sdif.network.cycle_matrix import MOST_INDEPENDENT_CYCLES, all_cycles
+from sdif.network.graph import Balance, GraphMotions
+from sdif.network.recognise import Network, Obstacle, recognise
+from sdif.structure.verdicts import Verdicts
+
+if TYPE_CHECKING:
+    from sdif.symbolic.classes import TreeVerdicts
+
+Method = Literal["auto", "symbolic", "cycles", "structural"]
+CLASSES = ("redundant", "nonredundant", "observable", "unobservable", "unknown")
+WITNESS_NOTE = "These values are not the plant's. They are one solution of the equations, drawn at random."
+
+
+class Verdict(NamedTuple):
+    """`kind` is the class. docs/methods.md says what each `evidence` proves."""
+
+    kind: str
+    evidence: str
+    verified: bool = True
+    note: str = ""
+
+
+class Step(NamedTuple):
+    """A block: equations that are solved together, and the variables that they give."""
+
+    equations: tuple[str, ...]
+    variables: tuple[str, ...]
+
+
+class Relation(NamedTuple):
+    """A formula that follows from the named equations."""
+
+    formula: str
+    equations: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Result):
+    """`equations` gives each one's role. `redundancy` counts the independent redundancy equations, and `freedom`
+    the degrees of freedom that the sensors leave. `witness` describes the search, for a nonlinear model.
+    `zeros` says of each variable that is forced to zero whether that is proved or tested. `artefacts` are the rounded
+    constants and smoothed switches that were kept from giving information."""
+
+    method: str
+    variables: Mapping[str, Verdict]
+    equations: Mapping[str, str]
+    redundancy: int
+    freedom: int
+    witness: Mapping[str, Any] | None
+    _verdicts: Verdicts = field(compare=False)
+    _graph: GraphMotions | None = None
+    zeros: Mapping[str, str] = field(default_factory=dict)
+    artefacts: tuple[Artefact, ...] = ()
+
+    def __getitem__(self, variable: object) -> Verdict:
+        return self._lookup(self.variables, variable)
+
+    def of_class(self, kind: str) -> list[str]:
+        """The names of the variables of one class."""
+        if kind not in CLASSES:
+            raise InputError(f"'{kind}' is not a class{did_you_mean(kind, CLASSES)}")
+        return [name for name, verdict in self.variables.items() if verdict.kind == kind]
+
+    @cached_property
+    def blocks(self) -> tuple[Step, ...]:
+        """The observable variables and their equations, in calculation order."""
+        return tuple(
+            Step(self.model.labels(rows), self.model.names(columns)) for rows, columns in self._verdicts.blocks
+        )
+
+    @cached_property
+    def redundancy_equations(self) -> tuple[Relation, ...]:
+        """For a carriage network, independent balances that hold measured flows only."""
+        checks = self._graph.checks(self.model.counts) if self._graph else {}
+        roles = self._verdicts.roles
+        return tuple(self._relation(checks[i]) for i in sorted(checks) if i < len(roles) and roles[i] == "redundant")
+
+    @cached_property
+    def deductions(self) -> Mapping[str, Relation]:
+        """For a carriage network, the balance that gives each observable flow, in calculation order."""
+        deductions = self._graph.deductions(self.model.counts) if self._graph else {}
+        return {self.model.variables[j]: self._relation(balance, j) for j, balance in deductions.items()}
+
+    def _relation(self, balance: Balance, target: int | None = None) -> Relation:
+        names, flows = self.model.variables, balance.flows
+        if target is None:
+            sides = [sum_text((1, names[j]) for j in flows if flows[j] == sign) for sign in (1, -1)]
+        else:
+            terms = [(-sign * flows[target], names[j]) for j, sign in flows.items() if j != target]
+            sides = [names[target], sum_text(sorted(terms, key=lambda term: term[0] < 0))]
+        return Relation(" = ".join(sides), self.model.labels(balance.nodes))
+
+    @property
+    def ok(self) -> bool:
+        return all(verdict.verified for verdict in self.variables.values())
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """The number of variables in each class."""
+        found = Counter(verdict.kind for verdict in self.variables.values())
+        return {kind: found[kind] for kind in CLASSES}
+
+    @property
+    def summary(self) -> str:
+        text = ", ".join(f"{number:,} {kind}" for kind, number in self.counts.items() if number)
+        return text if self.ok else text + " (not all verified)"
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {
+            "method": self.method,
+            "verified": self.ok,
+            "counts": self.counts,
+            "redundancy": self.redundancy,
+            "freedom": self.freedom,
+            "variables": {
+                name: {"class": kind, "evidence": evidence, "verified": verified} | ({"note": note} if note else {})
+                for name, (kind, evidence, verified, note) in self.variables.items()
+            },
+            "equations": {label: {"role": role} for label, role in self.equations.items()},
+            "blocks": [{"equations": list(step.equations), "variables": list(step.variables)} for step in self.blocks],
+            "witness": self.witness,
+            "zeros": dict(self.zeros),
+            "artefacts": plain(self.artefacts),
+        }
+        if self._graph:
+            fields |= {"redundancy_equations": plain(self.redundancy_equations), "deductions": plain(self.deductions)}
+        return fields
+
+    def to_records(self) -> list[dict[str, Any]]:
+        sensors, attributes = self.model.sensors, self.model.attributes
+        return [
+            {
+                "variable": name,
+                "class": verdict.kind,
+                "sensors": sensors[name].number if name in sensors else 0,
+                "tag": sensors[name].tag if name in sensors else "",
+                "unit": attributes[name].unit if name in attributes else "",
+                "evidence": verdict.evidence,
+                "verified": verdict.verified,
+                "note": verdict.note,
+            }
+            for name, verdict in self.variables.items()
+        ]
+
+
+@own_settings()
+def analyse(
+    model: Model,
+    method: Method = "auto",
+    *,
+    seed: int = 0,
+    thorough: bool = False,
+    max_depth: int = MAX_DEPTH,
+    max_size: int = MAX_SIZE,
+    exact: bool = False,
+    time_limit: float | None = None,
+    witness: bool = False,
+) -> Analysis:
+    """Which sensors the others can check (redundant), and which unmeasured variables can be computed (observable).
+
+    `auto` takes linear time on a carriage network, uses exact arithmetic on other linear models, and otherwise
+    finds a witness. `max_depth` and `max_size` limit the zero-check tree. With `witness`, the result's `witness`
+    also has the `values` of a solution, for a linear model too.
+
+    >>> import sdif
+    >>> sdif.analyse(sdif.parse("F*z = V*y\\nF = V\\nmeasured F, z, y"))
+    <Analysis of '<text>': 2 redundant, 1 nonredundant, 1 observable>
+    """
+    if method not in get_args(Method):
+        raise InputError(f"'{method}' is not a method{did_you_mean(method, get_args(Method))}")
+    if witness and method in ("structural", "symbolic"):
+        raise InputError(f"the {method} method uses no witness")
+    if method == "structural":
+        return _structural(model)
+    if method == "symbolic":
+        return symbolic(model, seed, max_depth, max_size, exact)[0]
+    if method == "cycles":
+        _network(model)
+    engine = Engine(model, seed, thorough, exact, time_limit)
+    analysis = replace(classify(model, engine, max_depth, max_size), strength=assess(model, engine))
+    return _with_values(analysis, engine) if witness else analysis
+
+
+def _with_values(analysis: Analysis, engine: Engine) -> Analysis:
+    from sdif.witness.failure import failure_at
+    from sdif.witness.search import Search
+
+    witnesses, warnings = engine.solved.witnesses, analysis.warnings
+    if engine.kind != "witness":
+        search = Search(engine.solved.model, engine.seed)
+        with time_limited(engine.time_limit):
+            witnesses = search.find()
+        if not witnesses and search.setback:
+            warnings += with_notes(analysis.model, [failure_at(search.setback).message])[-1:]
+    values = dict(zip(analysis.model.variables, witnesses[0].values.tolist(), strict=False)) if witnesses else {}
+    facts = {"found": len(witnesses), **(analysis.witness or {}), "values": values}
+    return replace(analysis, warnings=warnings, witness=facts | {"note": WITNESS_NOTE})
+
+
+def _network(model: Model) -> Network:
+    found = recognise(model)
+    if isinstance(found, Obstacle):
+        message = f"the cycle method needs a carriage network, but '{found.equation.label}' is not a node balance"
+        raise InputError(model.problem(f"{message}: {found.cause}", found.equation.line))
+    return found
+
+
+def list_cycles(model: Model) -> list[tuple[str, ...]]:
+    """The rows of the papers' matrix of all cycles."""
+    if (cycles := all_cycles(_network(model))) is None:
+        raise InputError(
+            model.problem(f"the matrix of all cycles has a limit of {MOST_INDEPENDENT_CYCLES} independent cycles")
+        )
+    return [model.names(cycle) for cycle in cycles]
+
+
+def classify(model: Model, engine: Engine, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE) -> Analysis:
+    """The default method, for the model's sensors on the engine's equations."""
+    return classify_with_tree(model, engine, max_depth, max_size)[0]
+
+
+def classify_with_tree(
+    model: Model, engine: Engine, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE
+) -> tuple[Analysis, "TreeVerdicts | None"]:
+    """A linear model has no tree."""
+    solved = engine.solved
+    plant = solved.model if solved.model.sensors is model.sensors else replace(solved.model, sensors=model.sensors)
+    zeros = solved.zeros if solved.regimes else {}
+    try:
+        found = engine.classify(model.counts)
+    except NoWitnessError:
+        tree = run_tree(plant, engine.seed, max_depth, max_size)
+        witness = {"found": 0, "unclosed": list(solved.unclosed)}
+        return _analysis(model, engine.warnings, "sdif", _of_tree(model, tree), tree.verdicts, witness), tree
+    kinds = classes(model, found[0])
+    shared = {kind: Verdict(kind, engine.kind) for kind in CLASSES}
+    variables = [shared[kind] for kind in kinds]
+    beside = beside_witness(plant, found[0], engine.seed, max_depth, max_size) if engine.kind == "witness" else None
+    if beside:
+        for j, by_tree in second_opinion(plant, beside).items():
+            if by_tree == kinds[j]:
+                variables[j] = Verdict(by_tree, "tree+witness")
+            else:
+                variables[j] = Verdict(kinds[j], "witness", note=f"overrules the tree, which says {by_tree}")
+    how = {j: "proved" if proved else "tested" for j, proved in zeros.items()}
+    for j in zeros:
+        variables[j] = variables[j]._replace(note="; ".join(filter(None, (f"zero ({how[j]})", variables[j].note))))
+    for other in found[1:]:
+        for j, (kind, elsewhere) in enumerate(zip(kinds, classes(model, other), strict=True)):
+            if kind != elsewhere and solved.empty and other is found[-1]:
+                note = f"{kind} as written, but it depends on {listing(solved.empty, 3)}, which is 0 = 0"
+                variables[j] = Verdict("unknown", "empty", False, note)
+            elif kind != elsewhere:
+                first, second = sorted((kind, elsewhere), key=CLASSES.index)
+                variables[j] = Verdict("unknown", "regimes", False, f"{first} in one regime, {second} in another")
+    graph = engine.regimes[0] if isinstance(engine.regimes[0], GraphMotions) else None
+    facts = _witness_facts(engine) if engine.kind == "witness" else None
+    analysis = _analysis(model, engine.warnings, "cycles" if graph else "sdif", variables, found[0], facts, graph)
+    return replace(
+        analysis, zeros={model.variables[j]: how[j] for j in zeros}, artefacts=tuple(engine.artefacts)
+    ), beside
+
+
+def _witness_facts(engine: Engine) -> dict[str, Any]:
+    numbers: list[Any] = [motions.jacobian.arithmetic for motions in engine.regimes]
+    return {
+        "found": len(engine.solved.witnesses),
+        "operating_point": engine.solved.operating,
+        "bits": max(arithmetic.bits for arithmetic in numbers),
+        "largest_zero": format(max(arithmetic.largest_zero for arithmetic in numbers), ".0e"),
+        "smallest_nonzero": format(min(arithmetic.smallest_nonzero for arithmetic in numbers), ".0e"),
+    }
+
+
+def _unverified(model: Model, verdicts: Verdicts, unknown: Collection[int], evidence: str) -> list[Verdict]:
+    """Two sensors on one variable check each other whatever the equations are; nothing else is certain."""
+    return [
+        Verdict(kind, "sensors") if model.counts.get(j, 0) > 1 else Verdict(kind, evidence, False)
+        for j, kind in enumerate(classes(model, verdicts, unknown))
+    ]
+
+
+def _structural(model: Model) -> Analysis:
+    from sdif.structure.partition import structural_verdicts
+
+    verdicts = structural_verdicts(model.occurrence, len(model.variables), model.counts)
+    variables = _unverified(model, verdicts, (), "structure")
+    return _analysis(model, tuple(map(str, model.warnings)), "structural", variables, verdicts)
+
+
+def _of_tree(model: Model, tree: "TreeVerdicts") -> list[Verdict]:
+    variables = _unverified(model, tree.verdicts, tree.unknown, "tree")
+    for j in tree.switched:
+        if variables[j].kind == "unknown":
+            variables[j] = variables[j]._replace(note="it depends on the side of a switch")
+    return variables
+
+
+def symbolic(model: Model, seed: int, depth: int, size: int, exact: bool) -> tuple[Analysis, "TreeVerdicts"]:
+    from sdif.engine.consistency import examine
+    from sdif.engine.solved import linear_forms
+
+    plant, artefacts = (model, []) if exact else without_search(model)
+    examine(plant)
+    tree = run_tree(plant, seed, depth, size)
+    variables = _of_tree(model, tree)
+    # On a linear model the tree is exact elimination, and assumes nothing.
+    if linear_forms(plant):
+        variables = [verdict._replace(verified=verdict.kind != "unknown") for verdict in variables]
+    warnings = with_notes(model, [artefact.warning for artefact in artefacts])
+    return replace(_analysis(model, warnings, "symbolic", variables, tree.verdicts), artefacts=tuple(artefacts)), tree
+
+
+def _analysis(
+    model: Model,
+    warnings: tuple[str, ...],
+    method: str,
+    variables: list[Verdict],
+    verdicts: Verdicts,
+    witness: Mapping[str, Any] | None = None,
+    graph: GraphMotions | None = None,
+) -> Analysis:
+    by_name = dict(zip(model.variables, variables, strict=True))
+    roles = {equation.label: role for equation, role in zip(model.equations, verdicts.roles, strict=True)}
+    redundancy = verdicts.roles.count("redundant") + sum(model.counts.values()) - len(model.counts)
+    return Analysis(model, warnings, method, by_name, roles, redundancy, verdicts.freedom, witness, verdicts, graph)

@@ -1,0 +1,130 @@
+"""`sdif report` and `sdif plot`: every analysis of one model, from one engine."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from sdif.analyses.analyse import Analysis, classify_with_tree
+from sdif.analyses.design import Design, design_with
+from sdif.analyses.diagnose import Diagnosis, diagnose_with
+from sdif.analyses.explain import Explainer, Explanation
+from sdif.analyses.reliability import Reliability, reliability_with
+from sdif.engine.engine import Engine
+from sdif.engine.tree import Argument, argument
+from sdif.engine.what_if import WhatIf, what_if
+from sdif.model.errors import InputError
+from sdif.model.flowsheet import Flowsheet, Unit
+from sdif.model.plant import Model
+from sdif.model.runtime import own_settings, progress
+from sdif.network.recognise import Network
+
+if TYPE_CHECKING:
+    from sdif.analyses.precision import Precision
+    from sdif.analyses.reconcile import Reconciliation
+    from sdif.symbolic.classes import TreeVerdicts
+
+# Explanations cost a search each. Larger models get them for the variables in requirements, and outlines for the rest.
+EXPLAINED_VARIABLES = 300
+_DESIGN_SECONDS = 60
+_DEFINITIONS = 8
+
+
+class Review(NamedTuple):
+    """Without a witness there is only the analysis. `notes` say what is missing, and why."""
+
+    analysis: Analysis
+    flowsheet: Flowsheet | None
+    diagnosis: Diagnosis | None
+    reliability: Reliability | None
+    design: Design | None
+    explanations: dict[str, Explanation]
+    outlines: dict[str, Explanation]
+    notes: list[str]
+    what_if: WhatIf | None = None
+    readings: "Reconciliation | None" = None
+    trees: dict[str, Argument] | None = None
+
+    @property
+    def precision(self) -> "Precision | None":
+        """None without an operating point."""
+        figures = self.diagnosis._figures if self.diagnosis else ""
+        return None if isinstance(figures, str) else figures
+
+    @property
+    def ok(self) -> bool:
+        sound = self.readings is None or self.readings.ok
+        return self.analysis.ok and self.diagnosis is not None and self.diagnosis.ok and sound
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys((*self.analysis.warnings, *(self.readings.warnings if self.readings else ()))))
+
+
+@own_settings()
+def review(
+    model: Model,
+    *,
+    failure_rate: float | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    exact: bool = False,
+    time_limit: float | None = None,
+    brief: bool = False,
+) -> Review:
+    """With `brief`, only what the pictures need."""
+    engine = Engine(model, seed, thorough, exact, time_limit)
+    design, notes = None, []
+    if engine.regimes and model.unfolded and model.candidates:  # What a candidate gains must not rest on rounding.
+        engine.reconsider(model.with_sensors(model.places).counts)
+    if engine.regimes and model.requirements:  # First, as it may bring more rounding to light.
+        try:
+            design = design_with(model, engine, time_limit=min(_DESIGN_SECONDS, engine.time_limit))
+        except InputError as error:
+            notes.append(f"No design is given: {error.problems[0].message}.")
+    analysis, tree = classify_with_tree(model, engine)
+    sheet = model.flowsheet or _of_network(model, engine.solved.network)
+    trees = None if brief else _trees(analysis, tree)
+    if not engine.regimes:
+        notes = ["Degrees, reliability and design need a solution."]
+        return Review(analysis, sheet, None, None, None, {}, {}, notes, trees=trees)
+    diagnosis = diagnose_with(model, engine)
+    reliability = None
+    try:
+        reliability = reliability_with(model, engine, None, failure_rate)
+        if reliability.lost and design and design.ok:
+            reliability = reliability_with(design.upgraded, engine, None, failure_rate)
+    except InputError as error:
+        notes.append(f"No reliability is given: {error.problems[0].message}.")
+    named = dict.fromkeys(need.variable for need in model.requirements)
+    chosen = () if brief else model.variables if len(model.variables) <= EXPLAINED_VARIABLES else list(named)[:50]
+    explainer, explanations = Explainer(analysis, engine), {}
+    for done, name in enumerate(chosen):
+        progress(f"explaining variable {done + 1} of {len(chosen)}")
+        explanations[name] = explainer.explain(name)
+    checks = {name: row for row in sorted(diagnosis.signature, key=len, reverse=True) for name in row}
+    rest = [] if brief else [name for name in model.variables if name not in explanations]
+    outlines = {name: explainer.in_brief(name, checks.get(name, ())) for name in rest}
+    offered = [name for name in model.places if model.candidates or (design and name in design.add)]
+    changes = None if brief else what_if(model, engine, offered)
+    return Review(analysis, sheet, diagnosis, reliability, design, explanations, outlines, notes, changes, trees=trees)
+
+
+def _trees(analysis: Analysis, tree: "TreeVerdicts | None") -> dict[str, Argument] | None:
+    if tree is None or len(analysis.variables) > EXPLAINED_VARIABLES:
+        return None
+    covered = tree.sides[0].model.variables
+    return {name: argument(tree, name, analysis.variables[name].kind, _DEFINITIONS) for name in covered}
+
+
+def _of_network(model: Model, network: object) -> Flowsheet | None:
+    """A box for each balance of a carriage network."""
+    if not isinstance(network, Network):
+        return None
+    sides: list[tuple[list[str], list[str]]] = [([], []) for _ in range(network.environment + 1)]
+    for name, source, target in zip(model.variables, network.sources, network.targets, strict=True):
+        sides[target][0].append(name)
+        sides[source][1].append(name)
+    units = (
+        Unit(eq.label, "", tuple(ins), tuple(outs))
+        for eq, (ins, outs) in zip(model.equations, sides[:-1], strict=False)
+    )
+    flows = dict(zip(model.variables, model.variables, strict=True))
+    return Flowsheet(tuple(units), flows, {}, flows)

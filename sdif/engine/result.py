@@ -1,0 +1,117 @@
+"""What all results share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from html import escape
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+from sdif.model.errors import InputError
+from sdif.model.plant import Model
+
+T = TypeVar("T")
+_HTML_ROWS = 200
+
+
+class Strength(NamedTuple):
+    """`weak` says, for each variable whose verdict is worth little at the operating point, why."""
+
+    assessed: bool
+    weak: Mapping[str, str]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(ABC):
+    """`warnings` are what the command prints on standard error. `strength` is None where it does not apply."""
+
+    model: Model
+    warnings: tuple[str, ...]
+    strength: Strength | None = field(default=None, kw_only=True)
+    _columns: ClassVar[tuple[str, ...]] = ()  # For a main table that can be empty.
+
+    @property
+    @abstractmethod
+    def summary(self) -> str:
+        """The finding, in a line."""
+
+    @property
+    def ok(self) -> bool:
+        """False if something needs attention; the command then exits with 1."""
+        return True
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def to_records(self) -> list[dict[str, Any]]:
+        """The main table, as one plain dictionary for each row."""
+
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        records = self.to_records()
+        return list(records[0] if records else self._columns), [list(record.values()) for record in records]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints under `--json`."""
+        return {key: list(value) if isinstance(value, Iterator) else value for key, value in self._streamed().items()}
+
+    def _streamed(self) -> dict[str, Any]:
+        """`to_dict`, in which a long list may be an iterator."""
+        strength = {"strength": plain(self.strength)} if self.strength else {}
+        return {"schema": 1, "title": self.model.name, **self._fields(), **strength, "warnings": list(self.warnings)}
+
+    def to_dataframe(self) -> Any:
+        """The main table as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_dataframe needs pandas: pip install pandas") from None
+        header, rows = self._table()
+        return pandas.DataFrame(rows, columns=header)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.model.name!r}: {self.summary}>"
+
+    def _repr_html_(self) -> str:
+        records = self.to_records()
+        head = "".join(f"<th>{escape(key)}</th>" for key in (records[0] if records else ()))
+        rows = ("".join(f"<td>{escape(cell_text(v))}</td>" for v in record.values()) for record in records[:_HTML_ROWS])
+        notes = [*self.warnings, *([f"The first {_HTML_ROWS} of {len(records):,} rows."] * (len(records) > _HTML_ROWS))]
+        return (
+            f"<p><b>{escape(self.model.name)}</b>: {escape(self.summary)}</p>"
+            f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+            + "".join(f"<p>{escape(note)}</p>" for note in notes)
+        )
+
+    def _lookup(self, table: Mapping[str, T], variable: object) -> T:
+        try:
+            return table[self.model.resolve(variable)]
+        except InputError as error:
+            raise KeyError(error.problems[0].message) from None
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(cell_text, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def plain(record: Any) -> Any:
+    """A named tuple, with all that it holds, as dictionaries and lists."""
+    if hasattr(record, "_asdict"):
+        record = record._asdict()
+    if isinstance(record, Mapping):
+        return {key: plain(value) for key, value in record.items()}
+    return [plain(value) for value in record] if isinstance(record, list | tuple) else record
+
+
+def finite(value: float | None) -> float | str | None:
+    return "unbounded" if value == math.inf else value
+
+
+def time_fields(time: object, moment: datetime | None) -> dict[str, object]:
+    return {"time": None if time is None else str(time), "timestamp": moment and moment.isoformat()}

@@ -1,0 +1,211 @@
+"""The motions of one set of equations, taken literally: from their graph, in exact arithmetic, or at witnesses."""
+
+import random
+from collections.abc import Callable, Collection, Iterator
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
+
+from sdif.algebra.motions import Motions
+from sdif.model.errors import NoWitnessError, listing
+from sdif.model.expression import Expr, Number, find, linear_form
+from sdif.model.plant import Model
+from sdif.model.runtime import time_is_up
+from sdif.network.graph import GraphMotions
+from sdif.network.recognise import Network, recognise
+
+if TYPE_CHECKING:
+    from sdif.algebra.jacobian import JacobianMotions
+    from sdif.witness.polish import Witness
+    from sdif.witness.search import Search, Setback
+    from sdif.witness.start import Origin
+
+T = TypeVar("T")
+
+
+class Start(NamedTuple):
+    """Where the search for a witness begins. If `operating`, the `origin` is the user's own operating point.
+
+    `smoothed` holds the rows whose switches were smoothed. `stalled` hears where a descent has failed.
+    """
+
+    origin: "Origin | None" = None
+    operating: bool = False
+    smoothed: frozenset[int] = frozenset()
+    stalled: Callable[["Setback"], None] | None = None
+
+
+class Solved:
+    """`regimes` has the motions at each witness, and is empty if there is none. `notes` are warnings.
+
+    If some equations are `empty` at the witness, the last regime is the one in which they have a meaning.
+    `one_sided` equations have a switch whose other side no witness covers.
+    """
+
+    def __init__(self, model: Model, seed: int, thorough: bool = False, start: Start | None = None) -> None:
+        self.model, self.seed = model, seed
+        self.notes: list[str] = []
+        self.witnesses: list[Witness] = []
+        self.unclosed: tuple[str, ...] = ()
+        self.empty: tuple[str, ...] = ()
+        self.one_sided: tuple[str, ...] = ()
+        self.operating = False
+        self.network = recognise(model)
+        self.kind: Literal["cycles", "exact", "witness"]
+        self._sources: list[Iterator[Motions]]
+        if isinstance(self.network, Network):
+            self.kind, self._sources = "cycles", [iter([GraphMotions(self.network, seed)])]
+        elif forms := linear_forms(model):
+            self.kind, self._sources = "exact", [self._exact(forms)]
+        else:
+            self.kind, self._sources = "witness", self._at_witnesses(start or Start(), thorough)
+        self.regimes: list[Motions] = []
+        self._sharpen()
+
+    def decide(self, question: Callable[[list[Motions]], T]) -> T:
+        """The answer to a question about the motions, asked again in stronger arithmetic until it is clear."""
+        if self.kind == "cycles":
+            return question(self.regimes)
+        from sdif.algebra.arithmetic import Undecided
+
+        while self.regimes:
+            try:
+                return question(self.regimes)
+            except Undecided:
+                self._sharpen()
+        raise NoWitnessError("\n".join(self.notes))
+
+    def _sharpen(self) -> None:
+        try:
+            self.regimes = [next(source) for source in self._sources]
+        except StopIteration:
+            self.regimes = []
+            self.notes.append(
+                "a solution was found, but even the highest precision cannot tell zero from nonzero there"
+            )
+
+    def _exact(self, forms: list[dict[Expr, Number]]) -> Iterator[Motions]:
+        from sdif.algebra.arithmetic import Modular, Rational, Undecided
+        from sdif.algebra.jacobian import JacobianMotions
+        from sdif.engine.consistency import examine
+
+        index = self.model.index
+        for arithmetic in (Rational(), Modular(random.Random(self.seed))):
+            number = arithmetic.number
+            rows = {
+                i: {index[name]: number(v) for name, v in form.items() if isinstance(name, str)}
+                for i, form in enumerate(forms)
+            }
+            motions = JacobianMotions(rows, len(index), arithmetic, self.seed)
+            try:
+                if len(motions.independent) < len(rows) and any(1 in form for form in forms):
+                    examine(self.model)
+            except Undecided:
+                continue
+            yield motions
+
+    def _at_witnesses(self, start: Start, thorough: bool) -> list[Iterator[Motions]]:
+        from sdif.engine.consistency import examine
+        from sdif.witness.degenerate import merged_guesses
+        from sdif.witness.regimes import survey
+        from sdif.witness.search import Search
+
+        model = self.model
+        search = Search(model, self.seed, cache(lambda: examine(model)), start.stalled, start.operating)
+        found = survey(search, start.origin, start.smoothed, thorough)
+        self.witnesses, self.operating = found.witnesses, found.operating
+        if not self.witnesses:
+            self._explain_failure(search)
+            return []
+        if any(witness.tuned for witness in self.witnesses):
+            self.notes.append(
+                "the equations hold only for special values of the parameters or functions that the model leaves open; "
+                "the verdicts are for such values"
+            )
+        if found.operating and (found.settled or start.smoothed):
+            self.notes.append(
+                "the guesses solve the equations, so they are taken as the operating point; "
+                "the verdicts are for the side of each switch that the plant is on there"
+            )
+        if found.operating and (pair := merged_guesses(self.witnesses[0].problem, self.witnesses[0].values)):
+            self.notes.append(
+                f"'{pair[0]}' and '{pair[1]}' are equal in the solution found, but not in the guesses. That may be a "
+                "trivial root, with other verdicts than the plant's; to rule it out, assume that the first is larger"
+            )
+        self.one_sided = model.labels(found.one_sided)
+        return [*map(self._motions, self.witnesses), *self._with_meaning(self.witnesses[0])]
+
+    def _motions(self, witness: "Witness") -> Iterator["JacobianMotions"]:
+        from sdif.artefacts.mending import TRUSTED_BITS
+        from sdif.witness.jacobian import motions_at
+
+        if find(witness.problem.system.compiled.numbers, "about".__eq__):
+            return motions_at(witness, self.seed, TRUSTED_BITS)
+        return motions_at(witness, self.seed)
+
+    def _with_meaning(self, witness: "Witness") -> list[Iterator[Motions]]:
+        """One more regime, if some equations are 0 = 0: any verdict that it changes is not to be trusted."""
+        from sdif.algebra.arithmetic import Undecided
+        from sdif.witness.empty import empty_rows, filled, hollow_rows
+
+        empty = {i: self.model.occurrence[i] for i in hollow_rows(witness)}
+        for motions in self._motions(witness) if empty else ():
+            try:
+                empty = empty_rows(motions, empty)
+                break
+            except Undecided:
+                continue
+        if not empty:
+            return []
+        self.empty = self.model.labels(empty)
+        self.notes.append(
+            f"0 = 0 wherever the plant runs, so nothing that depends on it is verified: {listing(self.empty)}. "
+            "If that is a log-mean of two equal differences, write it with lmtd(a, b)"
+        )
+        return [(filled(motions, empty) for motions in self._motions(witness))]
+
+    def _explain_failure(self, search: "Search") -> None:
+        from sdif.witness.failure import failure_at
+
+        if time_is_up():
+            self.notes.append("the search for a solution reached its time limit; --time-limit allows more")
+        if search.setback:
+            message, rows = failure_at(search.setback)
+            self.notes.append(message)
+            self.unclosed = self.model.labels(rows)
+        elif not self.notes:
+            self.notes.append("no solution was found. Check the equations and the bounds, or give guesses")
+
+    @cached_property
+    def zeros(self) -> dict[int, bool]:
+        """The variables that are zero all over the running branch, and whether each is proved to be."""
+        if self.kind == "witness":
+            if not self.witnesses:
+                return {}
+            everywhere = set.intersection(*(witness.zero_variables for witness in self.witnesses))
+            forced = self.witnesses[0].forced
+            return {j: j in forced.columns and not forced.toss_up for j in sorted(everywhere)}
+        model = self.model
+        fixed = set(range(len(model.variables))) - self.decide(lambda regimes: regimes[0].moving(()))
+        if fixed and self.kind == "exact" and any(1 in form for form in linear_forms(model)):
+            fixed = self.decide(lambda regimes: _zero_among(model, regimes[0], fixed))
+        return dict.fromkeys(sorted(fixed), True)
+
+
+def _zero_among(model: Model, motions: Motions, fixed: Collection[int]) -> set[int]:
+    """The fixed variables of a linear model that its constant terms do not reach."""
+    from sdif.algebra.elimination import Elimination
+
+    matrix, forms = motions.jacobian, linear_forms(model)
+    one, number = matrix.size, matrix.arithmetic.number
+    rows = {i: row | ({one: number(forms[i][1])} if 1 in forms[i] else {}) for i, row in matrix.independent.items()}
+    return set(fixed) - Elimination(rows, matrix.arithmetic).eliminate(range(one)).motion({one: number(1)}).keys()
+
+
+def linear_forms(model: Model) -> list[dict[Expr, Number]]:
+    """Empty unless every equation is linear."""
+    forms = []
+    for equation in model.equations:
+        if (form := linear_form(equation.left, equation.right)) is None:
+            return []
+        forms.append(form)
+    return forms

@@ -1,0 +1,150 @@
+"""From a model and its readings to the arrays and the estimator that fit them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdif.algebra.motions import Motions
+from sdif.engine.engine import Engine
+from sdif.estimation.fit import EXACT, Fit
+from sdif.estimation.rows.linear import LinearEstimator
+from sdif.estimation.solver.properties import has_true_values
+from sdif.model.errors import InputError, Problem, listing
+from sdif.model.expression import Expr, find, subtract
+from sdif.model.operators import is_open
+from sdif.model.plant import Attributes, Correlated, Equation, Model, Sensor
+from sdif.model.readings import Readings
+from sdif.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from sdif.estimation.rows.constants import ConstantFitter
+
+
+def evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
+    """The equations that can be evaluated, with a variable of its own for each further sensor, such as `T#2`."""
+
+    def is_unknown(operator: str) -> bool:
+        return is_open(operator) and not has_true_values(model, operator)
+
+    open_ = {eq.label for eq in model.equations if find(eq[1:3], is_unknown)}
+    extra = {name: name.rpartition("#")[0] for name in sensors if name not in model.index}
+    equations = [eq for eq in model.equations if eq.label not in open_] + [
+        Equation(*(name,) * 2, of) for name, of in extra.items()
+    ]
+    usable = replace(
+        model,
+        variables=(*model.variables, *extra),
+        equations=tuple(equations),
+        streams=() if open_ or extra else model.streams,
+        assumptions=tuple(a for a in model.assumptions if not find((a.larger, a.smaller), is_open)),
+        unfolded={label: sides for label, sides in model.unfolded.items() if label not in open_},
+        sensors={name: _meter(model, name) for name in sensors},
+        sensor_types={},
+        correlations=tuple(Correlated((a, ""), (b, ""), value) for a, b, value in model.correlated),
+    )
+    return usable, tuple(eq.label for eq in model.equations if eq.label in open_)
+
+
+def with_margins(model: Model) -> Model:
+    """With a variable for its margin in place of each assumption, so that one that binds is a bound like any other."""
+    margins: dict[str, Expr] = {}
+    for assumption in model.assumptions:
+        name = f"assume {assumption.label}"
+        while name in margins or name in model.index:
+            name += "'"
+        margins[name] = subtract(assumption.larger, assumption.smaller)
+    return replace(
+        model,
+        variables=(*model.variables, *margins),
+        equations=(*model.equations, *(Equation(name, name, margin) for name, margin in margins.items())),
+        attributes={**model.attributes, **dict.fromkeys(margins, Attributes(min=0.0))},
+        streams=() if margins else model.streams,
+        assumptions=(),
+    )
+
+
+def _meter(model: Model, name: str) -> Sensor:
+    variable, number = (name, "1") if name in model.index else name.rsplit("#", 1)
+    meters = model.meters(variable)
+    return meters[min(int(number), len(meters)) - 1]._replace(number=1)
+
+
+def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
+    y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
+    missing = []
+    for k, name in enumerate(readings.sensors):
+        sensor, column = model.sensors[name], readings.values[:, k]
+        sigma = np.full(len(column), sensor.sigma or np.nan)
+        if sensor.relative:
+            # A percentage of a reading of zero would be no uncertainty at all.
+            sigma *= np.maximum(abs(column), 1e-6 * (np.nan_to_num(abs(column)).max() or 1.0))
+        if readings.sigmas is not None:
+            sigma = np.where(np.isnan(readings.sigmas[:, k]), sigma, readings.sigmas[:, k])
+        if (np.isnan(sigma) & ~np.isnan(column)).any():
+            missing.append(name)
+        y[:, model.index[name]], sigmas[:, model.index[name]] = column, sigma
+    if missing:
+        message = f"no sigma is given for {listing(missing)}; add it, as in 'measured {missing[0]} with sigma = 2%'"
+        raise InputError(Problem(message, model.file))
+    if (exact := sigmas == 0).any():
+        least = np.where(sigmas > 0, sigmas, np.inf).min(initial=1.0)
+        sigmas = np.where(exact, EXACT * np.where(y == 0, least, np.minimum(least, abs(y))), sigmas)
+    return y, sigmas
+
+
+def bounds_of(model: Model) -> tuple[Array, Array]:
+    attributes = [model.attributes.get(name, Attributes()) for name in model.variables]
+    return (
+        np.array([-np.inf if a.min is None else a.min for a in attributes]),
+        np.array([np.inf if a.max is None else a.max for a in attributes]),
+    )
+
+
+class Estimator:
+    """Fits rows of readings by the quickest means that is right for the model.
+
+    If `refitting`, the rows are variations of a few: see `NonlinearEstimator.refit`.
+    """
+
+    def __init__(self, engine: Engine, refitting: bool = False) -> None:
+        self.engine, self.model, self.refitting = engine, engine.solved.model, refitting
+        self.linear = LinearEstimator(self.model) if engine.kind != "witness" else None
+        self._made: dict[tuple[Motions, ...], ConstantFitter] = {}
+
+    def __call__(self, y: Array, sigmas: Array, pooled: bool = False) -> Fit:
+        if self.model.constants:
+            return self.engine.decide(lambda regimes: self._nonlinear(regimes).fit_together(y, sigmas))
+        if not self.linear:
+            return self._filled(lambda: Fit(len(y), y.shape[1], pooled), np.arange(len(y)), y, sigmas)
+        fit, (low, high) = self.linear.fit(y, sigmas, pooled), bounds_of(self.model)
+        # Bounds on unobservable variables can bind too, and only the full problem shows that.
+        hidden = np.isnan(fit.value) & (np.isfinite(low) | np.isfinite(high))
+        rows = np.flatnonzero(((fit.value < low) | (fit.value > high) | hidden).any(axis=1))
+        for row in np.flatnonzero(~np.isfinite(fit.chi_square)).tolist():
+            fit.errors[row] = "the readings are too large to compute with"
+        if len(rows):
+            pool, fit.pool = fit.pool, None  # These rows are in it already.
+            self._filled(lambda: fit, rows, y, sigmas).pool = pool
+        return fit
+
+    def _filled(self, fit: Callable[[], Fit], rows: Array, y: Array, sigmas: Array) -> Fit:
+        def fill(regimes: list[Motions]) -> Fit:
+            from sdif.estimation.rows.schedule import RowSchedule
+
+            nonlinear, filled = self._nonlinear(regimes), fit()
+            if self.refitting:
+                return nonlinear.refit(filled, rows, y, sigmas)
+            RowSchedule(nonlinear, filled, y, sigmas).fill(rows)
+            return filled
+
+        return self.engine.decide(fill)
+
+    def _nonlinear(self, regimes: list[Motions]) -> "ConstantFitter":
+        from sdif.estimation.rows.constants import ConstantFitter
+
+        if tuple(regimes) not in self._made:
+            matrices, witness = [m.jacobian for m in regimes], next(iter(self.engine.solved.witnesses), None)
+            self._made[tuple(regimes)] = ConstantFitter(self.model, matrices, self.engine.seed, witness)
+        return self._made[tuple(regimes)]

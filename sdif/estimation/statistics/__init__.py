@@ -1,0 +1,1 @@
+"""What follows from the estimates: tests, explanations of failing rows, and sigmas at an operating point."""

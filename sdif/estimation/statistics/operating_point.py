@@ -1,0 +1,218 @@
+"""The operating point: the values that the user gives, completed and reconciled by the equations."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from sdif.algebra.motions import Motions
+from sdif.engine.engine import Engine
+from sdif.estimation.correlation import Correlation
+from sdif.estimation.rows.estimator import arrays, evaluable
+from sdif.estimation.solver.locating import Locator
+from sdif.estimation.statistics.covariance import Covariance, Meter
+from sdif.model.errors import InputError, Problem, counted, listing
+from sdif.model.plant import Attributes, Candidate, Model, Sensor
+from sdif.model.readings import Readings
+from sdif.numerics.arrays import Array
+from sdif.witness.operating import operating_point
+
+_NOMINAL_SPREAD = 0.01  # Where nominal values conflict, each gives way in proportion to its size.
+_ZERO_SPREAD = 1e-6  # A nominal zero is meant: it gives way as if it were this share of the smallest other value.
+_NOTABLE_MOVE = 1e-3  # Less is the rounding of a value typed to four digits.
+_MOVES_SHOWN = 5
+_NOISE = 1e-30  # Of the largest value: what the last step of a solver leaves of a zero.
+_LEAST_PART = 1e-3  # Of its equations, that any unknown is taken to make up.
+_SUITS = 1e-6  # See `Covariance.misfit`.
+
+
+class Given(NamedTuple):
+    """A value that the user gives, with its sigma if it is a reading."""
+
+    value: float
+    sigma: float | None = None
+
+
+def stated_values(model: Model) -> dict[str, float]:
+    """The nominal values; with none, the guesses if they solve the equations."""
+    if model.nominal:
+        return model.nominal
+    origin = operating_point(model)
+    return dict(origin.values) if origin else {}
+
+
+def one_row(model: Model, readings: Readings, row: int | None) -> tuple[dict[str, Given], list[str]]:
+    """The readings of a row, counted from 1, and the warnings. Those of one variable's sensors are averaged."""
+    rows, warnings = len(readings.times), list(readings.warnings)
+    if row is not None and not 1 <= row <= rows:
+        raise InputError(Problem(f"there is no row {row}: the readings have {counted(rows, 'row')}", readings.file))
+    if row is None and rows > 1:
+        warnings.append(f"{readings.file or 'sdif'}: note: the first of {rows:,} rows is taken; --row chooses another")
+    usable, _ = evaluable(model, readings.sensors)
+    y, sigmas = (array[(row or 1) - 1] for array in arrays(usable, readings))
+    given: dict[str, Given] = {}
+    for name, value, sigma in zip(usable.variables, y.tolist(), sigmas.tolist(), strict=True):
+        if np.isfinite(value):
+            variable = name if name in model.index else name.rpartition("#")[0]
+            before, weight = given.get(variable, Given(0.0)), sigma**-2
+            total = weight + (before.sigma**-2 if before.sigma else 0)
+            given[variable] = Given(before.value + (value - before.value) * weight / total, total**-0.5)
+    return given, warnings
+
+
+class OperatingPoint:
+    """`engine` has the motions of the equations that can be evaluated. `values` is NaN for a variable
+    that the given values leave open. Nominal values fill in only what the `readings` do not fix."""
+
+    def __init__(self, model: Model, engine: Engine, readings: Mapping[str, Given] | None = None) -> None:
+        usable, self.left_out = evaluable(model, [])
+        self.whole, self.notes = engine, list[str]()
+        if self.left_out:
+            usable = usable.with_sensors_of(model)
+            # A witness of all equations is one of fewer too, but would settle the side of any switch.
+            if (witness := next(iter(engine.solved.witnesses), None)) and not len(witness.problem.switches):
+                usable = _with_guesses(usable, witness.values)
+            engine = Engine(usable, engine.seed, exact=engine.exact, time_limit=engine.time_limit)
+            self.notes.append(
+                f"the sigmas do not count {counted(len(self.left_out), 'equation')} with a dependency-only function or "
+                f"a parameter with no value, so the true ones may be smaller: {listing(self.left_out)}"
+            )
+        self.engine, self.file, self.names = engine, model.file, model.variables
+        self.given = {model.index[name]: given for name, given in (readings or {}).items()}
+        unread = self.moving(self.given) if readings else range(len(self.names))
+        for name, value in stated_values(model).items():
+            if model.index[name] in unread:
+                self.given[model.index[name]] = Given(value)
+        self.given = dict(sorted(self.given.items()))
+        self.open = self.moving(self.given)
+
+    def moving(self, held: Collection[int]) -> set[int]:
+        return self.engine.decide(lambda regimes: set().union(*(motions.moving(held) for motions in regimes)))
+
+    def demand(self, columns: Collection[int], percentages: Collection[int]) -> None:
+        """Raise an error that names what is missing, unless the sigmas of sensors on `columns` can be followed.
+
+        What is observable is a function of the measured values, so no other value matters. In a linear model only
+        those matter of which a percentage is taken.
+        """
+        needed = self.open.intersection([*percentages, *(columns if self.engine.kind == "witness" else ())])
+        if not needed:
+            return
+        free = self.engine.decide(lambda regimes: {j for m in regimes for j in m.jacobian.free(self.given, needed)})
+        names = [self.names[j] for j in sorted(free & needed)]
+        start = "the values given do not fix the operating point" if self.given else "no operating point is given"
+        advice = f"as in 'variable {names[0]} with nominal = 120', or by readings with `sdif precision --at`"
+        raise InputError(Problem(f"{start}; give values for {listing(names)}, {advice}", self.file))
+
+    @cached_property
+    def _located(self) -> tuple[Array, csr_array]:
+        """The unknowns, auxiliaries included, and the Jacobian there."""
+        solved, columns = self.engine.solved, list(self.given)
+        y = np.array([given.value for given in self.given.values()])
+        least = _ZERO_SPREAD * min(abs(y[y != 0]), default=1.0)
+        sigma = np.array([g.sigma or _NOMINAL_SPREAD * max(abs(g.value), least) for g in self.given.values()])
+
+        def locate(regimes: list[Motions]) -> tuple[Array, csr_array] | None:
+            witness = next(iter(solved.witnesses), None)
+            estimator = Locator(solved.model, [m.jacobian for m in regimes], self.engine.seed, witness)
+            if (x := estimator.locate(columns, y, sigma)) is None:
+                if cause := estimator.out_of_range(columns, y):
+                    raise InputError(self.whole.model.problem(cause[1], cause[0].line))
+                return None
+            system, moves = estimator.system, ~estimator.problem.unknowns.constant
+            cells = system.by_cell(system.linearise(x, estimator.functions).partials)
+            return x, system.matrix(np.where(moves[system.cell_column], cells, 0))
+
+        with np.errstate(all="ignore"):
+            found = self.engine.decide(locate)
+        if found is None:
+            message = "no solution of the equations was found near the values given; check their units and the bounds"
+            raise InputError(Problem(message, self.file))
+        self._note_moves(found[0])
+        return found
+
+    def _note_moves(self, x: Array) -> None:
+        moves = []
+        for j, (value, sigma) in self.given.items():
+            size = max(abs(value), abs(x[j]))
+            if abs(x[j] - value) > max(_NOTABLE_MOVE * size, 1e-9 * (not value), 2 * (sigma or 0)):
+                moves.append((abs(x[j] - value) / size, f"{self.names[j]} from {value:.6g} to {x[j]:.6g}"))
+        if moves:
+            largest = listing([text for _, text in sorted(moves, reverse=True)], _MOVES_SHOWN)
+            self.notes.append(f"the values given conflict with the equations, and were reconciled: {largest}")
+
+    @cached_property
+    def values(self) -> Array:
+        values = self._located[0][: len(self.names)].copy()
+        values[abs(values) < _NOISE * abs(values).max()] = 0
+        values[list(self.open)] = np.nan
+        return values
+
+    @cached_property
+    def local(self) -> Engine:
+        """`engine`, for the side of each switch that the point is on."""
+        engine = self.engine
+        if len(engine.regimes) == 1:
+            return engine
+        model = _with_guesses(engine.model, self._located[0])
+        return Engine(model, engine.seed, exact=engine.exact, time_limit=engine.time_limit)
+
+    def meter(self, column: int, device: Sensor | Candidate) -> Meter:
+        assert device.sigma is not None
+        if not device.relative:
+            return Meter(column, device.sigma)
+        if (sigma := device.sigma * abs(self.values[column])) < 1e-100:
+            message = f"'{self.names[column]}' is zero at the operating point, so its sigma cannot be a percentage"
+            raise InputError(Problem(message, self.file))
+        return Meter(column, float(sigma))
+
+    def covariance(self, meters: Sequence[Meter], correlation: Correlation) -> Covariance:
+        """Which equations are independent, and which variables free, may depend on the side of a switch."""
+        jacobian, held = self._located[1], {meter.column for meter in meters}
+        auxiliary = range(len(self.engine.model.equations), jacobian.shape[0])
+        constants = range(len(self.names) + len(auxiliary), jacobian.shape[1])
+        layouts = self.local.decide(
+            lambda regimes: [([*m.jacobian.independent, *auxiliary], m.jacobian.free(held)) for m in regimes]
+        )
+        linear, size = self.engine.kind != "witness", abs(self._located[0])
+        size[size < _NOISE * size.max()] = 0
+        for j, sigma in meters:
+            size[j] = max(size[j], sigma)
+        # A linear model has no special points, and its values may be arbitrary.
+        size = _sizes(jacobian, np.maximum(size, 1) if linear else size)
+        loose: list[str] = []
+        for rows, free in layouts:
+            try:
+                covariance = Covariance(jacobian, rows, [*free, *constants], meters, size, correlation)
+            except RuntimeError:
+                continue
+            undetermined = [] if linear else covariance.undetermined.tolist()
+            loose = [self.names[j] for j in undetermined if j < len(self.names)]
+            if not undetermined and covariance.misfit < _SUITS:
+                return covariance
+        message = (
+            "the equations are degenerate at this operating point, as at a flow of zero or on the corner of a switch, "
+            f"{f'and do not determine {listing(loose)} there' if loose else 'so no sigma there can be trusted'}; "
+            "give a point beside it"
+        )
+        raise InputError(Problem(message, self.file))
+
+
+def _with_guesses(model: Model, x: Array) -> Model:
+    attributes = {
+        name: model.attributes.get(name, Attributes())._replace(guess=value)
+        for name, value in zip(model.variables, x.tolist(), strict=False)
+    }
+    return replace(model, attributes=attributes)
+
+
+def _sizes(jacobian: csr_array, x: Array) -> Array:
+    """The size of each unknown. One that is nearly zero, such as a small difference, takes it from its equations."""
+    slopes = abs(jacobian)
+    reach = slopes @ abs(x)
+    leverage = (diags_array(1 / np.where(reach > 0, reach, np.inf)) @ slopes).T @ np.ones(len(reach))
+    size: Array = np.maximum(abs(x), _LEAST_PART / np.where(leverage > 0, leverage, 1.0))
+    return size

@@ -1,0 +1,69 @@
+"""Sparse LU factorisation, by SuperLU through SciPy (Demmel and others, SIAM J. Matrix Anal. Appl. 20, 1999).
+
+Each function takes a square matrix and returns a `Solve`. It raises RuntimeError if it meets a pivot of zero.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from scipy.sparse import block_array, csc_array, csr_array, eye_array
+from scipy.sparse.linalg import splu
+
+from sdif.numerics.arrays import Array
+
+# Takes a right-hand side, or a matrix with one in each column, and returns the solution in the same shape.
+Solve: TypeAlias = Callable[[Array], Array]
+
+_COLUMNS_AT_A_TIME = 32  # More would not stay in the processor's cache.
+_CROWDED_ROW = 3000  # Entries.
+
+
+def factorised(matrix: csc_array) -> Solve:
+    """Factorise any square matrix, with partial pivoting.
+
+    >>> factorised(csc_array([[0.0, 2], [4, 0]]))(np.array([2.0, 8])).tolist()
+    [2.0, 1.0]
+    """
+    return splu(matrix).solve
+
+
+def factorised_very_sparse(matrix: csc_array) -> Solve:
+    """As `factorised`, for a matrix whose factors are too sparse for SuperLU's dense blocks to pay."""
+    return partial(_in_parts, splu(matrix, relax=1, panel_size=1).solve)
+
+
+def factorised_definite(matrix: csr_array) -> Solve:
+    """Factorise a symmetric, positive definite matrix. That needs no pivoting, so the order can aim at least fill."""
+    # Minimum degree gives the least fill, but takes quadratic time on a row that meets most others.
+    crowded = np.diff(matrix.indptr).max() > _CROWDED_ROW
+    factors = splu(
+        matrix.T,
+        "COLAMD" if crowded else "MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True, "Equil": False},
+    )
+    return factors.solve
+
+
+def factorised_augmented(matrix: csr_array, shift: float) -> Solve:
+    """Factorise [[s I, A'], [A, -s I]], for a matrix A of any shape and rank, and a small shift s above zero.
+
+    Its condition is that of A, where the condition of A A' is the square of that.
+    """
+    height, width = matrix.shape
+    blocks = [[shift * eye_array(width), matrix.T], [matrix, -shift * eye_array(height)]]
+    return factorised(block_array(blocks, format="csc"))
+
+
+def _in_parts(solve: Solve, sides: Array) -> Array:
+    if sides.ndim == 1:
+        return solve(sides)
+    found = np.empty(sides.shape, order="F")
+    for first in range(0, sides.shape[1], _COLUMNS_AT_A_TIME):
+        part = slice(first, first + _COLUMNS_AT_A_TIME)
+        found[:, part] = solve(sides[:, part])
+    return found

@@ -1,0 +1,36 @@
+"""The attributes of variables and sensors, and the values that they may take."""
+
+from sdif.model import limits
+from sdif.readers.common.uncertainty import HALF_WIDTH
+
+ALLOWED = {
+    "variable": ("min", "max", "guess", "unit", "nominal"),
+    "measured": ("sigma", "half_width", "count", "failure_rate", "tag", "type"),
+    "candidate": ("cost", "max_count", "failure_rate", "sigma", "half_width", "tag", "type"),
+    "unmeasurable": (),
+}
+TEXTS = ("unit", "tag", "type")
+
+
+def check_attribute(key: str, value: float, percent: bool = False) -> float | tuple[float, bool]:
+    """The value as the model holds it: for sigma, with whether it is relative. Raises ValueError with the cause."""
+    if key == "half_width":
+        if value <= 0:
+            raise ValueError("half_width must be above zero")
+        key, value = "sigma", value / HALF_WIDTH
+    if percent and key != "sigma":
+        raise ValueError("only sigma can be a percentage")
+    if key == "sigma":
+        if value <= 0:
+            raise ValueError("sigma must be above zero")
+        return (value / 100 if percent else value, percent)
+    if key in ("count", "max_count"):
+        if value != int(value) or not 1 <= value <= limits.SENSORS_ON_A_VARIABLE:
+            raise ValueError(f"{key} must be a whole number from 1 to the limit of {limits.SENSORS_ON_A_VARIABLE}")
+        return int(value)
+    if key in ("cost", "failure_rate"):
+        if value < 0:
+            raise ValueError(f"{key} cannot be negative")
+        if value and not 1e-15 <= value <= 1e15:
+            raise ValueError(f"{key} is past the limit of 1e-15 to 1e15")
+    return value

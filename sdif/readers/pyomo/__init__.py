@@ -1,0 +1,1 @@
+"""Pyomo and IDAES blocks, read as a `Model`."""

@@ -1,0 +1,1 @@
+"""Delimited text, workbooks and Parquet files as grids of cells, whatever those hold."""

@@ -1,0 +1,111 @@
+"""A table as a grid of cells, whatever file it came from."""
+
+import re
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple, TypeAlias
+
+from sdif.model import limits
+from sdif.model.errors import InputError, Problem
+
+HEADER_ROWS = 100
+TOO_LARGE = f"this table is past the limit of {limits.TABLE_CELLS:,} cells"
+
+Cell: TypeAlias = object  # Text, or from a workbook also a number, a time or a boolean.
+CellRows: TypeAlias = list[list[Cell]]
+
+
+class TableOptions(NamedTuple):
+    """What settles a file that is ambiguous: its sheet, its decimal mark and its encoding."""
+
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class Percent(float):
+    """A spreadsheet number that is shown as a percentage: 0.02 for 2 %."""
+
+
+class Unsaved(str):
+    """A formula for which the workbook holds no value."""
+
+
+@dataclass(eq=False)
+class Grid:
+    """`lines[r]` is where row r starts; empty rows are left out. A text file is `open_ended` if its last line is."""
+
+    file: str
+    rows: CellRows
+    lines: list[int]
+    separator: str = ""
+    notes: tuple[str, ...] = ()
+    sheet: str = ""
+    hidden: bool = False
+    open_ended: bool = False
+    original: "Grid | None" = None  # The grid of which this is the transpose.
+
+    def transposed(self) -> "Grid":
+        if len(self.rows) * max(map(len, self.rows)) > limits.TABLE_CELLS:
+            raise self.error(TOO_LARGE, 0)
+        rows = list(map(list, zip_longest(*self.rows, fillvalue="")))
+        return Grid(self.file, rows, [], self.separator, self.notes, self.sheet, original=self)
+
+    def problem(self, message: str, row: int, column: int | None = None, severity: str = "error") -> Problem:
+        """A problem at a cell, which the message names as a spreadsheet does."""
+        if self.original:
+            return self.original.problem(message, column or 0, row, severity)
+        if not self.lines:
+            return Problem(message, self.file, 1, severity=severity)
+        cells = [text_of(cell) if not isinstance(cell, str) else cell for cell in self.rows[row]]
+        separator, line = self.separator or " | ", self.lines[row]
+        start = sum(len(cell) + len(separator) for cell in cells[: column or 0])
+        place = f"sheet '{self.sheet}', " if self.sheet else ""
+        place = "" if column is None else f"{place}cell {column_letters(column)}{line}: "
+        text = separator.join(cells) if severity == "error" else ""
+        return Problem(place + message, self.file, line, start + 1, text, severity)
+
+    def error(self, message: str, row: int, column: int | None = None) -> InputError:
+        return InputError(self.problem(message, row, column))
+
+    def row_name(self, row: int) -> str:
+        """As the user sees it in the file."""
+        return self.original.column_name(row) if self.original else f"row {self.lines[row]}"
+
+    def column_name(self, column: int) -> str:
+        return self.original.row_name(column) if self.original else f"column {column_letters(column)}"
+
+    def cell(self, row: int, column: int | None) -> Cell:
+        cells = self.rows[row]
+        return cells[column] if column is not None and column < len(cells) else ""
+
+    def column(self, column: int, rows: "list[int] | range") -> list[Cell]:
+        every = self.rows
+        try:
+            return [every[r][column] for r in rows]
+        except IndexError:
+            return [self.cell(r, column) for r in rows]
+
+    def check_width(self, width: int, rows: list[int]) -> None:
+        """A cell beyond the header means that the row's other cells may have moved too."""
+        for r in rows if self.separator else ():
+            if len(self.rows[r]) > width and any(map(text_of, self.rows[r][width:])):
+                hint = "; a number with a decimal comma needs quotes here" if self.separator == "," else ""
+                raise self.error(f"this row has more cells than the header{hint}", r, width)
+
+
+def column_letters(column: int) -> str:
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def text_of(cell: Cell) -> str:
+    """The cell as text, with stray spaces taken away."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    text = " ".join(str(cell).split())
+    return text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == "'" else text
+
+
+def key_of(cell: Cell) -> str:
+    """A heading with no regard for case, spaces, punctuation or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", text_of(cell)[:200]).casefold())
