@@ -42,7 +42,7 @@ class Solver:
         # The solver's tolerances are absolute, so the cheapest sensor is made to cost about 1.
         self.unit = 1.0 if all(cost == int(cost) < _WIDEST for cost in prices) else min(prices)
         self.coarse = False
-        self.highs: Any = highspy.Highs()
+        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in (("output_flag", False), ("mip_rel_gap", 0.0), ("mip_abs_gap", 1e-7), ("threads", 1)):
             self.highs.setOptionValue(option, value)
         size = len(costs)

@@ -55,8 +55,8 @@ def factorised_augmented(matrix: csr_array, shift: float) -> Solve:
     Its condition is that of A, where the condition of A A' is the square of that.
     """
     height, width = matrix.shape
-    blocks = [[shift * eye_array(width), matrix.T], [matrix, -shift * eye_array(height)]]
-    return factorised(block_array(blocks, format="csc"))
+    above, below = csr_array(shift * eye_array(width)), csr_array(-shift * eye_array(height))
+    return factorised(block_array([[above, csr_array(matrix.T)], [matrix, below]], format="csc"))
 
 
 def _in_parts(solve: Solve, sides: Array) -> Array:

@@ -16,7 +16,7 @@ _TOLERANCE = 1e-13
 
 def nearest_solution(steps: Steps, start: Array, layout: Layout, y: Array, sigma: Array) -> Array | None:
     """The point within the bounds at which the equations hold and the readings move least; None if none is found."""
-    from scipy.optimize import Bounds, minimize
+    from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
     system, functions, rows, sensors = steps.system, steps.functions, layout.rows, layout.sensors
     still = steps.constant.copy()
@@ -38,11 +38,9 @@ def nearest_solution(steps: Steps, start: Array, layout: Layout, y: Array, sigma
         return float(errors @ slope[sensors]) / 2, slope
 
     length = np.linalg.norm(jacobian(start / scale), axis=1) + 1e-300
-    equations = {
-        "type": "eq",
-        "fun": lambda u: system.residuals(u * scale, functions)[rows] / length,
-        "jac": lambda u: jacobian(u) / length[:, None],
-    }
+    equations = NonlinearConstraint(
+        lambda u: system.residuals(u * scale, functions)[rows] / length, 0, 0, lambda u: jacobian(u) / length[:, None]
+    )
     found = minimize(
         misfit, np.clip(start, *bounds) / scale, jac=True, method="SLSQP", constraints=[equations],
         bounds=Bounds(bounds[0] / scale, bounds[1] / scale), options={"maxiter": _STEPS, "ftol": _TOLERANCE},

@@ -7,7 +7,7 @@ import networkx as nx
 
 def ranks(size: int, edges: Sequence[tuple[int, int]], starts: Sequence[int]) -> list[int]:
     """A column for each node, such that only recycles run leftwards. The search begins at the `starts`."""
-    graph = nx.DiGraph()
+    graph: nx.DiGraph[int] = nx.DiGraph()
     graph.add_node(-1)
     graph.add_edges_from((-1, node) for node in (*starts, *range(size)))
     graph.add_edges_from(edges)

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from sdif.model.plant import Equation
-from sdif.readers.eqn.parser import Source, grammar
+from sdif.readers.eqn.definitions import is_definition
+from sdif.readers.eqn.grammar import grammar
+from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
-from sdif.readers.eqn.statement import Indices, Mistake, Node, Statement, word
-
-_DEFINITIONS = ("set", "param", "function")
+from sdif.readers.eqn.statement import Indices, Mistake, Statement
+from sdif.readers.eqn.syntax import Call, EquationStatement, ForLoop, Named, Reference, Summation
 
 
 class AsTyped:
@@ -22,21 +23,20 @@ class AsTyped:
         return AsTyped, (self.text,)
 
     @cached_property
-    def _read(self) -> tuple[Source, Scope, dict[int, Statement]]:
+    def _read(self) -> tuple[Source, Scope, dict[int, tuple[EquationStatement, Statement]]]:
         source, scope, equations = Source(self.text, ""), Scope(), {}
         for statement in source.statements(source.main):
-            if statement.tree[0] in _DEFINITIONS:
+            if is_definition(statement):
                 scope.define(statement)
-            elif statement.tree[0] == "equation":
-                equations[statement.line] = statement
+            elif isinstance(statement.syntax, EquationStatement):
+                equations[statement.line] = statement.syntax, statement
         return source, scope, equations
 
     def __call__(self, equation: Equation) -> str:
         source, scope, equations = self._read
-        st = equations.get(equation.line)
-        if st is None:
+        if equation.line not in equations:
             return str(equation)
-        _, label, left, right, loops = st.tree
+        (label, left, right, loops), st = equations[equation.line]
         scope.work = 0
         if st.line not in self._families:
             self._families[st.line] = {scope.label(st, indices): indices for indices in scope.loop(loops, st, {})}
@@ -45,7 +45,7 @@ class AsTyped:
         for node, inner in (*_references(left, st, indices), *_references(right, st, indices)):
             _put_in(pieces, node, scope, st, inner)
         first = st.tokens.index(":") + 1 if label else 0
-        end = loops[0][0] - (loops[0][1][0] != "either") if loops else len(pieces)
+        end = loops[0].at - isinstance(loops[0], ForLoop) if loops else len(pieces)
         return "".join(pieces[first:end]).strip()
 
 
@@ -63,22 +63,22 @@ def _spaced_tokens(source: Source, st: Statement) -> list[str]:
     return pieces
 
 
-def _references(tree: object, st: Statement, indices: Indices) -> Iterator[tuple[Node, Indices]]:
+def _references(tree: object, st: Statement, indices: Indices) -> Iterator[tuple[Named, Indices]]:
     """The references and calls in a tree, inner ones first. The index of a sum stands for itself."""
     if not isinstance(tree, tuple | list):
         return
-    if tree and tree[0] == "summation":
-        indices = indices | {word(st.tokens[at]): st.tokens[at] for at, domain in tree[3] if domain[0] != "either"}
+    if isinstance(tree, Summation):
+        indices = indices | {st.word(loop.at): st.tokens[loop.at] for loop in tree.loops if isinstance(loop, ForLoop)}
     for part in tree:
         yield from _references(part, st, indices)
-    if isinstance(tree, tuple) and tree[0] in ("reference", "call"):
+    if isinstance(tree, Reference | Call):
         yield tree, indices
 
 
-def _put_in(pieces: list[str], node: Node, scope: Scope, st: Statement, indices: Indices) -> None:
-    at = node[1]
-    lead, base = pieces[at].removesuffix(st.tokens[at]), word(st.tokens[at])
-    if not node[2]:
+def _put_in(pieces: list[str], node: Named, scope: Scope, st: Statement, indices: Indices) -> None:
+    at = node.at
+    lead, base = pieces[at].removesuffix(st.tokens[at]), st.word(at)
+    if not node.items:
         if base in indices:
             index = str(indices[base])
             pieces[at] = lead + (f"({index})" if index.startswith("-") else index)

@@ -1,69 +1,117 @@
 """The statements that say something of a variable: its attributes, its sensors, and what is required of it."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from sdif.model import limits
 from sdif.model.errors import did_you_mean
 from sdif.model.plant import Attributes, Candidate, Model, Requirement, Sensor, all_together
 from sdif.readers.common.attributes import ALLOWED, TEXTS, check_attribute
+from sdif.readers.eqn.indexing import Declared
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
-from sdif.readers.eqn.statement import Indices, Mistake, Node, Statement, unquoted, word
+from sdif.readers.eqn.statement import Indices, Mistake, Statement
+from sdif.readers.eqn.syntax import (
+    Attribute,
+    DeclarationStatement,
+    Loop,
+    MarkingStatement,
+    Numeral,
+    Quoted,
+    Reference,
+    RequireStatement,
+)
 
-_Given: TypeAlias = dict[str, tuple[Any, bool]]
+_Value: TypeAlias = str | float | tuple[float, bool]
+_Holder = TypeVar("_Holder", Attributes, Sensor, Candidate)
+
+
+class _Stated(NamedTuple):
+    """The value of an attribute, and whether its statement named a whole `family`."""
+
+    value: _Value
+    family: bool
+
+
+_Given: TypeAlias = dict[str, _Stated]
 
 _DEGREES = {"observable": 0, "detectable": 1, "isolable": 2, "degree": 0, "sigma": 0, "bias": 1}
 _LIMITED = ("sigma", "bias")
 
 
-def _fields(given: _Given) -> dict[str, Any]:
-    fields = {"number" if key == "count" else key: value for key, (value, _) in given.items()}
-    if "sigma" in fields:
-        fields["sigma"], fields["relative"] = fields["sigma"]
-    return fields
+def _filled(holder: type[_Holder], given: _Given) -> _Holder:
+    """The record of the model that holds these attributes."""
+    fields: dict[str, object] = dict(holder._field_defaults)
+    for key, (value, _) in given.items():
+        if isinstance(value, tuple):
+            fields["sigma"], fields["relative"] = value
+        else:
+            fields["number" if key == "count" else key] = value
+    return holder._make(fields.values())
+
+
+def _number(given: _Given, key: str, otherwise: float) -> float:
+    value = given[key].value if key in given else otherwise
+    assert isinstance(value, int | float)
+    return value
+
+
+def _record(given: _Given, name: str, stated: _Stated, at: int, st: Statement) -> None:
+    """What is said of one variable comes before what is said of its family, and that before a default."""
+    key = "sigma" if st.tokens[at] == "half_width" else st.tokens[at]
+    old = given.get(key, _Stated(stated.value, True))
+    if st.default:
+        given.setdefault(key, old)
+    elif key == "count":
+        given[key] = _Stated(max(old.value, stated.value), False)
+    elif old.value != stated.value and old.family == stated.family:
+        raise Mistake(f"'{name}' already has another {key}", at)
+    elif old.family or not stated.family:
+        given[key] = stated
 
 
 class Declarations:
-    """Unknown names are reported only if the `whole` of the equations was read."""
+    """Gathers what is declared of the `variables`. Other names are reported if the `whole` of the model was read."""
 
     def __init__(self, source: Source, scope: Scope, variables: Collection[str], whole: bool) -> None:
         self.source, self.scope, self.variables, self.whole = source, scope, variables, whole
         self.faults: dict[str, Statement] = {}
         self.constants: dict[str, None] = {}
         self.requirements: dict[Requirement, None] = {}
-        # kind -> variable -> attribute -> (value, whether the statement named a whole family)
+        # kind -> variable -> attribute
         self.declared: dict[str, dict[str, _Given]] = {kind: {} for kind in ALLOWED}
-        # The same for the statements that name a type: kind -> variable -> type -> ...
+        # The same for the statements that name a type: kind -> variable -> type -> attribute
         self.typed: dict[str, dict[str, dict[str, _Given]]] = {kind: {} for kind in ALLOWED}
 
-    def known(self, references: list[Node], loops: list[Node], st: Statement) -> list[Any]:
-        """The variables that a statement names."""
-        named = self.scope.declared(references, loops, st)
-        known = [entry for entry in named if entry[0] in self.variables]
-        if known and st.tokens[0] == "variable" and "Streams" in st.tokens:
+    def known(self, references: Sequence[Reference], loops: Sequence[Loop], st: Statement) -> list[Declared]:
+        """The variables that a statement names. Each name that is no variable is reported."""
+        named, keyword = self.scope.declared(references, loops, st), st.tokens[0]
+        known = [entry for entry in named if entry.name in self.variables]
+        if known and keyword == "variable" and "Streams" in st.tokens:
             named = known  # Not every stream has every variable.
         for name, _, at in named:
             if name in self.variables:
                 self.scope.uses[name] += 1
-            elif self.whole and not self.source.full and not st.default:
-                base = word(st.tokens[at])
-                if base in self.scope.arguments and st.tokens[0] in ("variable", "candidate", "unmeasurable") and known:
-                    message = f"'{name}' is only an argument of a function and stands in no equation, so it is ignored"
-                    self.source.report(Mistake(message, at), st, "warning")
-                    continue
-                if base in self.scope.kinds:
-                    message = f"'{base}' is a {self.scope.kinds[base]}, not a variable"
-                elif member := next((v for v in self.variables if v.startswith(name + "[")), None):
-                    message = f"'{name}' needs an index or a set, as in {member}"
-                elif advice := self._in_units(name):
-                    message = f"'{name}' stands in no equation; {advice}"
-                else:
-                    alone = f"; if it is meant to, add 'standalone {name}'" if st.tokens[0] == "measured" else ""
-                    message = f"'{name}' stands in no equation{did_you_mean(name, self.variables) or alone}"
-                self.source.report(Mistake(message, at), st)
+            elif not self.whole or self.source.full or st.default:
+                continue
+            elif st.word(at) in self.scope.arguments and keyword in ("variable", "candidate", "unmeasurable") and known:
+                message = f"'{name}' is only an argument of a function and stands in no equation, so it is ignored"
+                self.source.report(Mistake(message, at), st, "warning")
+            else:
+                self.source.report(Mistake(self._no_variable(name, st.word(at), keyword), at), st)
         return known
+
+    def _no_variable(self, name: str, base: str, keyword: str) -> str:
+        if base in self.scope.kinds:
+            return f"'{base}' is a {self.scope.kinds[base]}, not a variable"
+        if member := next((other for other in self.variables if other.startswith(name + "[")), None):
+            return f"'{name}' needs an index or a set, as in {member}"
+        if advice := self._in_units(name):
+            return f"'{name}' stands in no equation; {advice}"
+        alone = f"; if it is meant to, add 'standalone {name}'" if keyword == "measured" else ""
+        return f"'{name}' stands in no equation{did_you_mean(name, self.variables) or alone}"
 
     def _in_units(self, name: str) -> str:
         """What a user of the library is likely to have meant."""
@@ -78,74 +126,67 @@ class Declarations:
             return f"no unit or function uses it; to carry it along, add 'standalone {name}'" if base != "x" else ""
         return "it needs 'include components' and a set C" if base == "x" else "it needs 'include energy'"
 
-    def declaration(self, st: Statement) -> None:
-        _, _, references, loops, attributes, later_loops = st.tree
-        kind = st.tokens[0]
-        for name, indices, at in self.known(references, loops + (later_loops or []), st):
-            given = self._given(kind, name, attributes or [], st, indices)
-            family = any(indices)
-            for key_at, node, percent in attributes or ():
-                key = "sigma" if st.tokens[key_at] == "half_width" else st.tokens[key_at]
-                value = self._attribute(kind, key_at, node, percent, st, indices)
-                old, old_family = given.get(key, (value, True))
-                if st.default:
-                    given.setdefault(key, (value, True))
-                elif key == "count":
-                    given[key] = (max(old, value), False)
-                elif old != value and old_family == family:
-                    raise Mistake(f"'{name}' already has another {key}", key_at)
-                elif old_family or not family:
-                    given[key] = (value, family)
-            if "min" in given and "max" in given and given["min"][0] > given["max"][0]:
+    def _is_measured(self, name: str) -> bool:
+        return name in self.declared["measured"] or name in self.typed["measured"]
+
+    def declaration(self, syntax: DeclarationStatement, st: Statement) -> None:
+        """Read a `variable`, `measured`, `candidate` or `unmeasurable` statement."""
+        kind = st.tokens[syntax.keyword]
+        for name, indices, at in self.known(syntax.references, syntax.loops, st):
+            given = self._given(kind, name, syntax.attributes, st, indices)
+            for attribute in syntax.attributes:
+                stated = _Stated(self._attribute(kind, attribute, st, indices), any(indices))
+                _record(given, name, stated, attribute.at, st)
+            if _number(given, "min", -math.inf) > _number(given, "max", math.inf):
                 raise Mistake(f"the min of '{name}' is above its max", at)
-            if name in self.declared["unmeasurable"] and (
-                name in self.declared["measured"] or name in self.typed["measured"]
-            ):
+            if name in self.declared["unmeasurable"] and self._is_measured(name):
                 raise Mistake(f"'{name}' is both measured and unmeasurable", at)
 
-    def _given(self, kind: str, name: str, attributes: list[Node], st: Statement, indices: Indices) -> _Given:
+    def _given(self, kind: str, name: str, attributes: Sequence[Attribute], st: Statement, indices: Indices) -> _Given:
         """The attributes so far of a variable, or of the type of sensor on it that the statement names."""
-        for at, node, percent in attributes:
-            if st.tokens[at] == "type" and (label := self._attribute(kind, at, node, percent, st, indices)):
-                return self._of_type(kind, name, label, at)
+        for attribute in attributes:
+            if st.tokens[attribute.at] == "type" and (label := self._attribute(kind, attribute, st, indices)):
+                return self._of_type(kind, name, str(label), attribute.at)
         given = self.declared[kind].setdefault(name, {})
-        for at, node, percent in attributes if kind == "measured" and "tag" in given and not any(indices) else ():
+        if kind == "measured" and "tag" in given and not any(indices):
             # Another tag is another sensor, unless the first was given to a whole family.
-            tag = self._attribute(kind, at, node, percent, st, indices) if st.tokens[at] == "tag" else ""
-            if tag and tag != given["tag"][0] and not given["tag"][1]:
-                return self._of_type(kind, name, tag, at)
+            for attribute in attributes:
+                tag = self._attribute(kind, attribute, st, indices) if st.tokens[attribute.at] == "tag" else ""
+                if tag and tag != given["tag"].value and not given["tag"].family:
+                    return self._of_type(kind, name, str(tag), attribute.at)
         return given
 
     def _of_type(self, kind: str, name: str, label: str, at: int) -> _Given:
         types = self.typed[kind].setdefault(name, {})
         if label not in types and len(types) >= limits.SENSOR_TYPES:
             raise Mistake(f"'{name}' is past the limit of {limits.SENSOR_TYPES} types", at)
-        return types.setdefault(label, {"type": (label, False)})
+        return types.setdefault(label, {"type": _Stated(label, False)})
 
-    def _attribute(self, kind: str, at: int, node: Node, percent: bool, st: Statement, indices: Indices) -> Any:
+    def _attribute(self, kind: str, attribute: Attribute, st: Statement, indices: Indices) -> _Value:
+        at, node, percent = attribute.at, attribute.value, attribute.percent is not None
         key = st.tokens[at]
         if key not in ALLOWED[kind]:
             owner = next((other for other, keys in ALLOWED.items() if key in keys), None)
             hint = f"; it belongs in a '{owner}' statement" if owner else did_you_mean(key, ALLOWED[kind])
             raise Mistake(f"'{kind}' has no attribute '{key}'{hint or '; it has ' + ', '.join(ALLOWED[kind])}", at)
-        if (key in TEXTS) != (node[0] == "string") or (key in TEXTS and percent):
-            raise Mistake(f"{key} must be {'text in double quotes' if key in TEXTS else 'a number'}", node[1])
+        if (key in TEXTS) != isinstance(node, Quoted) or (key in TEXTS and percent):
+            raise Mistake(f"{key} must be {'text in double quotes' if key in TEXTS else 'a number'}", node.at)
         if key in TEXTS:
-            return unquoted(st.tokens[node[1]])
+            return st.unquoted(node.at)
         value = self.scope.expression(node, st, indices)
         if isinstance(value, str | tuple):
-            raise Mistake(f"{key} must be a number, or arithmetic on parameters that have values", node[1])
+            raise Mistake(f"{key} must be a number, or arithmetic on parameters that have values", node.at)
         try:
             return check_attribute(key, float(value), percent)
         except ValueError as error:
-            raise Mistake(str(error), node[1]) from None
+            raise Mistake(str(error), node.at) from None
 
-    def marking(self, st: Statement) -> None:
-        """A `mistake` or `constant` statement."""
-        for name, _, at in self.known(st.tree[2], st.tree[3], st):
-            if st.tokens[0] == "constant":
+    def marking(self, syntax: MarkingStatement, st: Statement) -> None:
+        """Read a `fault` or `constant` statement."""
+        for name, _, at in self.known(syntax.references, syntax.loops, st):
+            if st.tokens[syntax.keyword] == "constant":
                 self.constants[name] = None
-            elif name in self.declared["measured"] or name in self.typed["measured"]:
+            elif self._is_measured(name):
                 raise Mistake(f"'{name}' is measured, so it cannot be a fault", at)
             else:
                 self.faults.setdefault(name, st)
@@ -154,47 +195,50 @@ class Declarations:
             if len(self.constants) > limits.CONSTANTS:
                 raise Mistake(f"this is past the limit of {limits.CONSTANTS} constants", at)
 
-    def require(self, st: Statement) -> None:
-        _, _, number, percent, references, after, failures, loops = st.tree
-        kind = st.tokens[1]
+    def require(self, syntax: RequireStatement, st: Statement) -> None:
+        """Read a `require` statement."""
+        kind = st.tokens[syntax.kind]
         if kind not in _DEGREES:
-            hint = (
-                did_you_mean(kind, _DEGREES) or "; there are observable, degree, detectable, isolable, sigma and bias"
-            )
-            raise Mistake(f"'{kind}' is not a kind of requirement{hint}", 1)
-        for name, _, at in self.scope.declared(references, loops, st) if self.faults else ():
+            kinds = "; there are observable, degree, detectable, isolable, sigma and bias"
+            raise Mistake(f"'{kind}' is not a kind of requirement{did_you_mean(kind, _DEGREES) or kinds}", syntax.kind)
+        for name, _, at in self.scope.declared(syntax.references, syntax.loops, st) if self.faults else ():
             if name in self.faults and kind not in ("detectable", "isolable"):
                 raise Mistake(f"'{name}' is a fault, which can only be required to be detectable or isolable", at)
-        if after is not None and (kind, st.tokens[after], st.tokens[failures]) != ("sigma", "after", "1"):
-            raise Mistake("only 'after 1' can stand here, as in: require sigma 2% F after 1", after)
-        if kind in _LIMITED:
-            limit = 0 if number is None else self.scope.expression(("number", number), st, {})
-            if isinstance(limit, str | tuple) or not limit:
-                raise Mistake(f"'{kind}' takes a number above zero, as in: require {kind} 2% F", 2)
-            degree, size = _DEGREES[kind] + (after is not None), float(limit / 100 if percent else limit)
-            for name, _, _ in self.known(references, loops, st):
-                self.requirements[Requirement(kind, name, degree, size, bool(percent))] = None
-            return
-        if (kind == "degree") != (number is not None) or percent:
-            raise Mistake("only 'degree' takes a whole number, as in: require degree 1 V", 2)
-        degree = _DEGREES[kind] if number is None else self.scope.whole(("number", number), st, {})
+        ending = [st.tokens[at] for at in (syntax.after, syntax.failures) if at]
+        if syntax.after and (kind, *ending) != ("sigma", "after", "1"):
+            raise Mistake("only 'after 1' can stand here, as in: require sigma 2% F after 1", syntax.after)
+        wanted = self._limit(kind, syntax, st) if kind in _LIMITED else self._degree(kind, syntax, st)
+        for name, _, _ in self.known(syntax.references, syntax.loops, st):
+            self.requirements[wanted._replace(variable=name)] = None
+
+    def _limit(self, kind: str, syntax: RequireStatement, st: Statement) -> Requirement:
+        limit = 0 if syntax.number is None else self.scope.expression(Numeral(syntax.number), st, {})
+        if isinstance(limit, str | tuple) or not limit:
+            raise Mistake(f"'{kind}' takes a number above zero, as in: require {kind} 2% F", syntax.kind + 1)
+        degree, relative = _DEGREES[kind] + (syntax.after is not None), syntax.percent is not None
+        return Requirement(kind, "", degree, float(limit / 100 if relative else limit), relative)
+
+    def _degree(self, kind: str, syntax: RequireStatement, st: Statement) -> Requirement:
+        if (kind == "degree") != (syntax.number is not None) or syntax.percent:
+            raise Mistake("only 'degree' takes a whole number, as in: require degree 1 V", syntax.kind + 1)
+        degree = _DEGREES[kind] if syntax.number is None else self.scope.whole(Numeral(syntax.number), st, {})
         if degree > limits.SENSORS_ON_A_VARIABLE:
-            raise Mistake(f"this degree is past the limit of {limits.SENSORS_ON_A_VARIABLE}", 2)
-        for name, _, _ in self.known(references, loops, st):
-            self.requirements[Requirement(kind, name, degree)] = None
+            raise Mistake(f"this degree is past the limit of {limits.SENSORS_ON_A_VARIABLE}", syntax.kind + 1)
+        return Requirement(kind, "", degree)
 
     def added_to(self, model: Model) -> Model:
-        sensors = {name: Sensor(**_fields(given)) for name, given in self.declared["measured"].items()}
+        """The model, with all that was declared."""
+        sensors = {name: _filled(Sensor, given) for name, given in self.declared["measured"].items()}
         sensor_types = {}
         for name, types in self.typed["measured"].items():
             group = [sensors[name]] if name in sensors else []
-            group += [Sensor(**_fields(given)) for given in types.values()]
+            group += [_filled(Sensor, given) for given in types.values()]
             sensors[name], sensor_types[name] = all_together(group), tuple(group)
-        candidates = {name: Candidate(**_fields(given)) for name, given in self.declared["candidate"].items()}
+        candidates = {name: _filled(Candidate, given) for name, given in self.declared["candidate"].items()}
         candidate_types = {}
         for name, types in self.typed["candidate"].items():
             shared_by_all = self.declared["candidate"].get(name, {})
-            offers = [Candidate(**_fields(shared_by_all | given)) for given in types.values()]
+            offers = [_filled(Candidate, shared_by_all | given) for given in types.values()]
             room = max(offer.max_count for offer in offers)
             candidate_types[name] = tuple(offer._replace(max_count=room) for offer in offers)
             candidates[name] = min(candidate_types[name], key=lambda offer: offer.cost)
@@ -205,7 +249,7 @@ class Declarations:
             sensor_types=sensor_types,
             candidates=candidates,
             candidate_types=candidate_types,
-            attributes={name: Attributes(**_fields(given)) for name, given in self.declared["variable"].items()},
+            attributes={name: _filled(Attributes, given) for name, given in self.declared["variable"].items()},
             unmeasurable=frozenset(self.declared["unmeasurable"]),
             requirements=tuple(self.requirements),
             faults=tuple(self.faults),

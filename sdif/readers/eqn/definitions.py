@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from sdif.model import expression as ex
 from sdif.model import limits
@@ -10,7 +10,10 @@ from sdif.model.errors import counted, did_you_mean
 from sdif.model.expression import Expr
 from sdif.model.operators import PARAMETER, ROUNDED
 from sdif.readers.eqn.indexing import Indexing
-from sdif.readers.eqn.statement import Formal, Indices, Member, Mistake, Node, Statement, word
+from sdif.readers.eqn.statement import Formal, Indices, Member, Mistake, Statement
+from sdif.readers.eqn.syntax import FunctionStatement, ParamStatement, Range, Reference, SetStatement
+
+_KEYWORDS: dict[type, str] = {SetStatement: "set", ParamStatement: "param", FunctionStatement: "function"}
 
 
 class Function(NamedTuple):
@@ -27,29 +30,39 @@ class Function(NamedTuple):
         return len(self.arguments)
 
 
-def inverse_names(st: Statement) -> list[tuple[str, Node]]:
+def is_definition(st: Statement) -> bool:
+    """Whether this is a `set`, `param` or `function` statement."""
+    return type(st.syntax) in _KEYWORDS
+
+
+def inverse_names(st: Statement) -> list[tuple[str, Reference]]:
     """The function that a `function` statement names as its inverse, if any, with the reference to it."""
-    stated = st.tree[5] if st.tree[0] == "function" else None
+    stated = st.syntax.identities if isinstance(st.syntax, FunctionStatement) else ()
     return [
-        (word(st.tokens[value[1]]), value)
-        for _, key, value in stated or ()
-        if st.tokens[key] == "inverse" and isinstance(value, tuple)
+        (st.word(value.at), value)
+        for at, value in stated
+        if st.tokens[at] == "inverse" and isinstance(value, Reference)
     ]
 
 
 def defined_in(st: Statement) -> list[int]:
-    """The tokens of the names that a definition defines."""
-    kind, head = st.tree[:2]
-    return [head] if kind == "set" else [head[1]] if kind == "function" else [node[1] for node in head]
+    """The tokens of the names that a statement defines."""
+    if isinstance(st.syntax, SetStatement):
+        return [st.syntax.name]
+    if isinstance(st.syntax, FunctionStatement):
+        return [st.syntax.name.at]
+    return [node.at for node in st.syntax.references] if isinstance(st.syntax, ParamStatement) else []
 
 
 def without_overridden(definitions: list[Statement]) -> list[Statement]:
     """A default gives way to any other definition of its name."""
-    own = {word(st.tokens[at]) for st in definitions if not st.default for at in defined_in(st)}
-    return [st for st in definitions if not st.default or own.isdisjoint(word(st.tokens[at]) for at in defined_in(st))]
+    own = {st.word(at) for st in definitions if not st.default for at in defined_in(st)}
+    return [st for st in definitions if not st.default or own.isdisjoint(st.word(at) for at in defined_in(st))]
 
 
 class Definitions(Indexing):
+    """`definitions` has the statements that define each name. `arguments` has the names of functions' arguments."""
+
     def __init__(self) -> None:
         super().__init__()
         self.constant_names: dict[str, str] = {}
@@ -57,7 +70,7 @@ class Definitions(Indexing):
         self.declared_variables: set[str] = set()
         self.arguments: set[str] = set()
         self._sets: dict[str, Sequence[Member]] = {}
-        self._values: dict[str, Any] = {}
+        self._values: dict[str, Expr | Function] = {}
         self._done: dict[int, Mistake | None] = {}
 
     def members_of(self, name: str) -> Sequence[Member]:
@@ -69,25 +82,27 @@ class Definitions(Indexing):
         return self.kinds.get(name) == "param" and isinstance(self._lookup(name, name, at), int)
 
     def define_set(self, name: str, members: Sequence[Member]) -> None:
+        """Add a set that no statement defines."""
         self.kinds[name], self._sets[name] = "set", members
 
     def define(self, statement: Statement) -> None:
         """Take note of a `set`, `param` or `function` statement."""
-        kind, tokens = statement.tree[0], statement.tokens
-        if kind == "set" and statement.tree[2] is None and not statement.default:
+        syntax, kind = statement.syntax, _KEYWORDS[type(statement.syntax)]
+        if isinstance(syntax, SetStatement) and not syntax.members and not statement.default:
             raise Mistake("this statement ends too soon; write it like this: set C = methane, ethane", 2)
         for at in defined_in(statement):
-            name = word(tokens[at])
+            name = statement.word(at)
             if name in self.kinds and (kind == "set" or self.kinds[name] != kind):
                 first = self.definitions[name][0]
                 where = f"line {first.line}" + (f" of {first.text.file}" if first.text is not statement.text else "")
                 raise Mistake(f"'{name}' is already declared as a {self.kinds[name]} on {where}", at)
             self.kinds[name] = kind
             self.definitions.setdefault(name, []).append(statement)
-        if kind == "set":
-            self.members.update(word(tokens[item[1]]) for item in statement.tree[2] or () if item[0] == "reference")
+        if isinstance(syntax, SetStatement):
+            self.members.update(statement.word(item.at) for item in syntax.members if isinstance(item, Reference))
 
     def share_definitions(self, other: "Definitions") -> None:
+        """Take over the other's statements and sets. Parameters and functions are worked out anew."""
         self.definitions, self.kinds, self.members = other.definitions, other.kinds, other.members
         self.declared_variables, self._sets = other.declared_variables, other._sets
 
@@ -105,40 +120,44 @@ class Definitions(Indexing):
             self._done[key] = Mistake("this definition depends on itself", 1, statement)
             self._depth += 3
             try:
-                getattr(self, f"_settle_{statement.tree[0]}")(statement)
+                if isinstance(statement.syntax, SetStatement):
+                    self._settle_set(statement.syntax, statement)
+                elif isinstance(statement.syntax, ParamStatement):
+                    self._settle_param(statement.syntax, statement)
+                elif isinstance(statement.syntax, FunctionStatement):
+                    self._settle_function(statement.syntax, statement)
                 self._done[key] = None
             except Mistake as mistake:
-                self._done[key] = Mistake(mistake.message, mistake.token, mistake.statement or statement)
+                self._done[key] = mistake.within(statement)
             finally:
                 self._depth -= 3
         if failure := self._done[key]:
             raise failure
 
-    def _settle_set(self, st: Statement) -> None:
+    def _settle_set(self, syntax: SetStatement, st: Statement) -> None:
         members: list[Member] = []
-        for item in st.tree[2] or ():
-            if item[0] == "reference" and item[2] is None:
-                members.append(word(st.tokens[item[1]]))
-            elif item[0] == "reference" and word(st.tokens[item[1]]) not in self.kinds and "Streams" in self.kinds:
+        for item in syntax.members:
+            if isinstance(item, Reference) and not item.items:
+                members.append(st.word(item.at))
+            elif isinstance(item, Reference) and st.word(item.at) not in self.kinds and "Streams" in self.kinds:
                 members += [name for name, _, _ in self.declared([item], [], st)]
             else:
-                members += self.range(item, st, {}) if item[0] == "range" else [self.whole(item, st, {})]
+                members += self.range(item, st, {}) if isinstance(item, Range) else [self.whole(item, st, {})]
             if len(members) > limits.RANGE:
-                raise Mistake(f"this set is past the limit of {limits.RANGE:,} members", item[1])
-        self.charge(len(members), 1)
+                raise Mistake(f"this set is past the limit of {limits.RANGE:,} members", item.at)
+        self.charge(len(members), syntax.name)
         if twice := [member for member, times in Counter(members).items() if times > 1]:
-            raise Mistake(f"'{twice[0]}' stands twice in this set", 1)
-        self._sets[word(st.tokens[1])] = members
+            raise Mistake(f"'{twice[0]}' stands twice in this set", syntax.name)
+        self._sets[st.word(syntax.name)] = members
 
-    def _settle_param(self, st: Statement) -> None:
-        _, references, values, loops = st.tree
-        names = self.declared(references, loops, st)
+    def _settle_param(self, syntax: ParamStatement, st: Statement) -> None:
+        names, values = self.declared(syntax.references, syntax.loops, st), syntax.values
         if values and len(values) not in (1, len(names)):
             message = f"{counted(len(values), 'value')} for {counted(len(names), 'parameter')}"
             if len(values) > len(names):
                 family = len(names) == 1 and "set" in self.kinds.values()
-                message += "; write decimals with a point" + f", and a family as in {names[0][0]}[C]" * family
-            raise Mistake(message, values[0][1])
+                message += "; write decimals with a point" + f", and a family as in {names[0].name}[C]" * family
+            raise Mistake(message, values[0].at)
         for i, (name, indices, at) in enumerate(names):
             value = self.expression(values[i % len(values)], st, indices) if values else (PARAMETER + name,)
             self._check_extent(value, at)
@@ -150,40 +169,43 @@ class Definitions(Indexing):
             if isinstance(size, tuple) and size[0][0] == ROUNDED:
                 self.constant_names.setdefault(size[0][1:], name if size is value else "-" + name)
 
-    def _settle_function(self, st: Statement) -> None:
-        _, reference, formals, formula, loops, _, later_loops = st.tree
-        arguments = tuple(name for name, _, _ in self.declared(formals or [], [], st))
-        self.arguments.update(word(st.tokens[node[1]]) for node in formals or ())
+    def _settle_function(self, syntax: FunctionStatement, st: Statement) -> None:
+        arguments = tuple(argument.name for argument in self.declared(syntax.arguments, [], st))
+        self.arguments.update(st.word(node.at) for node in syntax.arguments)
         if len(set(arguments)) < len(arguments):
-            raise Mistake("each argument needs a name of its own", formals[0][1])
+            raise Mistake("each argument needs a name of its own", syntax.arguments[0].at)
         if len(arguments) > limits.ARGUMENTS:
             raise Mistake(f"this function is past the limit of {limits.ARGUMENTS} arguments", 1)
-        for name, indices, at in self.declared([reference], loops + (later_loops or []), st):
+        for name, indices, at in self.declared([syntax.name], syntax.loops, st):
             body = None
-            if formula:
+            if syntax.formula:
                 inside = indices | {argument: Formal(f"#{i}") for i, argument in enumerate(arguments)}
-                body = self.expression(formula, st, inside)
+                body = self.expression(syntax.formula, st, inside)
                 self._check_extent(body, at)
             self._store(name, Function(arguments, body), at)
             for base, node in inverse_names(st):
-                if self.definitions[base][0] is st and base != word(st.tokens[at]):
-                    self._store(self.inverse_name(node, name, st, indices), Function(arguments, None), node[1])
+                if self.definitions[base][0] is st and base != st.word(at):
+                    self._store(self.inverse_name(node, name, st, indices), Function(arguments, None), node.at)
 
-    def inverse_name(self, node: Node, of: str, st: Statement, indices: Indices) -> str:
+    def inverse_name(self, node: Reference, of: str, st: Statement, indices: Indices) -> str:
         """The inverse of a member of a family has that member's index, unless another is written."""
         _, bracket, index = of.partition("[")
-        return self.name(node, st, indices) if node[2] else word(st.tokens[node[1]]) + bracket + index
+        return self.name(node, st, indices) if node.items else st.word(node.at) + bracket + index
 
-    def function(self, name: str, at: int) -> Function:
-        found: Function = self._lookup(name if name in self.kinds else name.partition("[")[0], name, at)
-        return found
+    def function(self, base: str, name: str, at: int) -> Function:
+        """The function `name`, of the family `base`. An error points to the token `at`."""
+        return cast(Function, self._lookup(base, name, at))
 
-    def _store(self, name: str, value: Any, at: int) -> None:
+    def parameter(self, base: str, name: str, at: int) -> Expr:
+        """The value of the parameter `name`, of the family `base`. An error points to the token `at`."""
+        return self._lookup(base, name, at)
+
+    def _store(self, name: str, value: Expr | Function, at: int) -> None:
         if name in self._values:
             raise Mistake(f"'{name}' is declared twice", at)
         self._values[name] = value
 
-    def _lookup(self, base: str, name: str, at: int) -> Any:
+    def _lookup(self, base: str, name: str, at: int) -> Expr | Function:
         for statement in self.definitions[base] if name not in self._values else ():
             self.settle(statement)
             if name in self._values:

@@ -2,7 +2,8 @@
 
 from sdif.model.errors import counted, did_you_mean
 from sdif.readers.eqn.scope import Scope
-from sdif.readers.eqn.statement import Indices, Mistake, Node, Statement, word
+from sdif.readers.eqn.statement import Indices, Mistake, Statement
+from sdif.readers.eqn.syntax import FunctionStatement, Identity, Reference
 
 _KINDS = ("inverse", "extensive")
 
@@ -16,37 +17,39 @@ class Identities:
         self.extensive: dict[str, tuple[int, ...]] = {}
         self._partners: dict[str, str] = {}
 
-    def read(self, st: Statement) -> None:
-        _, reference, formals, formula, loops, stated, later_loops = st.tree
-        if not stated:
+    def read(self, syntax: FunctionStatement, st: Statement) -> None:
+        """Check and record the identities of one `function` statement."""
+        if not syntax.identities:
             return
-        keys = [st.tokens[at] for _, at, _ in stated]
-        for key, (_, at, _) in zip(keys, stated, strict=True):
+        keys = [st.tokens[identity.at] for identity in syntax.identities]
+        for key, (at, _) in zip(keys, syntax.identities, strict=True):
             if key not in _KINDS:
                 hint = did_you_mean(key, _KINDS) or "; it has inverse and extensive"
                 raise Mistake(f"'function' has no attribute '{key}'{hint}", at)
-            if formula:
+            if syntax.formula:
                 raise Mistake(f"'{key}' is for a function with no formula; a formula has its identities already", at)
             if keys.count(key) > 1:
                 raise Mistake(f"'{key}' is given twice", at)
-        arguments = [name for name, _, _ in self.scope.declared(formals or [], [], st)]
-        for name, indices, _ in self.scope.declared([reference], loops + (later_loops or []), st):
-            for key, (_, at, value) in zip(keys, stated, strict=True):
+        arguments = [argument.name for argument in self.scope.declared(syntax.arguments, [], st)]
+        for name, indices, _ in self.scope.declared([syntax.name], syntax.loops, st):
+            for key, identity in zip(keys, syntax.identities, strict=True):
                 if key == "inverse":
-                    self._inverse(name, len(arguments), at, value, st, indices)
+                    self._inverse(name, len(arguments), identity, st, indices)
                 else:
-                    self._extensive(name, arguments, value if isinstance(value, list) else [value], st)
+                    references = identity.value if isinstance(identity.value, list) else [identity.value]
+                    self._extensive(name, arguments, references, st)
 
-    def _inverse(self, name: str, arity: int, at: int, node: Node, st: Statement, indices: Indices) -> None:
+    def _inverse(self, name: str, arity: int, identity: Identity, st: Statement, indices: Indices) -> None:
+        node = identity.value
         if isinstance(node, list) or not arity:
-            raise Mistake("write an inverse like this: function Psat(T) with inverse = Tsat", at)
-        base, at = word(st.tokens[node[1]]), node[1]
+            raise Mistake("write an inverse like this: function Psat(T) with inverse = Tsat", identity.at)
+        base, at = st.word(node.at), node.at
         if self.scope.kinds[base] != "function":
             raise Mistake(f"'{base}' is a {self.scope.kinds[base]}, not a function", at)
         other = self.scope.inverse_name(node, name, st, indices)
         if other == name:
             raise Mistake("a function cannot be its own inverse here", at)
-        declared = self.scope.function(other, at)
+        declared = self.scope.function(other if other in self.scope.kinds else other.partition("[")[0], other, at)
         if declared.formula is not None:
             raise Mistake(f"'{other}' has a formula; both functions of a pair must be given by dependency only", at)
         if declared.arity != arity:
@@ -59,16 +62,16 @@ class Identities:
         self.inverses[other] = name
         self._check_overlap(other, at)
 
-    def _extensive(self, name: str, arguments: list[str], references: list[Node], st: Statement) -> None:
+    def _extensive(self, name: str, arguments: list[str], references: list[Reference], st: Statement) -> None:
         places = set()
-        for _, at, index in references:
-            argument = word(st.tokens[at])
+        for at, items in references:
+            argument = st.word(at)
             own = {k for k, other in enumerate(arguments) if argument in (other, other.partition("[")[0])}
-            if not own or (index and argument in arguments):
+            if not own or (items and argument in arguments):
                 raise Mistake(f"'{argument}' is not an argument of '{name}'{did_you_mean(argument, arguments)}", at)
             places |= own
         self.extensive[name] = tuple(sorted(places))
-        self._check_overlap(name, references[0][1])
+        self._check_overlap(name, references[0].at)
 
     def _check_overlap(self, name: str, at: int) -> None:
         if name in self.inverses and name in self.extensive:

@@ -8,7 +8,8 @@ from sdif.model.errors import InputError, Problem, did_you_mean, listing
 from sdif.model.plant import Model
 from sdif.readers.common.text import TABLES, decode, doubts, read_bytes
 from sdif.readers.eqn.parser import Source
-from sdif.readers.eqn.statement import Mistake, Statement, Text, unquoted
+from sdif.readers.eqn.statement import Mistake, Statement, Text
+from sdif.readers.eqn.syntax import IncludeStatement, TitleStatement
 from sdif.resources import LEVELS, data_folder
 
 
@@ -27,13 +28,15 @@ class Includes:
         self._size = sum(map(len, source.main.lines))
 
     def statements(self) -> Iterator[Statement]:
+        """The main file's statements, with those of each included file in the place of its `include`."""
         main = self.source.main
         return self._of(main, self.folder, {os.path.realpath(main.file): main.file})
 
     def _of(self, text: Text, folder: str | None, chain: dict[str, str]) -> Iterator[Statement]:
         for st in self.source.statements(text):
-            if st.tree[0] != "include":
-                if st.tree[0] != "title" or not text.line:  # The title of a part is not that of the whole.
+            if not isinstance(st.syntax, IncludeStatement):
+                # The title of a part is not that of the whole.
+                if not (text.line and isinstance(st.syntax, TitleStatement)):
                     yield st
                 continue
             try:
@@ -59,7 +62,7 @@ class Includes:
             return str(data_folder("library") / f"{name}.eqn")
         if folder is None:
             raise Mistake("no file is opened for a text; use sdif.load, or give sdif.parse a folder as include_from", 1)
-        path = os.path.normpath(os.path.join(folder, unquoted(name).replace("\\", "/")))
+        path = os.path.normpath(os.path.join(folder, st.unquoted(1).replace("\\", "/")))
         if not os.path.isfile(path):
             stem = os.path.basename(path).removesuffix(".eqn")
             hint = f"; for the library, write: include {stem}" if stem in LEVELS else ""

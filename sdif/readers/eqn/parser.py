@@ -1,125 +1,25 @@
-"""Text to statements and their syntax trees.
+"""Text to statements.
 
-A tree holds the positions of its tokens and not their text. All statements with the same kinds of tokens
-therefore share one tree, and Lark parses each such shape once, however many equations have it.
+A statement's syntax holds the positions of its tokens and not their text. All statements with the same kinds of tokens
+therefore share it, and Lark parses each such shape once, however many equations have it.
 """
 
-import os
-import re
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
-from importlib.util import cache_from_source
-from typing import Any
+from typing import cast
 
-from lark import Lark, Token, Transformer, UnexpectedToken
+from lark import Token, UnexpectedToken
 
 from sdif.model import limits
 from sdif.model.errors import Problem
+from sdif.readers.eqn.grammar import grammar
 from sdif.readers.eqn.keywords import GOES_ON, OPENERS, SIGNS, WORDS, settle_keywords
-from sdif.readers.eqn.statement import Mistake, Node, Statement, Text
+from sdif.readers.eqn.statement import Mistake, Statement, Text
+from sdif.readers.eqn.syntax import EndStatement, StatementSyntax
 from sdif.readers.eqn.syntax_errors import syntax_error
-from sdif.resources import data_folder
 
-_LISTS = ("items", "values", "names", "references", "attributes", "identities", "arguments", "ports", "settings")
 _DEFAULTS = ("set", "param", "function", "variable")
-_PATTERNS = ("COMMENT", "STRING", "NUMBER", "NAME", "SUPERSCRIPT")
-
-
-class _Trees(Transformer[Token, Node]):
-    """Builds `(kind, position of a token to blame, ...)`. Rules with no method here keep their children as they are."""
-
-    def __default__(self, data: str, children: list[Any], meta: Any) -> Any:
-        if data.startswith("_"):
-            return super().__default__(data, children, meta)  # type: ignore[no-untyped-call]
-        parts = [child.value if isinstance(child, Token) else child for child in children]
-        return parts if data in _LISTS else (str(data), *parts)
-
-    def loop(self, children: list[Any]) -> list[Node]:
-        return [(name.value, item) for name, item in zip(children[::2], children[1::2], strict=True)]
-
-    def condition(self, children: list[Any]) -> list[Node]:
-        return [(children[0].value, children[1])]
-
-    def named(self, children: list[Any]) -> Node:
-        return ("named", children[0].value, children[1])
-
-    def stream(self, children: list[Any]) -> Node:
-        return ("stream", children[0], children[1], *children[3:])
-
-    def template(self, children: list[Any]) -> Node:
-        name, inlets, _, outlets, settings = children
-        return ("template", name.value, inlets, outlets, settings)
-
-    def instance(self, children: list[Any]) -> Node:
-        kind, name, inlets, arrow, outlets, *rest = children
-        return ("instance", kind.value, name, inlets, outlets, arrow.value, *rest)
-
-    def loops(self, children: list[Any]) -> list[Node]:
-        return [pair for loop in children for pair in loop]
-
-    def summation(self, children: list[Any]) -> Node:
-        return ("summation", children[0][1], children[1], self.loops(children[2:]))
-
-    def call(self, children: list[Any]) -> Node:
-        return ("call", children[0][1], children[0][2], children[1] or [])
-
-    def conditional(self, children: list[Any]) -> Node:
-        name, left, sign, right, values = children
-        return ("conditional", name[1], left, sign.value, right, values)
-
-    def assume(self, children: list[Any]) -> Node:
-        return ("assume", children[:-1:2], [sign.value for sign in children[1:-1:2]], children[-1])
-
-    def expression(self, children: list[Any]) -> Node:
-        signs = [True] + [sign.type == "PLUS" for sign in children[1::2]]
-        return ("sum", children[0][1], list(zip(signs, children[::2], strict=True)))
-
-    def term(self, children: list[Any]) -> Node:
-        above = [children[0]] + [children[i + 1] for i in range(1, len(children), 2) if children[i].type == "TIMES"]
-        below = [children[i + 1] for i in range(1, len(children), 2) if children[i].type == "DIVIDE"]
-        return ("product", children[0][1], above, below)
-
-    def signed(self, children: list[Any]) -> Node:
-        return ("sum", children[0].value, [(children[0].type == "PLUS", children[1])])
-
-    def power(self, children: list[Any]) -> Node:
-        return ("power", children[1].value, children[0], children[2])
-
-    def superscript(self, children: list[Any]) -> Node:
-        return ("power", children[1].value, children[0], ("number", children[1].value))
-
-    def range(self, children: list[Any]) -> Node:
-        return ("range", children[0][1], *children)
-
-    def attribute(self, children: list[Any]) -> Node:
-        return (children[0].value, children[1], children[2] is not None)
-
-
-def _cache_file() -> str | bool:
-    """The parser's tables take longer to build than most models to read, so they are kept beside the bytecode.
-
-    Lark checks that they are for this grammar and version, and does without the file if it cannot be written.
-    """
-    path = os.path.splitext(cache_from_source(__file__))[0] + ".lark"
-    return path if os.path.exists(path) or not sys.dont_write_bytecode else False
-
-
-class _Grammar:
-    def __init__(self) -> None:
-        text = (data_folder("grammar") / "eqn.lark").read_text(encoding="utf-8")
-        self.lark = Lark(text, parser="lalr", lexer="basic", transformer=_Trees(), cache=_cache_file())
-        self.patterns = {name: re.compile(self.lark.get_terminal(name).pattern.value) for name in _PATTERNS}
-        signs = r"\*\*|[-−–]>|[<>=!]=|<>|\S"
-        self.token = re.compile("|".join([r"\.\.", *(p.pattern for p in self.patterns.values()), signs]))
-        unnamed = {terminal.pattern.value: terminal.name for terminal in self.lark.terminals}
-        self.terminal = {"DOTS": unnamed[".."]}
-
-
-@cache
-def grammar() -> _Grammar:
-    return _Grammar()
+_UNPARSED = EndStatement(0)  # Stands for the syntax of a statement that has none, while its error is placed.
 
 
 class _Kinds(dict[str, str]):
@@ -138,18 +38,17 @@ class _Kinds(dict[str, str]):
         return kind
 
 
-def _parse(kinds: list[str], tokens: list[str]) -> Node:
+def _parse(kinds: list[str], tokens: list[str]) -> StatementSyntax:
     parser, terminal = grammar().lark.parse_interactive(), grammar().terminal
     stack = parser.parser_state.state_stack
     for i, kind in enumerate([*kinds, "$END"]):
         try:
-            tree = parser.feed_token(Token(terminal.get(kind, kind), i))
+            parsed = parser.feed_token(Token(terminal.get(kind, kind), i))
         except UnexpectedToken:
             raise syntax_error(kinds, tokens, i) from None
         if len(stack) > 3 * limits.NESTING:
             raise Mistake(f"this is nested past the limit of {limits.NESTING} levels", i)
-    assert isinstance(tree, tuple)
-    return tree
+    return cast(StatementSyntax, parsed)
 
 
 class Source:
@@ -163,7 +62,7 @@ class Source:
     def statements(self, text: Text) -> Iterator[Statement]:
         """Each statement that parses. The others go to `errors`."""
         findall, kind_of = grammar().token.findall, _Kinds().__getitem__
-        trees: dict[tuple[str, ...], Node] = {}
+        shapes: dict[tuple[str, ...], StatementSyntax] = {}
         tokens: list[str] = []
         first = depth = 0
         for number, line in enumerate(text.lines, 1):
@@ -185,11 +84,11 @@ class Source:
             try:
                 if len(kinds) > limits.TERMS // 5:
                     raise Mistake(f"this statement is past the limit of {limits.TERMS // 5:,} tokens")
-                if kinds not in trees:
-                    trees[kinds] = _parse(settle_keywords(kinds), tokens)
-                yield Statement(trees[kinds], tokens, first, text, default)
+                if kinds not in shapes:
+                    shapes[kinds] = _parse(settle_keywords(kinds), tokens)
+                yield Statement(shapes[kinds], tokens, first, text, default)
             except Mistake as mistake:
-                self.report(mistake, Statement((), tokens, first, text, default))
+                self.report(mistake, Statement(_UNPARSED, tokens, first, text, default))
                 if self.full:
                     return
             tokens, depth = [], 0

@@ -3,12 +3,10 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean
-from sdif.model.expression import Expr, shared, subtract, variables_in
+from sdif.model.expression import Expr, Node, shared, subtract, variables_in
 from sdif.model.plant import (
     Assumption,
     Equation,
@@ -24,16 +22,30 @@ from sdif.readers.common.typos import dead_ends, likely_typos
 from sdif.readers.eqn.as_typed import AsTyped
 from sdif.readers.eqn.correlations import Correlations
 from sdif.readers.eqn.declarations import Declarations
-from sdif.readers.eqn.definitions import without_overridden
+from sdif.readers.eqn.definitions import is_definition, without_overridden
 from sdif.readers.eqn.identities import Identities
 from sdif.readers.eqn.includes import Includes
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
-from sdif.readers.eqn.statement import Indices, Mistake, Node, Statement, unquoted, word
+from sdif.readers.eqn.statement import Indices, Mistake, Record, Statement, of_kind
+from sdif.readers.eqn.syntax import (
+    AssumeStatement,
+    CorrelationStatement,
+    DeclarationStatement,
+    EquationStatement,
+    FunctionStatement,
+    Inequality,
+    InstanceStatement,
+    MarkingStatement,
+    RequireStatement,
+    StreamStatement,
+    TitleStatement,
+)
 from sdif.readers.eqn.templates import Templates
 from sdif.readers.eqn.wiring import flowsheet_of, loose_ends
 
 _DECLARING = ("set", "param", "function", "default", "include", "unit", "own")
+_FLOWS = (EquationStatement, StreamStatement)
 _LONG_STATEMENT = 300  # Tokens. A program wrote it, and has probably written the same parts out many times.
 
 
@@ -66,19 +78,19 @@ class _Reader:
         self._defines_rounded = False
         self._parts: dict[Node, Node] = {}
         self.streams: dict[str, Stream] = {}
-        self.variables: dict[str, Any] = {}
+        self.variables: dict[str, tuple[Statement, int]] = {}
 
     def model(self) -> Model:
         self.statements = self._written()
         whole = not self.source.errors
         definitions = self._define()
-        flows = self._of("equation", "stream")
+        flows = [st for st in self.statements if isinstance(st.syntax, _FLOWS)]
         if len(flows) > limits.EQUATIONS:
             message = f"this is past the limit of {limits.EQUATIONS:,} equations and streams"
             self.source.report(Mistake(message), flows[limits.EQUATIONS])
             self._stop_on_errors()
-        self._each(self._of("title"), self._title)
-        self._each(flows, lambda st: self._equation(st) if st.tree[0] == "equation" else self._stream(st))
+        self._read(self._of(TitleStatement), self._title)
+        self._each(flows, self._flow)
         whole = whole and not self.source.errors
         self.variables = self._variables(definitions)
         empty = whole and not self.variables
@@ -88,8 +100,8 @@ class _Reader:
         self._stop_on_errors()
         return self._with_warnings(model)
 
-    def _of(self, *kinds: str) -> list[Statement]:
-        return [statement for statement in self.statements if statement.tree[0] in kinds]
+    def _of(self, kind: type[Record]) -> list[tuple[Record, Statement]]:
+        return of_kind(kind, self.statements)
 
     def _written(self) -> list[Statement]:
         """The statements of all files, less the templates."""
@@ -111,29 +123,29 @@ class _Reader:
 
     def _define(self) -> list[Statement]:
         """Work out the definitions, which are returned, and put its statements in the place of each unit."""
-        scope, definitions = self.scope, without_overridden(self._of("set", "param", "function"))
-        for st in self._of("declaration", "stream"):
-            references = st.tree[2] if st.tree[0] == "declaration" else [st.tree[1]]
-            scope.declared_variables.update(word(st.tokens[node[1]]) for node in references)
+        scope, definitions = self.scope, without_overridden([st for st in self.statements if is_definition(st)])
+        for declaration, st in self._of(DeclarationStatement):
+            scope.declared_variables.update(st.word(node.at) for node in declaration.references)
+        scope.declared_variables.update(st.word(stream.flow.at) for stream, st in self._of(StreamStatement))
         self._each(definitions, scope.define)
         self._each(definitions, scope.define_inverses)
-        if self.templates.kinds or self._of("instance"):
+        if self.templates.kinds or self._of(InstanceStatement):
             self.statements = self.templates.expanded(self.statements)
             self._stop_on_errors()
         self._each(definitions, scope.settle)
-        self._each([st for st in definitions if st.tree[0] == "function"], self.identities.read)
+        self._read(of_kind(FunctionStatement, definitions), self.identities.read)
         self._defines_rounded = scope.met_rounded
         self.unfolding.share_definitions(scope)
         return definitions
 
     def _declared(self, whole: bool) -> Model:
-        markings = self._of("marking")
-        self._each([st for st in markings if st.tokens[0] == "standalone"], self._standalone)
-        self._each(self._of("assume"), lambda st: self._assume(st, whole))
+        markings = self._of(MarkingStatement)
+        self._read([(marking, st) for marking, st in markings if st.tokens[0] == "standalone"], self._standalone)
+        self._read(self._of(AssumeStatement), lambda syntax, st: self._assume(syntax, st, whole))
         declared = Declarations(self.source, self.scope, self.variables, whole)
-        self._each(sorted(self._of("declaration"), key=lambda st: st.default), declared.declaration)
-        self._each([st for st in markings if st.tokens[0] != "standalone"], declared.marking)
-        self._each(self._of("require"), declared.require)
+        self._read(sorted(self._of(DeclarationStatement), key=lambda pair: pair[1].default), declared.declaration)
+        self._read([(marking, st) for marking, st in markings if st.tokens[0] != "standalone"], declared.marking)
+        self._read(self._of(RequireStatement), declared.require)
         self._fault_equations(declared.faults)
         model = declared.added_to(self._assemble())
         for table in self.includes.tables:
@@ -141,8 +153,9 @@ class _Reader:
 
             model = with_table(model, table)
         correlations = Correlations(model, declared)
-        self._each(self._of("correlation"), correlations.read)
-        self._each(self._of("correlation")[-1:], correlations.check)
+        stated = self._of(CorrelationStatement)
+        self._read(stated, correlations.read)
+        self._read(stated[-1:], lambda *_: correlations.check())
         return replace(model, correlations=correlations.found)
 
     def _with_warnings(self, model: Model) -> Model:
@@ -165,33 +178,55 @@ class _Reader:
             main = self.source.file
             raise InputError(*sorted(self.source.errors, key=lambda p: (p.file == main, p.file, p.line, p.column)))
 
-    def _each(self, statements: Iterable[Statement], read: Callable[[Statement], None]) -> None:
-        for statement in statements:
+    def _each(self, statements: Iterable[Statement], handle: Callable[[Statement], None]) -> None:
+        for st in statements:
             try:
-                read(statement)
+                handle(st)
             except Mistake as mistake:
-                self.source.report(mistake, statement)
-                if self.source.full or "the model is past the limit" in mistake.message:
-                    self._stop_on_errors()
+                self._report(mistake, st)
 
-    def _variables(self, definitions: list[Statement]) -> dict[str, Any]:
+    def _read(self, found: Iterable[tuple[Record, Statement]], handle: Callable[[Record, Statement], None]) -> None:
+        for syntax, st in found:
+            try:
+                handle(syntax, st)
+            except Mistake as mistake:
+                self._report(mistake, st)
+
+    def _report(self, mistake: Mistake, st: Statement) -> None:
+        """Reading goes on after a mistake, so that several can be told at once."""
+        self.source.report(mistake, st)
+        if self.source.full or "the model is past the limit" in mistake.message:
+            self._stop_on_errors()
+
+    def _variables(self, definitions: list[Statement]) -> dict[str, tuple[Statement, int]]:
         """A name that only an unused formula or an unused argument mentions is no variable of the model."""
-        if not self.templates.kinds and not any(st.tree[0] == "function" and st.tree[3] for st in definitions):
+        if not self.templates.kinds and not any(
+            syntax.formula for syntax, _ in of_kind(FunctionStatement, definitions)
+        ):
             return dict(self.scope.first_use)
         present = set(variables_in(*(side for eq in self.equations.values() for side in (eq.left, eq.right))))
         return {
-            name: use
-            for name, use in self.scope.first_use.items()
-            if name in present or name in self.streams or (use[0].tree[0] == "equation" and not use[0].text.shipped)
+            name: (st, at)
+            for name, (st, at) in self.scope.first_use.items()
+            if name in present
+            or name in self.streams
+            or (isinstance(st.syntax, EquationStatement) and not st.text.shipped)
         }
 
-    def _title(self, st: Statement) -> None:
+    def _title(self, syntax: TitleStatement, st: Statement) -> None:
         if self.title:
             raise Mistake("the model already has a title")
-        self.title = unquoted(st.tokens[1])
+        self.title = st.unquoted(syntax.text)
 
-    def _equation(self, st: Statement) -> None:
-        scope, loops = self.scope, st.tree[4]
+    def _flow(self, st: Statement) -> None:
+        """Equations and streams are read together, since the variables keep the order in which they are written."""
+        if isinstance(st.syntax, EquationStatement):
+            self._equation(st.syntax, st)
+        elif isinstance(st.syntax, StreamStatement):
+            self._stream(st.syntax, st)
+
+    def _equation(self, syntax: EquationStatement, st: Statement) -> None:
+        scope, loops = self.scope, syntax.loops
         for indices in scope.loop(loops, st, {}, limits.EQUATIONS - len(self.equations)) if loops else ({},):
             name = scope.label(st, indices)
             if name in self.equations:
@@ -199,21 +234,21 @@ class _Reader:
             if len(self.equations) >= limits.EQUATIONS:
                 raise Mistake(f"the model is past the limit of {limits.EQUATIONS:,} equations")
             scope.met_rounded = self._defines_rounded
-            sides = self._sides(scope, st, indices)
+            sides = self._sides(scope, syntax, st, indices)
             self.equations[name] = Equation(name, *sides, st.main_line)
             if scope.met_rounded:
-                self._unfold(name, st, indices)
+                self._unfold(name, syntax, st, indices)
         scope.charge(0, 0)
 
-    def _sides(self, scope: Scope, st: Statement, indices: Indices) -> tuple[Expr, Expr]:
-        left, right = scope.expression(st.tree[2], st, indices), scope.expression(st.tree[3], st, indices)
+    def _sides(self, scope: Scope, syntax: EquationStatement, st: Statement, indices: Indices) -> tuple[Expr, Expr]:
+        left, right = scope.expression(syntax.left, st, indices), scope.expression(syntax.right, st, indices)
         if len(st.tokens) < _LONG_STATEMENT:
             return left, right
         return shared(left, self._parts), shared(right, self._parts)
 
-    def _unfold(self, name: str, st: Statement, indices: Indices) -> None:
+    def _unfold(self, name: str, syntax: EquationStatement, st: Statement, indices: Indices) -> None:
         try:
-            left, right = self._sides(self.unfolding, st, indices)
+            left, right = self._sides(self.unfolding, syntax, st, indices)
         except Mistake as mistake:
             message = f"the rounded constants of this equation are taken as exact: {mistake.message}"
             if len(self.source.warnings) < limits.ERRORS_SHOWN:
@@ -222,37 +257,38 @@ class _Reader:
         if constants_in((left, right)):
             self.unfolded[name] = (left, right)
 
-    def _assume(self, st: Statement, whole: bool) -> None:
-        _, sides, signs, loops = st.tree
-        for indices in self.scope.loop(loops, st, {}):
-            for at, (left, right) in zip(signs, pairwise(sides), strict=True):
-                larger, smaller, strict = self.scope.comparison(left, at, right, st, indices)
-                names = variables_in(larger, smaller)
-                if whole and (unknown := [name for name in names if name not in self.variables]):
-                    message = f"'{unknown[0]}' stands in no equation{did_you_mean(unknown[0], self.variables)}"
-                    use, place = self.scope.first_use[unknown[0]]
-                    raise Mistake(message, place, use)
-                if len(self.assumptions) >= limits.EQUATIONS:
-                    raise Mistake(f"this is past the limit of {limits.EQUATIONS:,} assumptions")
-                difference = subtract(larger, smaller)
-                if not isinstance(difference, str | tuple) and (difference < 0 or (strict and difference == 0)):
-                    raise Mistake("this assumption can never hold", at)
-                if names:
-                    self.assumptions.append(
-                        Assumption(self.scope.label(st, indices), larger, smaller, strict, st.main_line)
-                    )
+    def _assume(self, syntax: AssumeStatement, st: Statement, whole: bool) -> None:
+        for indices in self.scope.loop(syntax.loops, st, {}):
+            left = syntax.first
+            for sign, right in syntax.bounds:
+                self._assumption(Inequality(left, sign, right), st, indices, whole)
+                left = right
 
-    def _stream(self, st: Statement) -> None:
-        _, flow, source, target, loops = st.tree
-        scope = self.scope
+    def _assumption(self, test: Inequality, st: Statement, indices: Indices, whole: bool) -> None:
+        larger, smaller, strict = self.scope.comparison(test, st, indices)
+        names = variables_in(larger, smaller)
+        if whole and (unknown := [name for name in names if name not in self.variables]):
+            message = f"'{unknown[0]}' stands in no equation{did_you_mean(unknown[0], self.variables)}"
+            use, place = self.scope.first_use[unknown[0]]
+            raise Mistake(message, place, use)
+        if len(self.assumptions) >= limits.EQUATIONS:
+            raise Mistake(f"this is past the limit of {limits.EQUATIONS:,} assumptions")
+        difference = subtract(larger, smaller)
+        if not isinstance(difference, str | tuple) and (difference < 0 or (strict and difference == 0)):
+            raise Mistake("this assumption can never hold", test.sign)
+        if names:
+            self.assumptions.append(Assumption(self.scope.label(st, indices), larger, smaller, strict, st.main_line))
+
+    def _stream(self, syntax: StreamStatement, st: Statement) -> None:
+        scope, loops, at = self.scope, syntax.loops, syntax.flow.at
         for indices in scope.loop(loops, st, {}, limits.EQUATIONS - len(self.streams)) if loops else ({},):
-            if (base := word(st.tokens[1])) in scope.kinds or base in indices:
-                raise Mistake(f"'{base}' is already a {scope.kinds.get(base, 'loop index')}", 1)
-            name = str(scope.expression(flow, st, indices))
+            if (base := st.word(at)) in scope.kinds or base in indices:
+                raise Mistake(f"'{base}' is already a {scope.kinds.get(base, 'loop index')}", at)
+            name = str(scope.expression(syntax.flow, st, indices))
             if name in self.streams:
-                raise Mistake(f"the stream '{name}' is already declared on line {self.streams[name].line}", 1)
-            ends = [scope.name(node, st, indices) if node else None for node in (source, target)]
-            self.streams[name] = Stream(name, ends[0], ends[1], st.main_line)
+                raise Mistake(f"the stream '{name}' is already declared on line {self.streams[name].line}", at)
+            source, target = (scope.name(end, st, indices) if end else None for end in (syntax.source, syntax.target))
+            self.streams[name] = Stream(name, source, target, st.main_line)
 
     def _warn_of_typos(self) -> None:
         uses = {name: self.scope.uses[name] for name in self.variables}
@@ -262,9 +298,9 @@ class _Reader:
             st, at = self.variables[name]
             self.source.report(Mistake(f"'{name}' is used only once; did you mean '{other}'?", at), st, "warning")
 
-    def _standalone(self, st: Statement) -> None:
-        for name, _, at in self.scope.declared(st.tree[2], st.tree[3], st):
-            if (base := word(st.tokens[at])) in self.scope.kinds:
+    def _standalone(self, syntax: MarkingStatement, st: Statement) -> None:
+        for name, _, at in self.scope.declared(syntax.references, syntax.loops, st):
+            if (base := st.word(at)) in self.scope.kinds:
                 raise Mistake(f"'{base}' is a {self.scope.kinds[base]}, not a variable", at)
             if name[0] == "#":
                 raise Mistake("a name cannot start with '#'", at)

@@ -1,11 +1,13 @@
 """A statement, the unit that it is read for, and a mistake in it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
-Node: TypeAlias = tuple[Any, ...]
+from sdif.readers.eqn.syntax import Node, Position, StatementSyntax
+
 Member: TypeAlias = int | str
+Record = TypeVar("Record", bound=StatementSyntax)
 
 
 class Formal(NamedTuple):
@@ -30,7 +32,7 @@ class Text:
 class Statement(NamedTuple):
     """The word `default` is not among the tokens. A statement of a template is read once for each `unit`."""
 
-    tree: Node
+    syntax: StatementSyntax
     tokens: list[str]
     line: int
     text: Text
@@ -42,6 +44,20 @@ class Statement(NamedTuple):
         """The line of the main file that this comes from."""
         return self.unit.statement.main_line if self.unit else self.text.line or self.line
 
+    def word(self, at: Position) -> str:
+        """The name at this token, without its backticks."""
+        token = self.tokens[at]
+        return token[1:-1] if token[0] == "`" else token
+
+    def unquoted(self, at: Position) -> str:
+        """The text at this token, without its quotes."""
+        return self.tokens[at][1:-1].replace('""', '"')
+
+
+def of_kind(kind: type[Record], statements: Iterable[Statement]) -> list[tuple[Record, Statement]]:
+    """The statements of one kind, each after its record."""
+    return [(st.syntax, st) for st in statements if type(st.syntax) is kind]
+
 
 class Mistake(Exception):
     """A mistake at one token of a statement; with no statement, of the one being read."""
@@ -51,10 +67,13 @@ class Mistake(Exception):
         self.message, self.token, self.statement = message, token, statement
 
     def within(self, statement: Statement) -> "Mistake":
+        """The same mistake, placed in this statement unless it has one already."""
         return Mistake(self.message, self.token, self.statement or statement)
 
 
 class Port(NamedTuple):
+    """The streams that an instance connects to an inlet or an outlet of its template."""
+
     streams: tuple[Member, ...]
     many: bool
 
@@ -72,6 +91,10 @@ class Setting(NamedTuple):
     statement: Statement
     indices: Indices
     given: bool
+
+    @property
+    def place(self) -> tuple[Node, Statement, Indices]:
+        return self.node, self.statement, self.indices
 
 
 Binding: TypeAlias = Port | Own | Setting
@@ -91,11 +114,3 @@ class Instance:
     @property
     def outermost(self) -> "Instance":
         return self.statement.unit.outermost if self.statement.unit else self
-
-
-def word(token: str) -> str:
-    return token[1:-1] if token[0] == "`" else token
-
-
-def unquoted(token: str) -> str:
-    return token[1:-1].replace('""', '"')

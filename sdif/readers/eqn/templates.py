@@ -16,29 +16,48 @@ from sdif.readers.eqn.statement import (
     Instance,
     Member,
     Mistake,
-    Node,
     Own,
     Port,
     Setting,
     Statement,
-    unquoted,
-    word,
+    of_kind,
+)
+from sdif.readers.eqn.syntax import (
+    EndStatement,
+    EquationStatement,
+    FunctionStatement,
+    InstanceStatement,
+    NeedsStatement,
+    Node,
+    OwnStatement,
+    ParamStatement,
+    PortName,
+    Reference,
+    SetStatement,
+    StreamStatement,
+    Sum,
+    TitleStatement,
+    UnitStatement,
 )
 
 STREAMS = "Streams"
 _STREAM_VARIABLES = ("F", "x", "T", "P", "H")
-_OUTSIDE = ("set", "param", "function", "title", "stream", "template")
-_INSIDE = ("own", "needs")
+_OUTSIDE = (SetStatement, ParamStatement, FunctionStatement, TitleStatement, StreamStatement, UnitStatement)
+_INSIDE = (OwnStatement, NeedsStatement, EndStatement)
+_INLETS, _OUTLETS = 0, 1  # The sides of a unit.
 _PARTS = ("balance", "passage", "stages")  # Of the library's units, and not meant for flowsheets.
 
 
 class Template(NamedTuple):
+    """A kind of unit: its `unit` statement, and the statements from there to its `end`."""
+
+    syntax: UnitStatement
     head: Statement
     body: list[Statement]
 
-    def ports(self, side: int) -> list[tuple[str, bool]]:
-        """The name of each inlet (0) or outlet (1), and whether it takes many streams."""
-        return [(word(self.head.tokens[at]), many is not None) for _, many, at in self.head.tree[2 + side] or ()]
+    def ports(self, side: int) -> Sequence[PortName]:
+        """The inlets or the outlets."""
+        return self.syntax.outlets if side == _OUTLETS else self.syntax.inlets
 
 
 class Templates:
@@ -60,20 +79,19 @@ class Templates:
         others: list[Statement] = []
         current: Template | None = None
         for st in statements:
-            kind = st.tree[0]
-            if current and (kind in _OUTSIDE or st.text is not current.head.text):
+            if current and (isinstance(st.syntax, _OUTSIDE) or st.text is not current.head.text):
                 cause = (
                     f"'{st.tokens[0]}' cannot stand inside a unit; is the 'end' of '{current.head.tokens[1]}' missing?"
                 )
                 self.source.report(Mistake(cause), st)
                 current = None
-            if kind == "template":
-                self._define(current := Template(st, []))
-            elif kind == "end" and current:
+            if isinstance(st.syntax, UnitStatement):
+                self._define(current := Template(st.syntax, st, []))
+            elif isinstance(st.syntax, EndStatement) and current:
                 current = None
             elif current:
                 current.body.append(st)
-            elif kind in (*_INSIDE, "end"):
+            elif isinstance(st.syntax, _INSIDE):
                 self.source.report(
                     Mistake(f"'{st.tokens[0]}' belongs to a unit's definition, and none is open here"), st
                 )
@@ -85,24 +103,24 @@ class Templates:
 
     def _define(self, template: Template) -> None:
         """A definition of the user's own comes before the library's."""
-        head, name = template.head, word(template.head.tokens[1])
+        syntax, head, _ = template
+        name = head.word(syntax.name)
         known = self.kinds.setdefault(name, template)
         if known.head.text.shipped:
             self.kinds[name] = template
         elif known is not template and not head.text.shipped:
             self.source.report(Mistake(f"the unit '{name}' is already defined on line {known.head.line}", 1), head)
-        names = [name for side in (0, 1) for name, _ in template.ports(side)]
-        names += [word(head.tokens[at]) for _, at, _ in head.tree[4] or ()]
+        names = [head.word(part.at) for part in (*syntax.inlets, *syntax.outlets)]
+        names += [head.word(setting.at) for setting in syntax.settings]
         if twice := next((name for name in names if names.count(name) > 1), None):
-            self.source.report(Mistake(f"'{twice}' stands twice among the ports and settings", 1), head)
-        for side in (0, 1):
-            for _, many, _ in head.tree[2 + side] or ():
-                if many is not None and head.tokens[many] != "many":
-                    self.source.report(
-                        Mistake("ports have commas between them; 'many' before one makes it a list", many), head
-                    )
-            if sum(many for _, many in template.ports(side)) > 1:
-                self.source.report(Mistake("only one port on each side can take many streams", 1), head)
+            self.source.report(Mistake(f"'{twice}' stands twice among the ports and settings", syntax.name), head)
+        for ports in (syntax.inlets, syntax.outlets):
+            lists = [port.many for port in ports if port.many is not None]
+            for at in (at for at in lists if head.tokens[at] != "many"):
+                message = "ports have commas between them; 'many' before one makes it a list"
+                self.source.report(Mistake(message, at), head)
+            if len(lists) > 1:
+                self.source.report(Mistake("only one port on each side can take many streams", syntax.name), head)
 
     def expanded(self, statements: list[Statement]) -> list[Statement]:
         """With the statements of its template in the place of each instance."""
@@ -115,20 +133,8 @@ class Templates:
                 if self.source.full or "past the limit" in mistake.message:
                     break
         shipped = any(template.head.text.shipped for template in self.kinds.values())
-        for name in (name for name in _STREAM_VARIABLES if shipped and name in self.scope.kinds):
-            definition = self.scope.definitions[name][0]
-            if (
-                any(
-                    name in st.tokens and st.text.shipped
-                    for st in found
-                    if st.tree[0] == "equation" and st.unit is None
-                )
-                or name == "F"
-            ):
-                at = next(k for k, token in enumerate(definition.tokens) if k and word(token) == name)
-                self.source.report(
-                    Mistake(f"the library uses '{name}' for a variable of each stream; rename this", at), definition
-                )
+        if shipped:
+            self._check_stream_variables(found)
         if self.kinds and STREAMS not in self.scope.kinds:
             self.scope.define_set(STREAMS, list(self.streams))
         elif shipped:
@@ -136,37 +142,46 @@ class Templates:
             self.source.report(Mistake(message, 1), self.scope.definitions[STREAMS][0])
         return found
 
+    def _check_stream_variables(self, statements: list[Statement]) -> None:
+        """A parameter called T would take the place of the library's temperatures."""
+        shipped = [st for _, st in of_kind(EquationStatement, statements) if st.text.shipped and st.unit is None]
+        for name in _STREAM_VARIABLES:
+            if name in self.scope.kinds and (name == "F" or any(name in st.tokens for st in shipped)):
+                definition = self.scope.definitions[name][0]
+                at = next(k for k in range(1, len(definition.tokens)) if definition.word(k) == name)
+                message = f"the library uses '{name}' for a variable of each stream; rename this"
+                self.source.report(Mistake(message, at), definition)
+
     def _expanded(self, st: Statement, depth: int) -> Iterator[Statement]:
         self._count += 1
         if self._count > 3 * limits.EQUATIONS:
             raise Mistake(f"written out, the model is past the limit of {3 * limits.EQUATIONS:,} statements", 0, st)
-        if st.tree[0] not in ("instance", *_INSIDE):
-            yield st
-            return
         try:
-            if st.tree[0] == "needs":
-                self._check(st)
-            elif st.tree[0] == "instance":
-                if depth >= limits.UNIT_DEPTH:
-                    raise Mistake(
-                        f"units are nested past the limit of {limits.UNIT_DEPTH} levels; does one contain itself?"
-                    )
-                template = self._template(st)
-                for indices in self.scope.loop(st.tree[6] + (st.tree[8] or []), st, {}, limits.EQUATIONS):
-                    instance = self._instance(template, st, indices)
-                    for inner in template.body:
-                        yield from self._expanded(inner._replace(unit=instance), depth + 1)
+            if isinstance(st.syntax, NeedsStatement):
+                self._check(st.syntax, st)
+            elif isinstance(st.syntax, InstanceStatement):
+                yield from self._written_out(st.syntax, st, depth)
+            elif not isinstance(st.syntax, OwnStatement):
+                yield st
         except Mistake as mistake:
             raise mistake.within(st) from None
 
-    def _check(self, st: Statement) -> None:
-        _, text, test, loops = st.tree
-        for indices in self.scope.loop(loops, st, {}):
-            if not self.scope.holds(test, st, indices):
-                raise Mistake(f"this unit needs {unquoted(st.tokens[text])}")
+    def _written_out(self, syntax: InstanceStatement, st: Statement, depth: int) -> Iterator[Statement]:
+        if depth >= limits.UNIT_DEPTH:
+            raise Mistake(f"units are nested past the limit of {limits.UNIT_DEPTH} levels; does one contain itself?")
+        template = self._template(syntax, st)
+        for indices in self.scope.loop(syntax.loops, st, {}, limits.EQUATIONS):
+            instance = self._instance(template, syntax, st, indices)
+            for inner in template.body:
+                yield from self._expanded(inner._replace(unit=instance), depth + 1)
 
-    def _template(self, st: Statement) -> Template:
-        kind = word(st.tokens[0])
+    def _check(self, syntax: NeedsStatement, st: Statement) -> None:
+        for indices in self.scope.loop(syntax.loops, st, {}):
+            if not self.scope.holds(syntax.test, st, indices):
+                raise Mistake(f"this unit needs {st.unquoted(syntax.text)}")
+
+    def _template(self, syntax: InstanceStatement, st: Statement) -> Template:
+        kind = st.word(syntax.kind)
         if kind in self.kinds:
             return self.kinds[kind]
         offered = [name for name in self.kinds if name not in _PARTS]
@@ -179,40 +194,19 @@ class Templates:
                 if offered
                 else "; for the standard units, add: include flows, components or energy"
             )
-        if st.tree[2] is None:
+        if syntax.name is None:
             hint = f"; write a unit as in 'heater E1: a -> b', or a stream as in 'stream {kind}: A -> B'"
         raise Mistake(f"'{kind}' is no kind of unit, and does not start any statement{hint}")
 
-    def _instance(self, template: Template, st: Statement, indices: Indices) -> Instance:
-        instance, bindings = self._named(st, indices), dict[str, Binding]()
-        sides = [self._streams(items or [], st, indices) for items in st.tree[3:5]]
+    def _instance(self, template: Template, syntax: InstanceStatement, st: Statement, indices: Indices) -> Instance:
+        instance, bindings = self._named(syntax, st, indices), dict[str, Binding]()
+        sides = [self._streams(items, st, indices) for items in (syntax.inlets, syntax.outlets)]
         for side, streams in enumerate(sides):
-            bindings |= _ports(template, side, [stream for stream, _ in streams], st)
-            for stream, at in streams:
-                self.streams.setdefault(stream, (st, at))
-                self.scope.members.add(str(stream))
-                if st.tree[2] and (other := self._ends.get((st.unit, side, stream))):
-                    verb, remedy = (("enters", "splitter"), ("leaves", "mixer"))[side]
-                    raise Mistake(
-                        f"the stream '{stream}' already {verb} '{other}'; use a {remedy}, or another name", at
-                    )
-                self._ends[st.unit, side, stream] = instance.name if st.tree[2] else ""
-        own = template.head._replace(unit=instance)
-        defaults = {word(own.tokens[at]): node for _, at, node in own.tree[4] or ()}
-        bindings |= {name: Setting(node, own, {}, False) if node else Own() for name, node in defaults.items()}
-        given = [word(st.tokens[at]) for _, at, _ in st.tree[7] or ()]
-        for name, (_, at, node) in zip(given, st.tree[7] or (), strict=True):
-            if name not in defaults or given.count(name) > 1:
-                hint = did_you_mean(name, defaults) or f"; it has {listing(list(defaults), 20) or 'none'}"
-                raise Mistake(
-                    f"'{name}' is given twice"
-                    if name in defaults
-                    else f"'{instance.kind}' has no setting '{name}'{hint}",
-                    at,
-                )
-            bindings[name] = Setting(node, st, indices, True) if node else Own(given=True)
-        for inner in (inner for inner in template.body if inner.tree[0] == "own"):
-            bindings |= {name: Own() for at in inner.tree[1] if (name := word(inner.tokens[at])) not in bindings}
+            bindings |= _ports(template, side, [stream for stream, _ in streams], syntax, st)
+            self._connect(instance.name if syntax.name else "", side, streams, st)
+        bindings |= _settings(template, instance, syntax, indices)
+        for own, inner in of_kind(OwnStatement, template.body):
+            bindings |= {name: Own() for at in own.names if (name := inner.word(at)) not in bindings}
         instance.bindings = bindings
         self.instances.append(instance)
         if st.unit is None:
@@ -220,18 +214,28 @@ class Templates:
             self.units[instance.name] = Unit(instance.name, instance.kind, inlets, outlets)
         return instance
 
-    def _named(self, st: Statement, indices: Indices) -> Instance:
+    def _connect(self, unit: str, side: int, streams: list[tuple[Member, int]], st: Statement) -> None:
+        """A stream enters one unit and leaves one. An instance with no name does not count."""
+        for stream, at in streams:
+            self.streams.setdefault(stream, (st, at))
+            self.scope.members.add(str(stream))
+            if unit and (other := self._ends.get((st.unit, side, stream))):
+                verb, remedy = ("enters", "splitter") if side == _INLETS else ("leaves", "mixer")
+                raise Mistake(f"the stream '{stream}' already {verb} '{other}'; use a {remedy}, or another name", at)
+            self._ends[st.unit, side, stream] = unit
+
+    def _named(self, syntax: InstanceStatement, st: Statement, indices: Indices) -> Instance:
         """An instance with no name is one with the unit around it."""
-        kind, node, outer = word(st.tokens[0]), st.tree[2], st.unit
+        kind, node, outer = st.word(syntax.kind), syntax.name, st.unit
         if node is None:
             if outer is None:
                 raise Mistake(f"this unit needs a name, as in: {kind} U1: ...", 1)
             return Instance(kind, outer.name, outer.path, st)
-        base, members = word(st.tokens[node[1]]), [self.scope.member(item, st, indices) for item in node[2] or ()]
+        base, members = st.word(node.at), [self.scope.member(item, st, indices) for item in node.items]
         name = f"{outer.name}.{indexed(base, members)}" if outer else indexed(base, members)
         if name in self._names:
             cause = "; give its name an index, as in E[i]" if self._names[name] is st else ""
-            raise Mistake(f"there is already a unit '{name}', on line {self._names[name].line}{cause}", node[1])
+            raise Mistake(f"there is already a unit '{name}', on line {self._names[name].line}{cause}", node.at)
         self._names[name] = st
         self.scope.members.add(base)
         return Instance(kind, name, ",".join(map(str, [*([outer.path] if outer else []), base, *members])), st)
@@ -240,37 +244,63 @@ class Templates:
         """A name that nothing else declares is a new stream."""
         scope, found = self.scope, list[tuple[Member, int]]()
         for node in items:
-            bound, name = scope.binding(node, st, indices), word(st.tokens[node[1]])
+            bound, name = scope.binding(node, st, indices), st.word(node.at)
             if scope.is_many(node, st, indices):
                 streams = list(scope.domain(node, st, indices))
-            elif node[0] == "sum" and name not in indices and name not in scope.kinds and not name[0].isdigit():
-                raise Mistake("a name such as `S-1` goes in backticks", node[1])
-            elif node[0] != "reference" or name in indices or isinstance(bound, Port | Setting):
+            elif isinstance(node, Sum) and name not in indices and name not in scope.kinds and not name[0].isdigit():
+                raise Mistake("a name such as `S-1` goes in backticks", node.at)
+            elif not isinstance(node, Reference) or name in indices or isinstance(bound, Port | Setting):
                 streams = [scope.member(node, st, indices)]
             elif st.unit and bound is None:
                 hint = did_you_mean(name, st.unit.bindings) or f"; for a stream inside the unit, add: own {name}"
-                raise Mistake(f"'{name}' is no port of this unit{hint}", node[1])
+                raise Mistake(f"'{name}' is no port of this unit{hint}", node.at)
             else:
                 base, leading = scope.target(node, st, indices)
                 streams = [indexed(base, leading + own) for own, _ in scope.family(node, st, indices)]
-            found += [(stream, node[1]) for stream in streams]
+            found += [(stream, node.at) for stream in streams]
         return found
 
     def unused_settings(self) -> Iterator[tuple[Mistake, Statement]]:
+        """A doubt for each setting of an outermost instance that its template never looked at."""
         for instance in self.instances:
             st = instance.statement
-            for _, at, _ in st.tree[7] or () if st.unit is None else ():
-                if (name := word(st.tokens[at])) not in instance.used:
-                    yield Mistake(f"'{name}' has no effect on this unit, at this level of detail", at), st
+            if st.unit is None and isinstance(st.syntax, InstanceStatement):
+                for at, _ in st.syntax.settings:
+                    if (name := st.word(at)) not in instance.used:
+                        yield Mistake(f"'{name}' has no effect on this unit, at this level of detail", at), st
 
 
-def _ports(template: Template, side: int, streams: list[Member], st: Statement) -> dict[str, Binding]:
-    ports = template.ports(side)
+def _settings(
+    template: Template, instance: Instance, syntax: InstanceStatement, indices: Indices
+) -> dict[str, Binding]:
+    """Each setting of the template, with the value that the instance gives it or else its default."""
+    head, st = template.head._replace(unit=instance), instance.statement
+    found: dict[str, Binding] = {
+        head.word(at): Setting(default, head, {}, False) if default else Own()
+        for at, default in template.syntax.settings
+    }
+    given = [st.word(setting.at) for setting in syntax.settings]
+    for name, (at, value) in zip(given, syntax.settings, strict=True):
+        if name not in found:
+            hint = did_you_mean(name, found) or f"; it has {listing(list(found), 20) or 'none'}"
+            raise Mistake(f"'{instance.kind}' has no setting '{name}'{hint}", at)
+        if given.count(name) > 1:
+            raise Mistake(f"'{name}' is given twice", at)
+        found[name] = Setting(value, st, indices, True) if value else Own(given=True)
+    return found
+
+
+def _ports(
+    template: Template, side: int, streams: list[Member], syntax: InstanceStatement, st: Statement
+) -> dict[str, Binding]:
+    """Each port on one side, with its streams. The port that takes many gets all that are to spare."""
+    ports = [(template.head.word(port.at), port.many is not None) for port in template.ports(side)]
     spare, listed = len(streams) - len(ports), any(many for _, many in ports)
     if spare < 0 or (spare and not listed):
-        takes = "at least " * listed + counted(len(ports), ("inlet", "outlet")[side])
+        noun, at = ("inlet", syntax.kind) if side == _INLETS else ("outlet", syntax.arrow)
+        takes = "at least " * listed + counted(len(ports), noun)
         names = f" ({', '.join(name for name, _ in ports)})" if len(ports) > 1 else ""
-        raise Mistake(f"'{st.tokens[0]}' takes {takes}{names}, but has {len(streams)} here", st.tree[5] if side else 0)
+        raise Mistake(f"'{st.tokens[syntax.kind]}' takes {takes}{names}, but has {len(streams)} here", at)
     found: dict[str, Binding] = {}
     for name, many in ports:
         taken = 1 + spare * many

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from sdif.model.flowsheet import Flowsheet
 from sdif.readers.common.typos import likely_typos
 from sdif.readers.eqn.scope import Scope
-from sdif.readers.eqn.statement import Mistake, Statement, word
+from sdif.readers.eqn.statement import Mistake, Statement, of_kind
+from sdif.readers.eqn.syntax import Reference, SetStatement
 from sdif.readers.eqn.templates import Templates
 
 _PHASES = ("Vapour", "TwoPhase")
@@ -34,14 +35,16 @@ def flowsheet_of(templates: Templates, variables: Mapping[str, tuple[Statement, 
 
 def loose_ends(templates: Templates, scope: Scope) -> Iterator[tuple[Mistake, Statement]]:
     """A misspelt stream is a feed and a product, where one stream was meant."""
-    inlets, outlets = ({stream for unit in templates.units.values() for stream in unit[side]} for side in (2, 3))
+    inlets = {stream for unit in templates.units.values() for stream in unit.inlets}
+    outlets = {stream for unit in templates.units.values() for stream in unit.outlets}
     for feed, product in likely_typos(sorted(inlets - outlets), sorted(outlets - inlets)):
         if feed in templates.streams:
             st, at = templates.streams[feed]
             yield Mistake(f"'{feed}' comes from no unit, and '{product}' goes to none; are they one stream?", at), st
     if not any(template.head.text.shipped for template in templates.kinds.values()):
         return
-    for st in (scope.definitions[name][0] for name in _PHASES if scope.kinds.get(name) == "set"):
-        for item in st.tree[2] or ():
-            if item[0] == "reference" and not item[2] and (name := word(st.tokens[item[1]])) not in templates.streams:
-                yield Mistake(f"'{name}' is no stream of any unit", item[1]), st
+    phases = [scope.definitions[name][0] for name in _PHASES if name in scope.definitions]
+    for syntax, st in of_kind(SetStatement, phases):
+        for item in syntax.members:
+            if isinstance(item, Reference) and not item.items and (name := st.word(item.at)) not in templates.streams:
+                yield Mistake(f"'{name}' is no stream of any unit", item.at), st

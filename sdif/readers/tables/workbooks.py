@@ -116,14 +116,18 @@ def _xlsx(data: bytes, archive: zipfile.ZipFile, file: str) -> Iterator[_Sheet]:
         return Unsaved(formula.value) if formula is not None and unsaved else ""
 
     def read(sheet: "ReadOnlyWorksheet") -> tuple[dict[int, list[Cell]], list[_Merge]]:
-        source, views = archive.read(sheet._worksheet_path), [sheet]
+        # A sheet that is only read does not give its merged cells, so they are looked up in its XML.
+        source = archive.read(sheet._worksheet_path)  # type: ignore[attr-defined]
+        views = [sheet]
         if _FORMULA.search(source):
             views.append(openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title])
         for view in views:
             view.reset_dimensions()
-        rows = (list(map(value, *cells)) for cells in zip(*(view.iter_rows() for view in views), strict=True))
+        rows = (list(map(value, *cells)) for cells in zip(*(view.rows for view in views), strict=True))
         ranges = (range_boundaries(found.decode()) for found in _MERGE.findall(source))
-        return _filled(rows, file), [_Merge(top, bottom, left - 1) for left, top, _, bottom in ranges]
+        return _filled(rows, file), [
+            _Merge(top, bottom, left - 1) for left, top, _, bottom in ranges if left and top and bottom
+        ]
 
     for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
         yield _Sheet(sheet.title, sheet.sheet_state != "visible", partial(read, sheet))
@@ -136,12 +140,12 @@ def _xls(data: bytes, file: str) -> Iterator[_Sheet]:
 
     def value(cell: "xlrd.sheet.Cell") -> Cell:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if cell.value < 1 else moment
+            moment = xlrd.xldate_as_datetime(float(cell.value), book.datemode)
+            return moment.time() if float(cell.value) < 1 else moment
         if cell.ctype == xlrd.XL_CELL_NUMBER:
-            return _shown(cell.value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
+            return _shown(cell.value, book.format_map[book.xf_list[cell.xf_index or 0].format_key].format_str)
         if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code.get(cell.value, "#N/A")
+            return xlrd.error_text_from_code.get(int(cell.value), "#N/A")
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else _shown(cell.value, "")
 
     def read(sheet: "Sheet") -> tuple[dict[int, list[Cell]], list[_Merge]]:
