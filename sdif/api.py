@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from sdif.model.errors import InputError
 from sdif.model.plant import Model
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sdif.analyses.reconcile import Reconciliation
     from sdif.readers.tables.grid import TableOptions
 
-    Data: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any] | ReadingTable
+    Data: TypeAlias = str | os.PathLike[str] | Iterable[object] | ReadingTable
 
 
 def _table_options(sheet: str | None, decimal: str | None, encoding: str | None) -> "TableOptions":

@@ -13,7 +13,7 @@ import gmpy2
 
 from sdif.model.expression import Number
 
-Entry: TypeAlias = Any  # A gmpy2 number, for which the library has no annotations, or a number of the rounding tape.
+Entry: TypeAlias = Any  # A gmpy2 number, for which the library has no annotations, or a traced number.
 Row: TypeAlias = dict[int, Entry]
 
 
@@ -25,26 +25,26 @@ class Arithmetic(ABC):
     exact = True
 
     @abstractmethod
-    def number(self, value: Number) -> Any: ...
+    def number(self, value: Number) -> Entry: ...
 
     @abstractmethod
-    def cancelling(self, entry: Any, pivot: Any) -> Any:
+    def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
         """The factor -entry/pivot."""
 
     @abstractmethod
-    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+    def accumulate(self, row: Row, factor: Entry, source: Row) -> None:
         """Add `factor` times `source` to `row`, and drop the entries that cancel."""
 
-    def fingerprint(self, value: Any) -> Hashable:
+    def fingerprint(self, value: Entry) -> Hashable:
         """Equal for equal numbers, and almost never for others."""
         key: Hashable = value
         return key
 
-    def approximate(self, value: Any) -> float | None:
+    def approximate(self, value: Entry) -> float | None:
         """The number as a double, if it has a size at all."""
         return float(gmpy2.mpfr(value))
 
-    def random(self, rng: random.Random) -> Any:
+    def random(self, rng: random.Random) -> Entry:
         return self.number(rng.getrandbits(62) | 1 << 62)
 
 
@@ -54,13 +54,13 @@ class Rational(Arithmetic):
     def __init__(self, bits: int = 1200) -> None:
         self.bits = bits
 
-    def number(self, value: Number) -> Any:
+    def number(self, value: Number) -> Entry:
         return gmpy2.mpq(value)
 
-    def cancelling(self, entry: Any, pivot: Any) -> Any:
+    def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
         return -entry / pivot
 
-    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+    def accumulate(self, row: Row, factor: Entry, source: Row) -> None:
         if factor.numerator.bit_length() + factor.denominator.bit_length() > self.bits:
             raise Undecided
         for key, value in source.items():
@@ -78,16 +78,16 @@ class Modular(Arithmetic):
     def __init__(self, rng: random.Random) -> None:
         self.prime = gmpy2.next_prime(rng.getrandbits(126) | 1 << 126)
 
-    def number(self, value: Number) -> Any:
+    def number(self, value: Number) -> Entry:
         return gmpy2.divm(value.numerator, value.denominator, self.prime)
 
-    def cancelling(self, entry: Any, pivot: Any) -> Any:
+    def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
         return gmpy2.divm(-entry, pivot, self.prime)
 
-    def approximate(self, value: Any) -> float | None:
+    def approximate(self, value: Entry) -> float | None:
         return None
 
-    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+    def accumulate(self, row: Row, factor: Entry, source: Row) -> None:
         prime = self.prime
         for key, value in source.items():
             if total := (row.get(key, 0) + factor * value) % prime:
@@ -115,15 +115,15 @@ class Floating(Arithmetic):
         self.smallest_nonzero = gmpy2.mpfr(1)
         self._plainly_larger = 0  # A sum whose exponent changes by more is above `smallest_nonzero`, with no division.
 
-    def number(self, value: Number) -> Any:
+    def number(self, value: Number) -> Entry:
         if isinstance(value, int):
             return self.context.add(self._zero, value)  # Several times quicker than the constructor.
         return gmpy2.mpfr(gmpy2.mpq(value), self.bits)
 
-    def cancelling(self, entry: Any, pivot: Any) -> Any:
+    def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
         return self.context.minus(self.context.div(entry, pivot))
 
-    def accumulate(self, row: Row, factor: Any, source: Row) -> None:
+    def accumulate(self, row: Row, factor: Entry, source: Row) -> None:
         multiply, multiply_add, exponent = self.context.mul, self.context.fma, gmpy2.get_exp
         for key, value in source.items():
             if key not in row:
@@ -144,7 +144,7 @@ class Floating(Arithmetic):
                 else:
                     raise Undecided
 
-    def fingerprint(self, value: Any) -> Hashable:
+    def fingerprint(self, value: Entry) -> Hashable:
         key: Hashable = self._coarse.plus(value)
         return key
 

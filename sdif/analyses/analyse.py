@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast, get_args
 
+from sdif.algebra.arithmetic import Floating
 from sdif.analyses.precision import assess
 from sdif.engine.corrected import Artefact, without_search
 from sdif.engine.engine import Engine, classes, with_notes
-from sdif.engine.result import Result, plain
+from sdif.engine.result import JsonObject, Result, plain
 from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, beside_witness, run_tree, second_opinion
 from sdif.model.errors import InputError, NoWitnessError, did_you_mean, listing
 from sdif.model.notation import sum_text
@@ -63,7 +64,7 @@ class Analysis(Result):
     equations: Mapping[str, str]
     redundancy: int
     freedom: int
-    witness: Mapping[str, Any] | None
+    witness: JsonObject | None
     _verdicts: Verdicts = field(compare=False)
     _graph: GraphMotions | None = None
     zeros: Mapping[str, str] = field(default_factory=dict)
@@ -122,7 +123,7 @@ class Analysis(Result):
         text = ", ".join(f"{number:,} {kind}" for kind, number in self.counts.items() if number)
         return text if self.ok else text + " (not all verified)"
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         fields = {
             "method": self.method,
             "verified": self.ok,
@@ -143,7 +144,7 @@ class Analysis(Result):
             fields |= {"redundancy_equations": plain(self.redundancy_equations), "deductions": plain(self.deductions)}
         return fields
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> list[JsonObject]:
         sensors, attributes = self.model.sensors, self.model.attributes
         return [
             {
@@ -278,8 +279,8 @@ def classify_with_tree(
     ), beside
 
 
-def _witness_facts(engine: Engine) -> dict[str, Any]:
-    numbers: list[Any] = [motions.jacobian.arithmetic for motions in engine.regimes]
+def _witness_facts(engine: Engine) -> dict[str, object]:
+    numbers = [cast(Floating, motions.jacobian.arithmetic) for motions in engine.regimes]
     return {
         "found": len(engine.solved.witnesses),
         "operating_point": engine.solved.operating,
@@ -334,7 +335,7 @@ def _analysis(
     method: str,
     variables: list[Verdict],
     verdicts: Verdicts,
-    witness: Mapping[str, Any] | None = None,
+    witness: JsonObject | None = None,
     graph: GraphMotions | None = None,
 ) -> Analysis:
     by_name = dict(zip(model.variables, variables, strict=True))

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sdif.analyses.analyse import Analysis, Verdict, analyse, classify, symbolic
 from sdif.engine import assumptions
 from sdif.engine.engine import Engine, classes
 from sdif.engine.literal import artefact_behind, literal_classes
-from sdif.engine.result import Result
+from sdif.engine.result import JsonObject, Result
 from sdif.engine.tree import MAX_DEPTH, MAX_SIZE
 from sdif.model.errors import counted
 from sdif.model.plant import Model
@@ -48,7 +48,7 @@ class Comparison(Result):
             return "all methods agree"
         return f"the methods differ on {len(self.disagreements):,} of {counted(len(self.model.variables), 'variable')}"
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> list[JsonObject]:
         return [
             {"variable": name, **self[name], "agree": name not in self.disagreements}
             | self.disagreements.get(name, Disagreement("", ""))._asdict()
@@ -56,7 +56,7 @@ class Comparison(Result):
             for name in self.model.variables
         ]
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         variables = {record.pop("variable"): record for record in self.to_records()}
         return {"methods": list(self.analyses), "disagreements": list(self.disagreements), "variables": variables}
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sdif.algebra.motions import Motions
 from sdif.analyses.diagnose import diagnose_with
@@ -14,7 +14,7 @@ from sdif.design_search.cheapest import Cheapest
 from sdif.design_search.durable import Durable, Goal
 from sdif.design_search.problem import Deadline, DesignProblem, Purchase, less
 from sdif.engine.engine import Engine, with_notes
-from sdif.engine.result import Result, finite, plain
+from sdif.engine.result import JsonObject, Result, finite, plain, plain_fields
 from sdif.lifetime.rates import failure_rates, required_columns
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Model
@@ -96,15 +96,15 @@ class Design(Result):
             return text + " (heuristic, not proved)"
         return text + f" (not proved optimal: lower bound {self.bound:,.10g}, gap {self.gap:.1%})"
 
-    def to_records(self) -> list[dict[str, Any]]:
-        return [plain(sensor) for sensor in self.sensors]
+    def to_records(self) -> list[JsonObject]:
+        return [plain_fields(sensor) for sensor in self.sensors]
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         keys = ("status", "cost", "add", "bound", "gap", "proved", "sensors", "blockers")
         return {key: plain(getattr(self, key)) for key in keys} | {
             "mttf": finite(self.mttf),
             "alternatives": [{"cost": o.cost, "add": list(o.add), "types": list(o.types)} for o in self.alternatives],
-            "pareto": [plain(option) | {"mttf": finite(option.mttf)} for option in self.pareto],
+            "pareto": [plain_fields(option) | {"mttf": finite(option.mttf)} for option in self.pareto],
         }
 
 

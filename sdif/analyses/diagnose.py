@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from sdif.algebra.motions import Motions
 from sdif.analyses.precision import Precision, figures_for, strength_of
 from sdif.engine.engine import Engine
-from sdif.engine.result import Result, plain
+from sdif.engine.result import JsonObject, Result, plain, plain_fields
 from sdif.model.errors import InputError, counted
 from sdif.model.plant import Model, Requirement
 from sdif.model.runtime import own_settings
@@ -89,10 +89,10 @@ class Diagnosis(Result):
         met = sum(check.met for check in self.requirements)
         return f"{text}; {met:,} of {counted(len(self.requirements), 'requirement')} met" if self.requirements else text
 
-    def to_records(self) -> list[dict[str, Any]]:
-        return [{"variable": name, **plain(degree)} for name, degree in self.variables.items()]
+    def to_records(self) -> list[JsonObject]:
+        return [{"variable": name, **plain_fields(degree)} for name, degree in self.variables.items()]
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         variables = {
             name: {"degree": d.degree, "exact": d.exact, "lost_with": list(d.lost_with)}
             | ({} if d.detectable is None else {"detectable": d.detectable, "isolable": d.isolable})

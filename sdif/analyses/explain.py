@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sdif.algebra.motions import Motions
 from sdif.analyses.analyse import Analysis, Step, Verdict, classify
 from sdif.analyses.precision import assess
 from sdif.engine.engine import Engine
 from sdif.engine.literal import artefact_behind, literal_classes
-from sdif.engine.result import Result, plain
+from sdif.engine.result import JsonObject, Result, plain
 from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, Branch, argument, run_tree
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
@@ -54,7 +54,7 @@ class Explanation(Result):
     def summary(self) -> str:
         return f"{self.variable} is {self.verdict.kind}: {self.reason}"
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> list[JsonObject]:
         texts = {equation.label: equation for equation in self.model.equations}
         return [
             {"step": k, "gives": list(step.variables), "equation": label, "text": self.model.as_typed(texts[label])}
@@ -62,7 +62,7 @@ class Explanation(Result):
             for label in step.equations
         ]
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         keys = ("reason", "steps", "sensors", "formula", "cancellation", "moves_with", "fixed_by", "tree", "cause")
         return {
             "variable": self.variable,

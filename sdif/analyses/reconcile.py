@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sdif.engine.engine import Engine
-from sdif.engine.result import Result, plain, time_fields
+from sdif.engine.result import JsonObject, Result, plain, plain_fields, time_fields
 from sdif.estimation.fit import Fit
 from sdif.estimation.rows.estimator import Estimator, arrays, evaluable, with_margins
 from sdif.estimation.statistics.causes import MOST_VARIABLES, Cause, Causes, Explained
@@ -53,7 +53,7 @@ class Sample(NamedTuple):
     `status` is passed, failed, untestable or unsolved. `explanations` is None if none were sought.
     """
 
-    time: Any
+    time: object
     chi_square: float | None
     redundancy: int
     critical: float | None
@@ -97,7 +97,7 @@ class Reconciliation(Result):
 
     alpha: float
     left_out: tuple[str, ...]
-    times: tuple[Any, ...]
+    times: tuple[object, ...]
     timestamps: tuple[datetime | None, ...]
     _names: tuple[str, ...]
     _readings: Array
@@ -231,7 +231,7 @@ class Reconciliation(Result):
             explanations=self._explained.found.get(row) if passed is False else (),
         )
 
-    def _table(self) -> tuple[list[str], list[list[Any]]]:
+    def _table(self) -> tuple[list[str], list[list[object]]]:
         """The header and rows of `to_records`, which for long files are much quicker to write."""
         tested, final, failed = self._tested, self._final, set(self.failed)
         known = np.flatnonzero(~np.isnan(final.value).all(axis=0))
@@ -258,7 +258,7 @@ class Reconciliation(Result):
             rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row], self.status(row)])
         return [*header, status], rows
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> list[JsonObject]:
         header, rows = self._table()
         return [dict(zip(header, row, strict=True)) for row in rows]
 
@@ -267,12 +267,12 @@ class Reconciliation(Result):
         # These two are most of the output, and `plain` takes several times as long over them.
         variables = {name: dict(zip(Estimate._fields, found, strict=True)) for name, found in sample.variables.items()}
         residuals = [{"sensors": list(names), "value": value, "failed": bad} for names, value, bad in sample.residuals]
-        fields: dict[str, object] = plain(sample._replace(variables={}, residuals=()))
+        fields: dict[str, object] = plain_fields(sample._replace(variables={}, residuals=()))
         return (
             fields | {"variables": variables, "residuals": residuals} | time_fields(sample.time, self.timestamps[row])
         )
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         self.explanations()
         samples = map(self._sample_fields, range(len(self.times)))
         together = {key: plain(getattr(self, key)) for key in ("steady", "constants", "overall")}

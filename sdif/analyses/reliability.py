@@ -3,13 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from sdif.algebra.motions import Motions
 from sdif.engine.engine import Engine
-from sdif.engine.result import Result, finite, plain
+from sdif.engine.result import JsonObject, Result, finite, plain
 from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
 from sdif.lifetime.parts import split
 from sdif.lifetime.rates import failure_rates, required_columns
@@ -59,10 +58,10 @@ class Reliability(Result):
             return "no failure that can happen loses a required variable"
         return f"MTTF {self.mttf:.4g}{'/rate' * self.per_rate} ({'simulated' if self.runs else 'exact'})"
 
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> list[JsonObject]:
         return [{"sensor": name, "importance": share} for name, share in self.importance.items()]
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         keys = ("time", "reliability", "survivors", "required", "lost", "importance", "curve", "per_rate", "runs")
         return {
             "method": "simulation" if self.runs else "exact",

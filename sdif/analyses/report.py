@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # Explanations cost a search each. Larger models get them for the variables in requirements, and outlines for the rest.
 EXPLAINED_VARIABLES = 300
+_EXPLAINED_REQUIREMENTS = 50
 _DESIGN_SECONDS = 60
 _DEFINITIONS = 8
 
@@ -69,16 +70,13 @@ def review(
     time_limit: float | None = None,
     brief: bool = False,
 ) -> Review:
-    """With `brief`, only what the pictures need."""
+    """Every analysis of the model, with the options of `analyse`. With `brief`, only what the pictures need."""
     engine = Engine(model, seed, thorough, exact, time_limit)
-    design, notes = None, []
+    notes: list[str] = []
     if engine.regimes and model.unfolded and model.candidates:  # What a candidate gains must not rest on rounding.
         engine.reconsider(model.with_sensors(model.places).counts)
-    if engine.regimes and model.requirements:  # First, as it may bring more rounding to light.
-        try:
-            design = design_with(model, engine, time_limit=min(_DESIGN_SECONDS, engine.time_limit))
-        except InputError as error:
-            notes.append(f"No design is given: {error.problems[0].message}.")
+    # The design comes first, as it may bring more rounding to light.
+    design = _design(model, engine, notes) if engine.regimes and model.requirements else None
     analysis, tree = classify_with_tree(model, engine)
     sheet = model.flowsheet or _of_network(model, engine.solved.network)
     trees = None if brief else _trees(analysis, tree)
@@ -86,6 +84,27 @@ def review(
         notes = ["Degrees, reliability and design need a solution."]
         return Review(analysis, sheet, None, None, None, {}, {}, notes, trees=trees)
     diagnosis = diagnose_with(model, engine)
+    reliability = _reliability(model, engine, design, failure_rate, notes)
+    if brief:
+        return Review(analysis, sheet, diagnosis, reliability, design, {}, {}, notes)
+    explanations, outlines = _explained(analysis, diagnosis, engine)
+    offered = [name for name in model.places if model.candidates or (design and name in design.add)]
+    changes = what_if(model, engine, offered)
+    return Review(analysis, sheet, diagnosis, reliability, design, explanations, outlines, notes, changes, trees=trees)
+
+
+def _design(model: Model, engine: Engine, notes: list[str]) -> Design | None:
+    try:
+        return design_with(model, engine, time_limit=min(_DESIGN_SECONDS, engine.time_limit))
+    except InputError as error:
+        notes.append(f"No design is given: {error.problems[0].message}.")
+        return None
+
+
+def _reliability(
+    model: Model, engine: Engine, design: Design | None, failure_rate: float | None, notes: list[str]
+) -> Reliability | None:
+    """Of the plant as it is; or with the design's sensors, if it needs those to know the required variables at all."""
     reliability = None
     try:
         reliability = reliability_with(model, engine, None, failure_rate)
@@ -93,18 +112,23 @@ def review(
             reliability = reliability_with(design.upgraded, engine, None, failure_rate)
     except InputError as error:
         notes.append(f"No reliability is given: {error.problems[0].message}.")
-    named = dict.fromkeys(need.variable for need in model.requirements)
-    chosen = () if brief else model.variables if len(model.variables) <= EXPLAINED_VARIABLES else list(named)[:50]
+    return reliability
+
+
+def _explained(
+    analysis: Analysis, diagnosis: Diagnosis, engine: Engine
+) -> tuple[dict[str, Explanation], dict[str, Explanation]]:
+    """Whole explanations for as many variables as time allows, and outlines for the rest."""
+    model = analysis.model
+    named = list(dict.fromkeys(need.variable for need in model.requirements))
+    chosen = model.variables if len(model.variables) <= EXPLAINED_VARIABLES else named[:_EXPLAINED_REQUIREMENTS]
     explainer, explanations = Explainer(analysis, engine), {}
     for done, name in enumerate(chosen):
         progress(f"explaining variable {done + 1} of {len(chosen)}")
         explanations[name] = explainer.explain(name)
     checks = {name: row for row in sorted(diagnosis.signature, key=len, reverse=True) for name in row}
-    rest = [] if brief else [name for name in model.variables if name not in explanations]
-    outlines = {name: explainer.in_brief(name, checks.get(name, ())) for name in rest}
-    offered = [name for name in model.places if model.candidates or (design and name in design.add)]
-    changes = None if brief else what_if(model, engine, offered)
-    return Review(analysis, sheet, diagnosis, reliability, design, explanations, outlines, notes, changes, trees=trees)
+    rest = [name for name in model.variables if name not in explanations]
+    return explanations, {name: explainer.in_brief(name, checks.get(name, ())) for name in rest}
 
 
 def _trees(analysis: Analysis, tree: "TreeVerdicts | None") -> dict[str, Argument] | None:

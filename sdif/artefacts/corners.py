@@ -42,6 +42,7 @@ class Clear(NamedTuple):
 
 
 def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origin | None, seed: int) -> Clear:
+    """Which of the `candidates` may stand for their limits. `operating` is the solution that the guesses give."""
     # Nothing suggests that the plant is far from a wide corner, unless guesses or bounds say where it runs.
     candidates = [s for s in candidates if s.narrow or _is_located(model, s.distance)]
     if not candidates:
@@ -60,11 +61,14 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
     on_corner = _free([s for s in cornered if s.narrow], *found, seed)
     clear = [s for s in candidates if not abs(_value(s.distance, where)) < s.clearance]
     near = [s for s in candidates if s.narrow and s not in clear]
-    free = _free(near, *found, seed)
-    if len(free) > 1 and _can_leave(search.model, free, origin, seed):
-        return Clear(clear + free, where, on_corner)
-    clear += [s for s in free[:_PUSHED_ALONE] if _can_leave(search.model, [s], origin, seed)]
-    return Clear(clear, where, on_corner)
+    return Clear(clear + _pushed_clear(search.model, _free(near, *found, seed), origin, seed), where, on_corner)
+
+
+def _pushed_clear(model: Model, free: list[Smoothing], origin: Origin, seed: int) -> list[Smoothing]:
+    """The switches that can leave their corners: all at once, or else the first few, each by itself."""
+    if len(free) > 1 and _can_leave(model, free, origin, seed):
+        return free
+    return [smoothing for smoothing in free[:_PUSHED_ALONE] if _can_leave(model, [smoothing], origin, seed)]
 
 
 def _is_located(model: Model, distance: Expr) -> bool:

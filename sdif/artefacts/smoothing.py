@@ -232,9 +232,9 @@ class _Finder:
     def _exponents(self, total: Expr) -> list[Expr] | None:
         """For a sum of exponentials and ones, the exponent of each term."""
         terms = ex.signed_terms(total)
-        exponents = [0 if term == 1 else term[1] for _, term in terms if term == 1 or term[0] == "exp"]
-        plain = all(c == 1 and not isinstance(term, str) for c, term in terms)
-        return exponents if plain and len(exponents) == len(terms) > 1 else None
+        if len(terms) < 2 or not all(c == 1 and (term == 1 or _operator(term) == "exp") for c, term in terms):
+            return None
+        return [term[1] if isinstance(term, tuple) else 0 for _, term in terms]
 
     def _steep(self, label: str, node: Node, hard: Expr, exponent: Expr, shape: Shape) -> Smoothing | None:
         """The exponent must be a multiple of a linear quantity: in exp(-E/T), a large E is no steepness."""
@@ -242,7 +242,7 @@ class _Finder:
         terms = [(c, term) for c, term in ex.signed_terms(folded(ex.substitute(exponent, fixed))) if term != 1]
         if len(terms) == 1 and isinstance(terms[0][1], tuple) and terms[0][1][0] == "abs":
             terms = [(terms[0][0] * c, term) for c, term in ex.signed_terms(terms[0][1][1]) if term != 1]
-        if not terms or not all(isinstance(term, str) or term[0] == "*" or is_open(term[0]) for _, term in terms):
+        if not terms or not all(not isinstance(t, tuple) or t[0] == "*" or is_open(t[0]) for _, t in terms):
             return None
         steepness = max(size_of(c) for c, _ in terms)
         distance = ex.divide(folded(exponent), steepness)
@@ -268,6 +268,10 @@ class _Finder:
         return self._steep(label, node, ex.apply("if", [exponent, 0, node[1]]), exponent, _STEP)
 
 
+def _operator(expr: Expr) -> str:
+    return expr[0] if isinstance(expr, tuple) else ""
+
+
 def _root_smoothing(label: str, soft: Node | None, hard: Expr, square: _Square, constant: Number) -> Smoothing:
     """A factor inside the square, as in (u/0.001)^2 + 1, narrows the corner just as a small constant does."""
     distance = folded(square.base)
@@ -291,7 +295,7 @@ def _completed_square(total: Expr) -> _Square | None:
         return None
     lead = next((monomial[0] for monomial in form if monomial[0] == monomial[1]), None)
     factor = form.get((lead, lead)) if lead is not None else None
-    if not isinstance(factor, int | Fraction) or factor <= 0:
+    if lead is None or not isinstance(factor, int | Fraction) or factor <= 0:
         return None
     cross = [(c, b if a == lead else a) for (a, b), c in form.items() if (a == lead) != (b == lead)]
     base = ex.add([lead, *(ex.multiply([ex.divide(c, 2 * factor), atom]) for c, atom in cross)])

@@ -1,7 +1,8 @@
 """The commands. Each imports what it needs only when it runs, so that `sdif --help` is quick."""
 
 import os
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -20,6 +21,9 @@ from sdif.cli.running import (
     witness_options,
 )
 from sdif.version import VERSION
+
+if TYPE_CHECKING:
+    from sdif.output.terminal import Section
 
 
 class _Commands(click.Group):
@@ -75,7 +79,7 @@ def analyse(equations: bool, cycle_matrix: bool, witness: bool, write_guesses: s
             write_whole(write_guesses, to_eqn(model, guesses=result.witness["values"]))
             warn([f"Wrote {write_guesses}. {result.witness['note']}"])
 
-        def view() -> Any:
+        def view() -> Iterable["Section"]:
             from sdif.output.class_views import analysis_view, cycles_view, witness_view
 
             yield from analysis_view(result, job.everything, equations)
@@ -261,7 +265,7 @@ def reconcile(data: str, output: str | None, **arguments: Any) -> None:
             write_table(output, *result._table())
             warn([f"Wrote {output}"])
 
-        def view() -> Any:
+        def view() -> Iterable["Section"]:
             from sdif.output.reading_views import reconciliation_view
 
             return reconciliation_view(result, job.everything, detail=not output)

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from sdif.model.plant import Model
     from sdif.output.terminal import Section
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 _QUIET_SECONDS = 1.5
 
 
-def options(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -100,10 +100,11 @@ class Job:
         if self.as_json and self.as_csv:
             raise click.UsageError("give --json or --csv, not both")
 
-    def load(self, **reading: Any) -> "Model":
+    def load(self, with_sheet: bool = True) -> "Model":
+        """The model, with the changes of --measure and --drop. --sheet applies to it only `with_sheet`."""
         from sdif.api import load
 
-        model = load(self.path, **self.reading | reading)
+        model = load(self.path, **(self.reading if with_sheet else self.reading | {"sheet": None}))
         if any(
             os.path.exists(path) and os.path.samefile(path, part) for path in self.outputs for part in model.included
         ):
@@ -126,11 +127,11 @@ class Job:
                     "--every, --dates, --good, --role and --unit apply to readings, but none are given"
                 )
             return self.load(), None
-        model, pairs = self.load(sheet=None), {key: _pairs(self.data[key], key) for key in ("roles", "units")}
+        model, pairs = self.load(with_sheet=False), {key: _pairs(self.data[key], key) for key in ("roles", "units")}
         stated: dict[str, Any] = self.data | pairs | {"good": _names(self.data["good"])}
         return model, readings(model, path, **stated, **self.reading)
 
-    def finish(self, result: "Result", view: Callable[[], Iterable["Section"]], **extra: Any) -> NoReturn:
+    def finish(self, result: "Result", view: Callable[[], Iterable["Section"]], **extra: object) -> NoReturn:
         """Print the result in the form asked for, and exit."""
         if self.as_json:
             self.print_json(result._streamed() | extra)
@@ -150,11 +151,11 @@ class Job:
         warn(result.warnings)
         sys.exit(0 if result.ok else 1)
 
-    def print_json(self, fields: dict[str, Any]) -> None:
+    def print_json(self, fields: dict[str, object]) -> None:
         stop_progress()
         emit_json({"schema": 1} | fields)
 
-    def wrote(self, files: list[str], warnings: Iterable[str], ok: bool = True, **fields: Any) -> NoReturn:
+    def wrote(self, files: list[str], warnings: Iterable[str], ok: bool = True, **fields: object) -> NoReturn:
         if self.as_json:
             self.print_json({"files": files, "warnings": list(warnings)} | fields)
         else:

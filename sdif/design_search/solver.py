@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import highspy
 import numpy as np
 
 from sdif.design_search.problem import Deadline
 from sdif.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from highspy.highs import HighsCallbackEvent
 
 _TERMS_ON_A_LINE = 8
 _WIDEST = 1e7  # The ratio of two costs that the solver can weigh against each other.
@@ -54,7 +57,7 @@ class Solver:
             lambda event: self._found.append(np.array(event.data_out.mip_solution))
         )
 
-    def _during_solve(self, event: Any) -> None:
+    def _during_solve(self, event: "HighsCallbackEvent") -> None:
         self.tell(event.data_out.mip_dual_bound * self.unit)
         event.interrupt(self.deadline.interrupted)
 

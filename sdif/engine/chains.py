@@ -9,7 +9,7 @@ from sdif.algebra.derivation import Deriver
 from sdif.algebra.motions import Motions
 from sdif.engine.engine import Engine
 from sdif.model.errors import NoWitnessError
-from sdif.model.expression import linear_form
+from sdif.model.expression import by_column, linear_form
 from sdif.model.notation import sum_text
 from sdif.model.plant import Model
 from sdif.structure.partition import partition
@@ -113,7 +113,7 @@ class Chains:
         for i in rows:
             if (form := linear_form(model.equations[i].left, model.equations[i].right)) is None:
                 return ""
-            matrix[i] = {model.index.get(name, one): arithmetic.number(value) for name, value in form.items()}
+            matrix[i] = {j: arithmetic.number(value) for j, value in by_column(form, model.index).items()}
         deriver = Deriver(matrix, arithmetic)
         try:
             total = deriver.combine(deriver.shortest(target, {one, *held}) or {})

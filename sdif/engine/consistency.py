@@ -7,13 +7,13 @@ elimination is repeated.
 import random
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sdif.algebra.arithmetic import Arithmetic, Modular, Rational, Row, Undecided
 from sdif.algebra.derivation import Deriver
 from sdif.algebra.elimination import Elimination
 from sdif.model.errors import InputError, listing
-from sdif.model.expression import BadConstant, Expr, checked, signed_terms, substitute
+from sdif.model.expression import BadConstant, Expr, Number, checked, signed_terms, substitute
 from sdif.model.plant import Model
 
 _ONE = 0
@@ -25,10 +25,10 @@ class _Outcome(NamedTuple):
     contradiction: bool
     rows: dict[int, Row]
     arithmetic: Arithmetic
-    fixed: dict[Any, Expr]
+    fixed: dict[Expr, Expr]
 
 
-def examine(model: Model) -> list[Any]:
+def examine(model: Model) -> list[Expr]:
     """The variables, and products of variables, that must be zero. Raises `InputError` on a contradiction."""
     rows = list(range(len(model.equations)))
     first = _eliminate(model, rows, {})
@@ -37,15 +37,17 @@ def examine(model: Model) -> list[Any]:
     last = _propagate(model, rows, first)
     if last.contradiction:
         raise _error(model, _pruned(model, rows))
-    return [
-        term
-        for term, value in last.fixed.items()
-        if value == 0 and (type(term) is str or (term[0] == "*" and all(type(factor) is str for factor in term[1:])))
-    ]
+    return [term for term, value in last.fixed.items() if value == 0 and _is_product_of_variables(term)]
+
+
+def _is_product_of_variables(term: Expr) -> bool:
+    if isinstance(term, tuple):
+        return term[0] == "*" and all(isinstance(factor, str) for factor in term[1:])
+    return isinstance(term, str)
 
 
 def _propagate(model: Model, rows: list[int], outcome: _Outcome) -> _Outcome:
-    fixed: dict[Any, Expr] = {}
+    fixed: dict[Expr, Expr] = {}
     for _ in range(_ROUNDS):
         if outcome.contradiction or not any(type(term) is str for term in outcome.fixed):
             break
@@ -57,13 +59,14 @@ def _propagate(model: Model, rows: list[int], outcome: _Outcome) -> _Outcome:
     return outcome._replace(fixed=fixed | outcome.fixed)
 
 
-def _eliminate(model: Model, rows: list[int], values: dict[Any, Expr]) -> _Outcome:
-    columns: dict[Any, int] = {1: _ONE}
-    forms: dict[int, dict[int, Any]] = {}
+def _eliminate(model: Model, rows: list[int], values: dict[Expr, Expr]) -> _Outcome:
+    columns: dict[Expr, int] = {1: _ONE}
+    forms: dict[int, dict[int, Number]] = {}
+    variables = {name: value for name, value in values.items() if isinstance(name, str)}
     for i in rows:
         sides: list[Expr] = [model.equations[i].left, model.equations[i].right]
         form = forms[i] = {}
-        for coefficient, term in signed_terms(*(substitute(side, values) for side in sides) if values else sides):
+        for coefficient, term in signed_terms(*(substitute(side, variables) for side in sides) if values else sides):
             if type(term) is tuple and term[0] == "*":
                 term = ("*", *sorted(term[1:], key=repr))
             j = columns.setdefault(term, len(columns))

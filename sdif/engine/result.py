@@ -6,12 +6,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from html import escape
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 from sdif.model.errors import InputError
 from sdif.model.plant import Model
 
+if TYPE_CHECKING:
+    import pandas
+
 T = TypeVar("T")
+# What `json.loads` would give. Callers index it by the keys that docs/python.md lists, with no casts.
+JsonObject: TypeAlias = dict[str, Any]
 _HTML_ROWS = 200
 
 
@@ -43,26 +48,27 @@ class Result(ABC):
         return True
 
     @abstractmethod
-    def _fields(self) -> dict[str, Any]: ...
+    def _fields(self) -> dict[str, object]:
+        """The keys of `to_dict` that belong to this kind of result."""
 
     @abstractmethod
-    def to_records(self) -> list[dict[str, Any]]:
+    def to_records(self) -> list[JsonObject]:
         """The main table, as one plain dictionary for each row."""
 
-    def _table(self) -> tuple[list[str], list[list[Any]]]:
+    def _table(self) -> tuple[list[str], list[list[object]]]:
         records = self.to_records()
         return list(records[0] if records else self._columns), [list(record.values()) for record in records]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         """What the command prints under `--json`."""
         return {key: list(value) if isinstance(value, Iterator) else value for key, value in self._streamed().items()}
 
-    def _streamed(self) -> dict[str, Any]:
+    def _streamed(self) -> dict[str, object]:
         """`to_dict`, in which a long list may be an iterator."""
         strength = {"strength": plain(self.strength)} if self.strength else {}
         return {"schema": 1, "title": self.model.name, **self._fields(), **strength, "warnings": list(self.warnings)}
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> "pandas.DataFrame":
         """The main table as a pandas DataFrame."""
         try:
             import pandas
@@ -92,7 +98,8 @@ class Result(ABC):
             raise KeyError(error.problems[0].message) from None
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
+    """A cell of a table, as a person reads it."""
     if isinstance(value, list | tuple):
         return ", ".join(map(cell_text, value))
     if isinstance(value, bool):
@@ -100,13 +107,18 @@ def cell_text(value: Any) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def plain(record: Any) -> Any:
-    """A named tuple, with all that it holds, as dictionaries and lists."""
+def plain(record: object) -> object:
+    """A value, with each named tuple in it as a dictionary and each other tuple as a list."""
     if hasattr(record, "_asdict"):
         record = record._asdict()
     if isinstance(record, Mapping):
         return {key: plain(value) for key, value in record.items()}
     return [plain(value) for value in record] if isinstance(record, list | tuple) else record
+
+
+def plain_fields(record: NamedTuple) -> dict[str, object]:
+    """`plain`, of a named tuple."""
+    return {key: plain(value) for key, value in record._asdict().items()}
 
 
 def finite(value: float | None) -> float | str | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from sdif.algebra.motions import Motions
 from sdif.model.errors import NoWitnessError, listing
-from sdif.model.expression import Expr, Number, find, linear_form
+from sdif.model.expression import LinearForm, find, linear_form
 from sdif.model.plant import Model
 from sdif.model.runtime import time_is_up
 from sdif.network.graph import GraphMotions
@@ -83,7 +83,7 @@ class Solved:
                 "a solution was found, but even the highest precision cannot tell zero from nonzero there"
             )
 
-    def _exact(self, forms: list[dict[Expr, Number]]) -> Iterator[Motions]:
+    def _exact(self, forms: list[LinearForm]) -> Iterator[Motions]:
         from sdif.algebra.arithmetic import Modular, Rational, Undecided
         from sdif.algebra.jacobian import JacobianMotions
         from sdif.engine.consistency import examine
@@ -201,7 +201,7 @@ def _zero_among(model: Model, motions: Motions, fixed: Collection[int]) -> set[i
     return set(fixed) - Elimination(rows, matrix.arithmetic).eliminate(range(one)).motion({one: number(1)}).keys()
 
 
-def linear_forms(model: Model) -> list[dict[Expr, Number]]:
+def linear_forms(model: Model) -> list[LinearForm]:
     """Empty unless every equation is linear."""
     forms = []
     for equation in model.equations:

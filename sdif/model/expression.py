@@ -8,16 +8,19 @@ negates; `@name` for a dependency-only function; and `$name` for a parameter wit
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, Final, TypeAlias
 
 from sdif.model import limits
 from sdif.model.operators import OPERATORS, Domain, Operator, Sign, size_of
 
 Number: TypeAlias = int | Fraction
+# The operator decides how many operands there are and of what kind, which a type cannot say.
 Node: TypeAlias = tuple[Any, ...]
 Expr: TypeAlias = str | int | Fraction | Node
+LinearForm: TypeAlias = dict[str | int, Number]
 
 NUMBER_TYPES = (int, Fraction)
+_NOT_NUMBERS: Final = (str, tuple)  # Quicker to test for than Fraction, which has an abstract base.
 _LARGEST = 10**limits.MAGNITUDE
 _BITS = int(limits.DIGITS * 3.33)
 
@@ -37,28 +40,31 @@ def checked(value: Number) -> Number:
     return value.numerator if bottom == 1 else value
 
 
-def add(terms: Sequence[Any]) -> Expr:
-    rest = [term for term in terms if type(term) not in NUMBER_TYPES]
+def add(terms: Sequence[Expr]) -> Expr:
+    """The sum. Its numbers are added up, and stand where the first of them did."""
+    rest: list[Expr] = [term for term in terms if isinstance(term, _NOT_NUMBERS)]
     if len(rest) < len(terms):
         constant: Number = 0
         for term in terms:
-            if type(term) in NUMBER_TYPES:
+            if not isinstance(term, _NOT_NUMBERS):
                 constant = checked(constant + term)
         if constant:
-            rest.insert(next(i for i, term in enumerate(terms) if type(term) in NUMBER_TYPES), constant)
+            rest.insert(next(i for i, term in enumerate(terms) if not isinstance(term, _NOT_NUMBERS)), constant)
     return ("+", *rest) if len(rest) > 1 else rest[0] if rest else 0
 
 
 def negate(a: Expr) -> Expr:
-    return ("-", a) if isinstance(a, str | tuple) else -a
+    """Minus a."""
+    return ("-", a) if isinstance(a, _NOT_NUMBERS) else -a
 
 
-def multiply(factors: Sequence[Any]) -> Expr:
-    rest = [factor for factor in factors if type(factor) not in NUMBER_TYPES]
+def multiply(factors: Sequence[Expr]) -> Expr:
+    """The product. Its numbers are multiplied out, and stand first."""
+    rest: list[Expr] = [factor for factor in factors if isinstance(factor, _NOT_NUMBERS)]
     if len(rest) < len(factors):
         constant: Number = 1
         for factor in factors:
-            if type(factor) in NUMBER_TYPES:
+            if not isinstance(factor, _NOT_NUMBERS):
                 constant = factor if constant == 1 else checked(constant * factor)
         if constant == 0:
             return 0
@@ -70,6 +76,7 @@ def multiply(factors: Sequence[Any]) -> Expr:
 
 
 def divide(a: Expr, b: Expr) -> Expr:
+    """a/b. Raises `BadConstant` if b is the number zero."""
     if isinstance(b, str | tuple):
         negative = not isinstance(a, str | tuple) and a < 0
         return ("-", ("/", negate(a), b)) if negative else ("/", a, b) if a != 0 else 0
@@ -79,6 +86,7 @@ def divide(a: Expr, b: Expr) -> Expr:
 
 
 def power(a: Expr, b: Expr) -> Expr:
+    """a^b. Raises `BadConstant` if that is undefined or past a limit."""
     if isinstance(b, str | tuple):
         return ("^", a, b)
     if not -limits.EXPONENT <= b <= limits.EXPONENT:
@@ -96,7 +104,7 @@ def power(a: Expr, b: Expr) -> Expr:
     return a if a in (0, 1) else ("^", a, b)
 
 
-def apply(operator: str, operands: Sequence[Any]) -> Expr:
+def apply(operator: str, operands: Sequence[Expr]) -> Expr:
     """Any operator on its operands, with exact constants folded."""
     if operator == "+":
         return add(operands)
@@ -106,14 +114,14 @@ def apply(operator: str, operands: Sequence[Any]) -> Expr:
         return negate(operands[0])
     if operator in ("/", "^"):
         return (divide if operator == "/" else power)(*operands)
-    if operator == "if" and type(operands[0]) in NUMBER_TYPES:
-        chosen: Expr = operands[1] if operands[0] > 0 else operands[2]
-        return chosen
-    if operator in OPERATORS and operands and all(type(a) in NUMBER_TYPES for a in operands):
+    if operator == "if" and not isinstance(operands[0], _NOT_NUMBERS):
+        return operands[1] if operands[0] > 0 else operands[2]
+    numbers = [a for a in operands if not isinstance(a, _NOT_NUMBERS)] if operator in OPERATORS else []
+    if numbers and len(numbers) == len(operands):
         entry = OPERATORS[operator]
         if entry.exact:
-            return entry.exact(operands)
-        for k, operand in enumerate(operands):
+            return entry.exact(numbers)
+        for k, operand in enumerate(numbers):
             _check_domain(entry, k, operand)
     return (operator, *operands)
 
@@ -133,6 +141,7 @@ def _check_domain(entry: Operator, k: int, operand: Number) -> None:
 
 
 def subtract(a: Expr, b: Expr) -> Expr:
+    """a - b."""
     return add([a, negate(b)])
 
 
@@ -158,7 +167,7 @@ def rebuilt(expr: Expr, build: Callable[[Node, list[Expr]], Expr]) -> Expr:
 
 
 def shared(expr: Expr, known: dict[Node, Node]) -> Expr:
-    """The expression with each part that is among the `known` ones as that very object, so that it is walked once."""
+    """The expression with each part that is among the `known` ones as that very object, so that it is visited once."""
 
     def build(node: Node, parts: list[Expr]) -> Expr:
         key = (node[0], *[(id(part),) if isinstance(part, tuple) else part for part in parts])
@@ -170,7 +179,7 @@ def shared(expr: Expr, known: dict[Node, Node]) -> Expr:
 def variables_in(*exprs: Expr) -> list[str]:
     """The variables of the expressions, each once, from left to right."""
     found: dict[str, None] = {}
-    stack: list[Any] = list(exprs[::-1])
+    stack: list[Expr] = list(exprs[::-1])
     while stack:
         node = stack.pop()
         if type(node) is str:
@@ -200,11 +209,11 @@ def find(exprs: Iterable[Expr], wanted: Callable[[str], bool]) -> list[Node]:
 def extent(expr: Expr, most: int) -> tuple[int, int]:
     """The number of nodes and the depth. Counting stops soon after `most` nodes."""
     size = depth = 0
-    level: list[Any] = [expr]
+    level: list[Expr] = [expr]
     while level and size <= most:
         size += len(level)
         depth += 1
-        below: list[Any] = []
+        below: list[Expr] = []
         for node in level:
             if type(node) is tuple and len(below) <= most:
                 below += node[1:]
@@ -212,19 +221,19 @@ def extent(expr: Expr, most: int) -> tuple[int, int]:
     return size, depth
 
 
-def signed_terms(left: Expr, right: Expr = 0) -> list[tuple[Number, Any]]:
+def signed_terms(left: Expr, right: Expr = 0) -> list[tuple[Number, Expr]]:
     """`left - right` as (coefficient, term) pairs. A constant has the term 1.
 
     >>> signed_terms(("+", "a", ("*", 2, "b")), 3)
     [(1, 'a'), (2, 'b'), (-3, 1)]
     """
-    terms: list[tuple[Number, Any]] = []
-    stack: list[tuple[Any, Any]] = [(-1, right), (1, left)]
+    terms: list[tuple[Number, Expr]] = []
+    stack: list[tuple[Number, Expr]] = [(-1, right), (1, left)]
     while stack:
         factor, node = stack.pop()
-        if type(node) is str:
+        if isinstance(node, str):
             terms.append((factor, node))
-        elif type(node) is not tuple:
+        elif not isinstance(node, tuple):
             if node:
                 terms.append((factor * node, 1))
         elif node[0] == "+":
@@ -238,11 +247,17 @@ def signed_terms(left: Expr, right: Expr = 0) -> list[tuple[Number, Any]]:
     return terms
 
 
-def linear_form(left: Expr, right: Expr = 0) -> dict[Any, Number] | None:
+def linear_form(left: Expr, right: Expr = 0) -> LinearForm | None:
     """The coefficient of each variable in `left - right`, with the constant under the key 1; None if not linear."""
-    form: dict[Any, Number] = {}
+    form: LinearForm = {}
     for coefficient, term in signed_terms(left, right):
-        if type(term) is tuple:
+        if isinstance(term, tuple):
             return None
-        form[term] = form[term] + coefficient if term in form else coefficient
+        key = term if isinstance(term, str) else 1
+        form[key] = form[key] + coefficient if key in form else coefficient
     return form if all(form.values()) else {term: value for term, value in form.items() if value}
+
+
+def by_column(form: LinearForm, index: Mapping[str, int]) -> dict[int, Number]:
+    """The coefficients under their variables' numbers in `index`, with the constant in one more column after those."""
+    return {index[key] if isinstance(key, str) else len(index): value for key, value in form.items()}

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from decimal import Context, Decimal
-from typing import Any
+from typing import NamedTuple
 
-from sdif.model.expression import Expr, Number
+from sdif.model.expression import Expr, Node, Number
 from sdif.model.fluids import spec_of
 from sdif.model.operators import FUNCTION, PARAMETER, ROUNDED
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_INFIX = ("+", "-", "*", "/", "^")
 
 
 def number_text(value: Number) -> str:
@@ -32,47 +33,59 @@ def expression_text(expr: Expr, spell: Callable[[str], str] = str, write: Callab
     >>> expression_text(("*", ("+", "a", ("-", "b")), ("^", "c", 2)))
     '(a - b)*c^2'
     """
+    return _Notation(spell, write).text(expr, _SUM)
 
-    def text(node: Any, context: int) -> str:
-        level = _ATOM
+
+class _Notation(NamedTuple):
+    spell: Callable[[str], str]
+    write: Callable[[Number], str]
+
+    def text(self, node: Expr, context: int) -> str:
+        """In brackets if it binds less tightly than its `context`."""
         if isinstance(node, str):
-            shown = spell(node)
-        elif not isinstance(node, tuple):
-            shown = write(node)
+            return self.spell(node)
+        if not isinstance(node, tuple):
+            shown = self.write(node)
             level = _SUM if node < 0 else _PRODUCT if "/" in shown else _ATOM
-        elif node[0] == "+":
-            parts = [text(a, _SUM) for a in node[1:]]
-            level, shown = _SUM, parts[0] + "".join([f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in parts[1:]])
-        elif node[0] == "-":
-            level, shown = _SUM, "-" + text(node[1], _PRODUCT)
-        elif node[0] == "*":
-            first = text(node[1], _PRODUCT) if isinstance(node[1], str | tuple) else write(node[1])
-            shown = "*".join([first, *[text(a, _PRODUCT) for a in node[2:]]])
-            level = _SUM if shown[0] == "-" else _PRODUCT
-        elif node[0] == "/":
-            negative = isinstance(node[1], tuple) and node[1][0] == "-"
-            level = _SUM if negative else _PRODUCT
-            shown = f"{text(node[1], level)}/{text(node[2], _POWER)}"
-        elif node[0] == "^":
-            level, shown = _POWER, f"{text(node[1], _ATOM)}^{text(node[2], _ATOM)}"
-        elif node[0][0] == PARAMETER:
-            shown = spell(node[0][1:])
-        elif node[0][0] == ROUNDED:
-            shown = node[0][1:]
-        elif node[0] == "about":
-            shown = repr(float(node[1]))
-        elif node[0] == "if":
-            shown = f"if({text(node[1], _SUM)} > 0, {text(node[2], _SUM)}, {text(node[3], _SUM)})"
-        elif node[0] == "pi":
-            shown = "pi"
-        elif spec := spec_of(node[0]):
-            shown = spec.text([text(a, _SUM) for a in node[1:]])
+        elif node[0] in _INFIX:
+            level, shown = self._infix(node)
         else:
-            name = spell(node[0][1:]) if node[0][0] == FUNCTION else node[0]
-            shown = f"{name}({', '.join([text(a, _SUM) for a in node[1:]])})"
+            return self._atom(node)
         return f"({shown})" if level < context else shown
 
-    return text(expr, _SUM)
+    def _infix(self, node: Node) -> tuple[int, str]:
+        """How tightly it binds, and its text."""
+        text, (operator, first, *rest) = self.text, node
+        if operator == "+":
+            terms = [text(a, _SUM) for a in rest]
+            return _SUM, text(first, _SUM) + "".join([f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in terms])
+        if operator == "-":
+            return _SUM, "-" + text(first, _PRODUCT)
+        if operator == "*":
+            head = text(first, _PRODUCT) if isinstance(first, str | tuple) else self.write(first)
+            return _SUM if head[0] == "-" else _PRODUCT, "*".join([head, *[text(a, _PRODUCT) for a in rest]])
+        if operator == "/":
+            level = _SUM if isinstance(first, tuple) and first[0] == "-" else _PRODUCT
+            return level, f"{text(first, level)}/{text(rest[0], _POWER)}"
+        return _POWER, f"{text(first, _ATOM)}^{text(rest[0], _ATOM)}"
+
+    def _atom(self, node: Node) -> str:
+        operator: str = node[0]
+        if operator[0] == PARAMETER:
+            return self.spell(operator[1:])
+        if operator[0] == ROUNDED:
+            return operator[1:]
+        if operator == "about":
+            return repr(float(node[1]))
+        if operator == "pi":
+            return "pi"
+        operands = [self.text(a, _SUM) for a in node[1:]]
+        if operator == "if":
+            return f"if({operands[0]} > 0, {operands[1]}, {operands[2]})"
+        if spec := spec_of(operator):
+            return spec.text(operands)
+        name = self.spell(operator[1:]) if operator[0] == FUNCTION else operator
+        return f"{name}({', '.join(operands)})"
 
 
 def sum_text(terms: Iterable[tuple[Number, str]]) -> str:

@@ -1,9 +1,12 @@
 """Telling whether a model is a carriage network, and drawing its graph if so."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
-from sdif.model.expression import linear_form
+from sdif.model.expression import by_column, linear_form
 from sdif.model.plant import Equation, Model
+
+_End: TypeAlias = tuple[int, bool]  # An equation that a variable stands in, and whether with a plus sign.
 
 
 class Network(NamedTuple):
@@ -26,9 +29,8 @@ def recognise(model: Model) -> Network | Obstacle:
     environment = len(model.equations)
     if len(model.streams) == len(model.variables) and (network := _from_streams(model)):
         return network
-    index = model.index
-    ends: list[list[tuple[int, bool]]] = [[] for _ in model.variables]
-    members = []
+    ends: list[list[_End]] = [[] for _ in model.variables]
+    members, index = [], model.index
     for i, equation in enumerate(model.equations):
         form = linear_form(equation.left, equation.right)
         if form is None:
@@ -37,13 +39,25 @@ def recognise(model: Model) -> Network | Obstacle:
             return Obstacle(equation, "it has a constant term")
         if len(set(map(abs, form.values()))) > 1:
             return Obstacle(equation, "its coefficients differ in size")
-        members.append([index[name] for name in form])
-        for name, value in form.items():
-            ends[index[name]].append((i, value > 0))
-            if len(ends[index[name]]) > 2:
-                return Obstacle(equation, f"'{name}' already stands in two other equations")
+        members.append(by_column(form, index))
+        for j, value in members[i].items():
+            ends[j].append((i, value > 0))
+            if len(ends[j]) > 2:
+                return Obstacle(equation, f"'{model.variables[j]}' already stands in two other equations")
+    flipped = _flipped(model, members, ends)
+    if isinstance(flipped, Obstacle):
+        return flipped
+    sources, targets = [environment] * len(ends), [environment] * len(ends)
+    for j, pairs in enumerate(ends):
+        for i, positive in pairs:
+            (targets if positive ^ flipped[i] else sources)[j] = i
+    return Network(sources, targets, environment)
+
+
+def _flipped(model: Model, members: Sequence[Iterable[int]], ends: list[list[_End]]) -> dict[int, bool] | Obstacle:
+    """Which equations to negate so that each variable that stands in two has opposite signs: a two-colouring."""
     flipped: dict[int, bool] = {}
-    for start in range(environment):
+    for start in range(len(members)):
         stack = [] if start in flipped else [start]
         flipped.setdefault(start, False)
         while stack:
@@ -58,11 +72,7 @@ def recognise(model: Model) -> Network | Obstacle:
                     elif flipped[other] != wanted:
                         cause = f"'{model.variables[j]}' would have to enter both of its nodes"
                         return Obstacle(model.equations[max(a, b)], cause)
-    sources, targets = [environment] * len(ends), [environment] * len(ends)
-    for j, pairs in enumerate(ends):
-        for i, positive in pairs:
-            (targets if positive ^ flipped[i] else sources)[j] = i
-    return Network(sources, targets, environment)
+    return flipped
 
 
 def _from_streams(model: Model) -> Network | None:

@@ -1,10 +1,8 @@
 """Damped minimum-norm solutions of sparse linear systems whose rows may be dependent."""
 
-from typing import Any
-
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.sparse import coo_array, diags_array
+from scipy.sparse import coo_array, csr_array, diags_array
 
 from sdif.numerics.arrays import Array
 from sdif.numerics.factorisation import factorised_augmented, factorised_definite
@@ -28,10 +26,11 @@ class LeastNorm:
     The smallest are as careful, with a dense QR factorisation.
     """
 
-    def __init__(self, matrix: Any, damping: float, careful: bool = False) -> None:
+    def __init__(self, matrix: csr_array, damping: float, careful: bool = False) -> None:
         self.width = matrix.shape[1]
         self.dense = matrix.shape[0] * matrix.shape[1] <= _DENSE_CELLS
         root = max(damping**0.5, _LEAST_ROOT)
+        self.matrix: Array | csr_array
         if self.dense:
             self.matrix, self.origin, self.weight = matrix.toarray(), np.arange(self.width), np.ones(self.width)
             stacked = np.vstack([self.matrix.T, root * np.eye(matrix.shape[0])])
@@ -42,15 +41,15 @@ class LeastNorm:
         if not matrix.data.all():
             matrix = matrix.copy()
             matrix.eliminate_zeros()
-        self.matrix, self.origin, self.weight = _stretched(matrix)
-        self.transposed = self.matrix.T.tocsr()
-        height = self.matrix.shape[0]
+        stretched, self.origin, self.weight = _stretched(matrix)
+        self.matrix, self.transposed = stretched, stretched.T.tocsr()
+        height = stretched.shape[0]
         self.careful = careful or (damping < _LEAST_DAMPING and height < _CAREFUL_ROWS)
         if self.careful:
-            self._solve = factorised_augmented(self.matrix, root)
+            self._solve = factorised_augmented(stretched, root)
             return
         own_rows = np.arange(height) < matrix.shape[0]  # Those that hold copies equal must not give way.
-        normal = self.matrix @ self.transposed + diags_array(max(damping, _LEAST_DAMPING) * own_rows)
+        normal = stretched @ self.transposed + diags_array(max(damping, _LEAST_DAMPING) * own_rows)
         self._solve = factorised_definite(normal)
 
     def _once(self, wanted: Array) -> Array:
@@ -77,7 +76,7 @@ class LeastNorm:
         return np.bincount(self.origin, u * self.weight, self.width)
 
 
-def _stretched(matrix: Any) -> tuple[Any, Array, Array]:
+def _stretched(matrix: csr_array) -> tuple[csr_array, Array, Array]:
     """Cut each dense column into copies that extra rows hold equal, since it would fill A Aᵀ.
 
     Returns the matrix, and for each of its columns the original one and the factor to carry its value back.

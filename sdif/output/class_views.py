@@ -87,6 +87,12 @@ def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iter
                 yield Heading(f"{kind.capitalize()}: {MEANINGS[kind]} ({len(names):,})")
                 yield listing(names, 60)
         yield from ("", "--all lists every variable; --csv and --json do too.")
+    yield from _equations(analysis, everything, equations)
+
+
+def _equations(analysis: Analysis, everything: bool, equations: bool) -> Iterator[Section]:
+    """The relations that were derived; with `equations`, also the model's own."""
+    model = analysis.model
     if analysis.redundancy_equations:
         yield Heading("Redundancy equations")
         rows = [(listing(r.equations, 4), _short(r.formula, everything)) for r in analysis.redundancy_equations]

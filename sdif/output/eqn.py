@@ -2,25 +2,28 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 from sdif.model.errors import printable
 from sdif.model.expression import Expr, Number, find, variables_in
 from sdif.model.fluids import is_props
 from sdif.model.notation import expression_text, number_text
 from sdif.model.operators import FUNCTION, GUARDED_NAMES, PARAMETER, is_open
-from sdif.model.plant import Attributes, Model, node_balances
+from sdif.model.plant import Attributes, Candidate, Model, Sensor, node_balances
 from sdif.model.rounded import is_rounded
 from sdif.model.runtime import own_settings
 from sdif.output.sharing import named_parts
 from sdif.output.stream import inert
 
+_Declared: TypeAlias = Attributes | Sensor | Candidate
+
 _PLAIN = r"[A-Za-z_\u0391-\u03c9](?:\.?[A-Za-z0-9_\u0391-\u03c9])*"
 _INDEXED = re.compile(rf"({_PLAIN})\[((?:(?:{_PLAIN}|0|-?[1-9][0-9]*),?)+)(?<!,)\]")
 _RESERVED = frozenset((*GUARDED_NAMES, "pi", "sum"))
 _WIDTH = 110
+_TINY = 1e-300  # The reader refuses a smaller number.
 _GUESSES = "# Guesses that solve the equations are taken as the operating point, and fix the side of each switch."
 
 
@@ -68,6 +71,18 @@ def _exact_text(value: Number) -> str:
     return str(value.numerator) if value.denominator == 1 else f"{value.numerator}/{value.denominator}"
 
 
+def _attributes(record: _Declared) -> Iterator[str]:
+    """`key = value`, for each attribute that is not at its default."""
+    fields = record._asdict()
+    relative = fields.pop("relative", False)
+    for key, value in fields.items():
+        if key == "sigma" and value is not None and relative:
+            yield f"sigma = {100 * value:.14g}%"
+        elif value != record._field_defaults[key]:
+            shown = _quoted(value) if isinstance(value, str) else repr(0 if abs(value) < _TINY else value)
+            yield f"{'count' if key == 'number' else key} = {shown.removesuffix('.0')}"
+
+
 class _Writer:
     """A name that the language cannot spell goes in backticks. The members of indexed names go in one set."""
 
@@ -104,10 +119,6 @@ class _Writer:
             + f"{self._text(left)} = {self._text(right)}"
             for equation, left, right in zip(written, sides[::2], sides[1::2], strict=True)
         ]
-        assumptions = [
-            f"assume {self._text(a.larger)} {'>' if a.strict else '>='} {self._text(a.smaller)}"
-            for a in model.assumptions
-        ]
         idle = set(model.variables).difference(variables_in(*self.sides), (stream.name for stream in model.streams))
         if len(idle) == len(model.variables):  # A model needs an equation with a variable.
             equations[0] += f" + 0*{spell(model.variables[0])}"
@@ -115,8 +126,26 @@ class _Writer:
             f"stream {spell(name)}: {spell(source) + ' ' if source else ''}->{' ' + spell(target) if target else ''}"
             for name, source, target, _ in model.streams
         ]
-        declarations = [
-            *assumptions,
+        declarations = self._declared(idle)
+        used = {name.partition("[")[0] for name in (*variables_in(*self.sides), *self.taken)} | self.members.keys()
+        name = next(name for k in range(len(used) + 1) if (name := "Members" + "_" * k) not in used)
+        head = [f"title {_quoted(model.title)}"] * bool(model.title)
+        sets = [f"set {name} = {', '.join(self.members)}"] * bool(self.members)
+        return (
+            "\n\n".join(
+                "\n".join(part) for part in (head, sets + definitions, equations + streams, declarations) if part
+            )
+            + "\n"
+        )
+
+    def _declared(self, idle: set[str]) -> list[str]:
+        """All that is said of the variables. Those that are `idle` stand in no equation."""
+        model, spell = self.model, self.spell
+        return [
+            *(
+                f"assume {self._text(a.larger)} {'>' if a.strict else '>='} {self._text(a.smaller)}"
+                for a in model.assumptions
+            ),
             *self._statements("variable", [name for name in model.variables if name in _RESERVED], ""),
             *self._statements("standalone", [name for name in model.variables if name in idle], ""),
             *self.declarations("variable", model.attributes),
@@ -131,16 +160,6 @@ class _Writer:
             *self._statements("unmeasurable", [name for name in model.variables if name in model.unmeasurable], ""),
             *(f"require {need._replace(variable=spell(need.variable))}" for need in model.requirements),
         ]
-        used = {name.partition("[")[0] for name in (*variables_in(*self.sides), *self.taken)} | self.members.keys()
-        name = next(name for k in range(len(used) + 1) if (name := "Members" + "_" * k) not in used)
-        head = [f"title {_quoted(model.title)}"] * bool(model.title)
-        sets = [f"set {name} = {', '.join(self.members)}"] * bool(self.members)
-        return (
-            "\n\n".join(
-                "\n".join(part) for part in (head, sets + definitions, equations + streams, declarations) if part
-            )
-            + "\n"
-        )
 
     def _text(self, expr: Expr) -> str:
         return expression_text(expr, self.spell, _exact_text)
@@ -161,22 +180,15 @@ class _Writer:
             lines.append(f"{head} with {', '.join(identities)}" if identities else head)
         return sorted(lines)
 
-    def declarations(self, keyword: str, table: Mapping[str, Any]) -> Iterator[str]:
+    def declarations(self, keyword: str, table: Mapping[str, _Declared]) -> Iterator[str]:
         groups = defaultdict(list)
-        types = {"measured": self.model.sensor_types, "candidate": self.model.candidate_types}.get(keyword, {})
-        records: list[tuple[str, Any]] = [(name, one) for name in table for one in types.get(name, [table[name]])]
+        typed: dict[str, Mapping[str, Sequence[_Declared]]] = {
+            "measured": self.model.sensor_types,
+            "candidate": self.model.candidate_types,
+        }
+        records = [(name, one) for name in table for one in typed.get(keyword, {}).get(name, [table[name]])]
         for name, record in records:
-            parts = []
-            for key, value in record._asdict().items():
-                if key == "sigma" and value is not None and record.relative:
-                    parts.append(f"sigma = {100 * value:.14g}%")
-                elif key != "relative" and value != record._field_defaults[key]:
-                    shown = (
-                        _quoted(value)
-                        if isinstance(value, str)
-                        else repr(0 if abs(value) < 1e-300 else value).removesuffix(".0")
-                    )
-                    parts.append(f"{'count' if key == 'number' else key} = {shown}")
+            parts = list(_attributes(record))
             if parts or keyword != "variable":
                 groups[f" with {', '.join(parts)}" if parts else ""].append(name)
         for attributes, names in groups.items():

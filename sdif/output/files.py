@@ -9,7 +9,6 @@ from functools import lru_cache
 from itertools import compress
 from operator import countOf, itemgetter
 from pathlib import Path
-from typing import Any
 
 from sdif.model.errors import InputError, Problem, printable
 
@@ -54,11 +53,11 @@ def write_whole(path: str, data: str | bytes) -> None:
         raise InputError(Problem(f"cannot write this file: {error.strerror}", path)) from None
 
 
-def _flat(value: Any) -> Any:
+def _flat(value: object) -> object:
     return ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     value = _flat(value)
     value = printable(value) if isinstance(value, str) else value
     if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
@@ -77,7 +76,7 @@ def _cell(value: object) -> str:
 _repeated_cell = lru_cache(maxsize=1024, typed=True)(_cell)
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers have 12 digits."""
     stream = io.StringIO()
     stream.write(",".join(map(_cell, header)) + "\n")
@@ -104,7 +103,7 @@ def _fixed_numbers(rows: Sequence[Sequence[object]]) -> dict[int, str]:
     return {k: _NUMBER % value for k, value in numbers.items() if countOf(map(itemgetter(k), rows), value) == len(rows)}
 
 
-def write_table(path: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def write_table(path: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """As xlsx if the name says so, else as CSV."""
     if not path.lower().endswith(".xlsx"):
         text = csv_text(header, rows)
@@ -121,7 +120,7 @@ def write_table(path: str, header: Sequence[str], rows: Sequence[Sequence[Any]])
     sheet.freeze_panes = "B2"
     sheet.column_dimensions["A"].width = 20
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         value = str(value) if getattr(value, "tzinfo", None) else _flat(value)
         if not isinstance(value, str) or not value:
             return None if value == "" else value

@@ -3,11 +3,12 @@
 import base64
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from sdif.analyses.analyse import Step
 from sdif.analyses.report import Review
 from sdif.engine.tree import Branch
 from sdif.model.errors import counted, listing
@@ -63,41 +64,68 @@ def _branch(branch: Branch) -> list[object]:
     return [branch.edge, _shortened(branch.formula), branch.verdict, branch.reason, children]
 
 
-def _data(review: Review) -> dict[str, Any]:
+def _verdict(review: Review, name: str, block: Step | None, rows: Mapping[str, int]) -> dict[str, object]:
+    """Why a variable has its class. `block` has the equations that compute it, and `rows` the number of each label."""
+    found = review.explanations.get(name) or review.outlines.get(name)
+    deduction = review.analysis.deductions.get(name)
+    steps = found.steps if found and found.steps else [block] if block else []
+    return {
+        "reason": found.reason if found else "",
+        "formula": (found and found.formula) or (deduction and deduction.formula[:_EQUATION_LENGTH]),
+        "whole": name in review.explanations,
+        "equations": [rows[label] for step in steps for label in step.equations][:_LISTED],
+        "cancellation": [list(effect) for effect in found.cancellation] if found else [],
+    }
+
+
+def _related(review: Review, name: str) -> dict[str, list[int]]:
+    """The variables and sensors that the verdict involves."""
+    related: dict[str, Sequence[str]] = {}
+    if review.diagnosis:
+        related["lost_with"] = review.diagnosis.variables[name].lost_with
+    if found := review.explanations.get(name) or review.outlines.get(name):
+        related |= {"uses": found.sensors, "moves_with": found.moves_with, "fixed_by": found.fixed_by}
+    index = review.analysis.model.index
+    return {key: [index[other] for other in names[:_NAMES]] for key, names in related.items()}
+
+
+def _tree(review: Review, name: str) -> dict[str, object] | None:
+    shown = review.trees.get(name) if review.trees else None
+    if not shown or not shown.roots:
+        return None
+    names = [(short, _shortened(text)) for short, text in shown.definitions.items()]
+    return {"roots": [_branch(root) for root in shown.roots], "names": names, "side": shown.side[:_SIDES]}
+
+
+def _degree(review: Review, name: str) -> str:
+    degree = review.diagnosis.variables[name] if review.diagnosis else None
+    return degree_text(degree) if degree and degree.degree is not None else ""
+
+
+def _estimate(review: Review, name: str) -> str:
+    figures = review.precision.variables[name] if review.precision else None
+    if figures is None or figures.sigma is None:
+        return ""
+    return f"{'' if figures.value is None else f'{figures.value:.4g} '}± {figures.sigma:.2g}"
+
+
+def _data(review: Review) -> dict[str, object]:
     """What the page's script needs. Variables and equations are referred to by number."""
     analysis, model = review.analysis, review.analysis.model
-    row = {equation.label: i for i, equation in enumerate(model.equations)}
+    rows = {equation.label: i for i, equation in enumerate(model.equations)}
     blocks = {name: block for block in analysis.blocks for name in block.variables}
     variables = []
     for record in analysis.to_records():
         name = record["variable"]
-        degree = review.diagnosis.variables[name] if review.diagnosis else None
-        found = review.explanations.get(name) or review.outlines.get(name)
-        steps = found.steps if found and found.steps else [blocks[name]] if name in blocks else []
-        deduction = analysis.deductions.get(name)
-        entry = record | {
-            "degree": degree_text(degree) if degree and degree.degree is not None else "",
-            "reason": found.reason if found else "",
-            "formula": (found and found.formula) or (deduction and deduction.formula[:_EQUATION_LENGTH]),
-            "whole": name in review.explanations,
-            "equations": [row[label] for step in steps for label in step.equations][:_LISTED],
-            "cancellation": [list(effect) for effect in found.cancellation] if found else [],
+        entry = {
+            **record,
+            "degree": _degree(review, name),
+            **_verdict(review, name, blocks.get(name), rows),
+            **_related(review, name),
+            **_changes(review, name),
+            "tree": _tree(review, name),
+            "estimate": _estimate(review, name),
         }
-        related = {
-            "lost_with": degree.lost_with if degree else (),
-            **({"uses": found.sensors, "moves_with": found.moves_with, "fixed_by": found.fixed_by} if found else {}),
-        }
-        entry |= {key: [model.index[other] for other in names[:_NAMES]] for key, names in related.items()}
-        entry |= _changes(review, name)
-        if review.trees and (shown := review.trees.get(name)) and shown.roots:
-            names = [(short, _shortened(text)) for short, text in shown.definitions.items()]
-            entry["tree"] = {
-                "roots": [_branch(root) for root in shown.roots],
-                "names": names,
-                "side": shown.side[:_SIDES],
-            }
-        if review.precision and (figures := review.precision.variables[name]).sigma is not None:
-            entry["estimate"] = f"{'' if figures.value is None else f'{figures.value:.4g} '}± {figures.sigma:.2g}"
         variables.append({key: value for key, value in entry.items() if value})
     equations = [
         [
@@ -113,6 +141,7 @@ def _data(review: Review) -> dict[str, Any]:
 
 
 def page(review: Review) -> str:
+    """The review as the text of an HTML file."""
     style, script = (Path(__file__).with_name(f"report.{kind}").read_text("utf-8") for kind in ("css", "js"))
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),

@@ -42,6 +42,12 @@ def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Section
         yield Heading("Faults of the process")
         faults = [(name, *exposure) for name, exposure in diagnosis.faults.items()]
         yield from clipped(("fault", "detectable", "isolable"), faults, everything)
+    yield from _degrees(diagnosis, ranked, everything)
+    yield from _signatures(diagnosis, everything)
+
+
+def _degrees(diagnosis: "Diagnosis", ranked: list[tuple[str, "Degree"]], everything: bool) -> Iterator[Section]:
+    model = diagnosis.model
     if model.sensors:
         yield Heading("Sensors, weakest first")
         sensors = [
@@ -55,6 +61,10 @@ def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Section
         yield from clipped(("variable", "degree", "lost if these fail"), known, everything)
     if lost := [name for name, degree in ranked if degree.degree is None]:
         yield from (Heading("Unobservable"), listing(lost, 10**9 if everything else 60))
+
+
+def _signatures(diagnosis: "Diagnosis", everything: bool) -> Iterator[Section]:
+    model = diagnosis.model
     if diagnosis.indistinguishable:
         yield Heading("Failures that cannot be told apart")
         yield from clipped(

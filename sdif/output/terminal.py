@@ -2,10 +2,10 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -34,7 +34,7 @@ class Table(NamedTuple):
     """Columns that are empty in every row are left out. With no headings, it is a list of labelled lines."""
 
     headings: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
 
 
 Section: TypeAlias = str | Heading | Verbatim | Table
@@ -61,7 +61,7 @@ def show(parts: Iterable[Section]) -> None:
     emit("\n".join(lines) + "\n")
 
 
-def _rendered(console: Console, renderable: Any) -> list[str]:
+def _rendered(console: Console, renderable: RenderableType) -> list[str]:
     with console.capture() as capture:
         console.print(renderable)
     return [line.rstrip() for line in capture.get().splitlines()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 Occurrence: TypeAlias = Mapping[int, Sequence[int]]
 
 
-def pattern_matrix(rows: Sequence[Sequence[int]], width: int) -> Any:
+def pattern_matrix(rows: Sequence[Sequence[int]], width: int) -> csr_array:
+    """A sparse matrix with a 1 in each of the columns that each row lists."""
     starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
     columns = np.fromiter(chain.from_iterable(rows), np.int32, starts[-1])
     return csr_array((np.ones(len(columns), np.int8), columns, starts), shape=(len(rows), width))

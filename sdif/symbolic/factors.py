@@ -2,7 +2,7 @@
 
 from gmpy2 import mpq
 
-from sdif.symbolic.graph import Formula, FormulaKind
+from sdif.symbolic.graph import Formula, FormulaKind, Graph
 
 # SymPy is asked only about sums that it takes apart at once.
 _MOST_TERMS, _MOST_SYMBOLS, _HIGHEST_POWER = 20, 8, 6
@@ -16,24 +16,33 @@ def factors(formula: Formula, thorough: bool) -> list[Formula]:
         return factors(formula.arguments[0], thorough) or [formula.arguments[0]]
     if formula.kind is FormulaKind.PRODUCT:
         return [operand for operand, power in formula.operands if power > 0] or [formula.graph.one]
-    if formula.kind is not FormulaKind.SUM:
-        return []
-    graph = formula.graph
+    return _factors_of_sum(formula, thorough) if formula.kind is FormulaKind.SUM else []
+
+
+def _factors_of_sum(formula: Formula, thorough: bool) -> list[Formula]:
     terms = [(_powers(term), mpq(weight)) for term, weight in formula.operands]
     terms += [({}, mpq(formula.number))] if formula.number else []
     bases = list(dict.fromkeys(base for powers, _ in terms for base in powers))
     if len(bases) * len(terms) > (_MOST_TERMS * _MOST_SYMBOLS) ** 2:
         return []
-    least = {base: min(powers.get(base, 0) for powers, _ in terms) for base in bases}
-    if any(power > 0 for power in least.values()) or (thorough and len(terms) <= _MOST_TERMS and any(least.values())):
-        taken = {base: power for base, power in least.items() if power > 0 or thorough}
-        divisor = [(base, -power) for base, power in taken.items()]
-        rest = graph.sum([(graph.product([*powers.items(), *divisor]), weight) for powers, weight in terms])
-        return [*(base for base, power in taken.items() if power > 0), rest]
+    if common := _common_factors(formula.graph, terms, bases, thorough):
+        return common
     if not thorough or len(terms) > _MOST_TERMS or len(bases) > _MOST_SYMBOLS:
         return []
     exponents = {tuple(powers.get(base, 0) for base in bases): weight for powers, weight in terms}
     return _polynomial_factors(exponents, bases)
+
+
+def _common_factors(
+    graph: Graph, terms: list[tuple[dict[Formula, int], mpq]], bases: list[Formula], thorough: bool
+) -> list[Formula]:
+    """The bases that all terms share, and what is left. If `thorough`, denominators are cleared too."""
+    least = {base: min(powers.get(base, 0) for powers, _ in terms) for base in bases}
+    shared = [base for base, power in least.items() if power > 0]
+    if not shared and not (thorough and len(terms) <= _MOST_TERMS and any(least.values())):
+        return []
+    divisor = [(base, -least[base]) for base in (bases if thorough else shared)]
+    return [*shared, graph.sum([(graph.product([*powers.items(), *divisor]), weight) for powers, weight in terms])]
 
 
 def _powers(term: Formula) -> dict[Formula, int]:

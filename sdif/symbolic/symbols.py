@@ -3,7 +3,7 @@
 import random
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import symengine as se
 
@@ -11,7 +11,10 @@ from sdif.model.expression import Expr
 from sdif.model.fluids import spec_of
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER
 
-Symbolic: TypeAlias = Any
+if TYPE_CHECKING:
+    import sympy
+
+Symbolic: TypeAlias = Any  # A SymEngine expression: the library has no annotations.
 
 _DEEPEST, _FACTORED_TERMS = 80, 60
 # A larger formula is slow to factor, and seldom comes out short enough to show.
@@ -20,7 +23,7 @@ _CANCELLED_SIZE, _CANCELLED_SYMBOLS = 120, 10
 _MANY_OPERANDS = {"+": se.Add, "*": se.Mul}
 
 
-class Call(NamedTuple):
+class OpaqueCall(NamedTuple):
     """A dependency-only function, held as one symbol."""
 
     function: str
@@ -46,14 +49,14 @@ class _Formulas:
         return self.opaque("if", [se.Integer(0) + part for part in (test, above, otherwise)])
 
     def opaque(self, name: str, arguments: Sequence[Symbolic]) -> Symbolic:
-        return self.symbols.call(Call(name, tuple(arguments)))
+        return self.symbols.call(OpaqueCall(name, tuple(arguments)))
 
 
 class Symbols:
     def __init__(self) -> None:
-        self.calls: dict[Symbolic, Call] = {}
+        self.calls: dict[Symbolic, OpaqueCall] = {}
         self.constants: set[Symbolic] = set()
-        self._symbols: dict[Call, Symbolic] = {}
+        self._symbols: dict[OpaqueCall, Symbolic] = {}
         self._point: dict[Symbolic, Symbolic] = {}
 
     def convert(self, expr: Expr) -> Symbolic:
@@ -66,13 +69,13 @@ class Symbols:
             self.constants.add(symbol := se.Symbol(operator[1:]))
             return symbol
         if operator[0] == FUNCTION:
-            return self.call(Call(operator[1:], tuple(parts)))
+            return self.call(OpaqueCall(operator[1:], tuple(parts)))
         if operator in _MANY_OPERANDS:
             return _MANY_OPERANDS[operator](*parts)
         entry = OPERATORS[operator]
         return (entry.symbolic or entry.value)(_Formulas(self), parts)
 
-    def call(self, call: Call) -> Symbolic:
+    def call(self, call: OpaqueCall) -> Symbolic:
         if call not in self._symbols:
             spec, arguments = spec_of(call.function), list(map(text, call.arguments))
             shown = spec.text(arguments) if spec else f"{call.function}({', '.join(arguments)})"
@@ -200,7 +203,7 @@ def _factored(e: Symbolic) -> Symbolic:
     return replaced(factored, {symbol: part for part, symbol in hidden.items()})
 
 
-def _from_sympy(e: Any) -> Symbolic:
+def _from_sympy(e: "sympy.Basic") -> Symbolic:
     """Adding zero converts the object, and unlike SymEngine's converter it would never read a string."""
     return se.Integer(0) + e
 

@@ -8,20 +8,24 @@ for each place where it stands, and the inner nodes.
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from sdif.model.expression import Expr, Node, Number
 from sdif.model.identities import SIGNED_POWER
-from sdif.model.operators import FUNCTION, OPERATORS, Operator, Sign, whole_power
+from sdif.model.operators import FUNCTION, OPERATORS, Maths, Operands, Operator, Quantity, Sign, whole_power
 from sdif.numerics.arrays import Array
+
+# A term with _UNKNOWN or _NUMBER in each leaf. A whole number stands for an inner node that came earlier.
+_Shape: TypeAlias = Node | str | int
 
 _UNKNOWN, _NUMBER = "unknown", "number"
 
 
-def _signed_power(m: Any, a: Sequence[Any]) -> Any:
-    return m.choose(a[0], 1, -1) * abs(a[0]) ** a[1]
+def _signed_power(m: Maths, a: Operands) -> Quantity:
+    size = cast(Quantity, abs(cast(Array, a[0])))
+    return m.choose(a[0], 1, -1) * size ** a[1]
 
 
 # Operators that only the search writes.
@@ -85,13 +89,13 @@ class CompiledTerms:
         self._leaves: list[tuple[Array, Array]] = [(np.zeros(0, int), np.zeros(0, int))]
         self._count = 0
         for shape, flat in shapes.items():
-            self._plant(shape, flat)
+            self._add_terms(shape, flat)
         self.term_row, self.term_root, self.term_coefficient, self.definite, self.plain = _joined(self._terms)
         self.entry_term, self.entry_column, self.entry_leaf, self.entry_exposed = _joined(self._entries)
         self.leaf, self.leaf_column = _joined(self._leaves)
         self.stages = [_merged(self._stages[key]) for key in sorted(self._stages)]
 
-    def _plant(self, shape: Any, flat: list[int]) -> None:
+    def _add_terms(self, shape: _Shape, flat: list[int]) -> None:
         """Add all terms of one shape. What leaves one unit enters the next, so most stand twice: those are merged."""
         steps: list[_Step] = []
         _flatten(shape, steps, [])
@@ -127,13 +131,13 @@ class CompiledTerms:
 
 def _by_shape(
     rows: Sequence[Sequence[tuple[Number, Expr]]], index: Mapping[str, int], numbers: dict[Expr, int]
-) -> dict[Any, list[int]]:
+) -> dict[_Shape, list[int]]:
     """For each shape, term after term: the column or number in each leaf, the coefficient's number, and the row."""
-    found: dict[Any, list[int]] = defaultdict(list)
+    found: dict[_Shape, list[int]] = defaultdict(list)
     leaves: list[int] = []
     seen: dict[int, int] = {}
 
-    def shape_of(node: Any) -> Any:
+    def shape_of(node: Expr) -> _Shape:
         if type(node) is not tuple or node[0] in ("pi", "about"):
             leaves.append(numbers.setdefault(node, len(numbers)))
             return _NUMBER
@@ -162,8 +166,8 @@ def _by_shape(
     return found
 
 
-def _flatten(shape: Node | str | int, steps: list[_Step], inner: list[int]) -> int:
-    """Append the steps of a shape, operands first, and return its own. A whole number is an earlier inner node."""
+def _flatten(shape: _Shape, steps: list[_Step], inner: list[int]) -> int:
+    """Append the steps of a shape, operands first, and return its own."""
     if isinstance(shape, int):
         return inner[shape]
     if isinstance(shape, str):

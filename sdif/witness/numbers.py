@@ -2,11 +2,11 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import gmpy2
 import numpy as np
 
+from sdif.model.operators import Quantity
 from sdif.numerics.arrays import Array
 
 _RESOLUTION = 2.0**-52
@@ -20,7 +20,7 @@ def to_precise(doubles: Array) -> Array:
 
 
 class Doubles:
-    def call(self, name: str, a: Any) -> Array:
+    def call(self, name: str, a: Quantity | int) -> Array:
         # NumPy spells asin as arcsin, and so on.
         result: Array = getattr(np, "arc" + name[1:] if name[0] == "a" else name)(a)
         return result
@@ -28,8 +28,8 @@ class Doubles:
     def pi(self) -> Array:
         return np.array(math.pi)
 
-    def choose(self, test: Any, above: Any, otherwise: Any) -> Array:
-        chosen: Array = np.where(test > 0, above, otherwise)
+    def choose(self, test: Quantity, above: Quantity | int, otherwise: Quantity | int) -> Array:
+        chosen: Array = np.where(np.asarray(test) > 0, np.asarray(above), np.asarray(otherwise))
         return chosen
 
     def resolution(self) -> Array:
@@ -37,19 +37,19 @@ class Doubles:
 
 
 class Precise:
-    def call(self, name: str, a: Any) -> Array:
+    def call(self, name: str, a: Quantity | int) -> Array:
         result: Array = _elementwise(name)(a)
         return result
 
     def pi(self) -> Array:
         return np.array(gmpy2.const_pi(), object)
 
-    def choose(self, test: Any, above: Any, otherwise: Any) -> Array:
+    def choose(self, test: Quantity, above: Quantity | int, otherwise: Quantity | int) -> Array:
         # Python's own integers would divide to a double, or raise.
-        options = [np.array(gmpy2.mpfr(v), object) if isinstance(v, int) else v for v in (above, otherwise)]
+        options = [np.asarray(gmpy2.mpfr(v) if isinstance(v, int) else v, object) for v in (above, otherwise)]
         # A switch that the equations hold on its corner must not take its side from the noise.
         noise = gmpy2.exp2(-int(_NOISE_BITS * gmpy2.get_context().precision))
-        return np.where(test > noise, options[0], options[1])
+        return np.where(np.asarray(test) > noise, options[0], options[1])
 
     def resolution(self) -> Array:
         return np.array(gmpy2.exp2(-gmpy2.get_context().precision), object)

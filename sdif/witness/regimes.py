@@ -39,24 +39,14 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     """
     operating = search.operating
     settled = sides_at(search, origin) if origin and operating else {}
-    # Stand-ins are not the plant's functions, so the guesses do not quite solve the equations that hold them.
-    witnesses = search.find(settled, starts=len(search.styles)) if origin and operating and origin.pliable else []
-    if origin and not witnesses:
-        witnesses = search.find(settled, origin, starts=len(EFFORT.warm))
-        # An origin that the user did not give was found with no tests.
-        if witnesses and not operating and search.may_be_trivial(witnesses[0]):
-            rivals = search.find(starts=2 * len(search.styles))
-            witnesses = [rival for rival in rivals if rival.special < witnesses[0].special] or witnesses
+    witnesses = _from_origin(search, origin, settled) if origin else []
     if not witnesses:
         search.renew()
         operating, settled, witnesses = False, {}, search.find()
     if not witnesses:
         return Survey([], [])
-    for k in range(1, EFFORT.thorough_witnesses + 1 if thorough else 0):
-        search.renew()
-        for other in search.find(settled, first=k, starts=2 * EFFORT.starts_for_a_regime):
-            if not any(known.special < other.special or known.tuned < other.tuned for known in witnesses):
-                witnesses.append(other)
+    if thorough:
+        _add_from_other_starts(search, witnesses, settled)
     problem = witnesses[0].problem
     height, width = len(problem.model.equations), len(problem.model.variables)
     owners = [problem.simplified.auxiliaries[j - width].owner for j in problem.switches.tolist()]
@@ -66,6 +56,27 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     witnesses = _with_every_phase(witnesses, [k for k in open_ if owners[k] not in smoothed])
     one_sided = sorted({owners[k] for k in _unseen(witnesses, open_)})
     return Survey(witnesses, one_sided, operating, bool(settled))
+
+
+def _from_origin(search: Search, origin: Origin, settled: Sides) -> list[Witness]:
+    # Stand-ins are not the plant's functions, so the guesses do not quite solve the equations that hold them.
+    if search.operating and origin.pliable and (witnesses := search.find(settled, starts=len(search.styles))):
+        return witnesses
+    witnesses = search.find(settled, origin, starts=len(EFFORT.warm))
+    # An origin that the user did not give was found with no tests.
+    if witnesses and not search.operating and search.may_be_trivial(witnesses[0]):
+        rivals = search.find(starts=2 * len(search.styles))
+        return [rival for rival in rivals if rival.special < witnesses[0].special] or witnesses
+    return witnesses
+
+
+def _add_from_other_starts(search: Search, witnesses: list[Witness], settled: Sides) -> None:
+    """Each new witness is kept unless it is at a more special point than one that is known."""
+    for k in range(1, EFFORT.thorough_witnesses + 1):
+        search.renew()
+        for other in search.find(settled, first=k, starts=2 * EFFORT.starts_for_a_regime):
+            if not any(known.special < other.special or known.tuned < other.tuned for known in witnesses):
+                witnesses.append(other)
 
 
 def _sides(witness: Witness) -> dict[int, int]:

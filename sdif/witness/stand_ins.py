@@ -10,11 +10,12 @@ further operands, which the search may move: a stretch for each argument, of eit
 
 import random
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from sdif.model.operators import Maths, Operator, Sign
+from sdif.model.operators import Maths, Operands, Operator, Quantity, Sign, Slopes
+from sdif.numerics.arrays import Array
 
 # Ranges of the random coefficients, for arguments in units of their width: each bends the function noticeably,
 # and none flattens it.
@@ -27,7 +28,17 @@ class _Ridge(NamedTuple):
     weights: list[float]
 
 
+def _combination(weights: list[float], arrays: list[Array], constant: float) -> Array:
+    return cast(Array, sum((weight * array for weight, array in zip(weights, arrays, strict=True)), constant))
+
+
+def _hypotenuse(m: Maths, t: Array) -> Array:
+    return cast(Array, m.call("sqrt", 1 + t * t))
+
+
 class StandIn:
+    """A random function of `arity` arguments, as an `operator` on arrays."""
+
     def __init__(self, name: str, arity: int, rng: random.Random) -> None:
         self.arity = arity
         self.signs = [rng.choice((-1, 1)) for _ in range(arity)]
@@ -40,7 +51,7 @@ class StandIn:
         self.frame: list[tuple[float, float]] = []  # The centre of each argument, and one over its signed width.
         self.operator = Operator(name, self._value, self._slopes, Sign.POSITIVE)
 
-    def _scaled(self, arguments: Sequence[Any]) -> list[Any]:
+    def _scaled(self, arguments: Sequence[Array]) -> list[Array]:
         if not self.frame:
             for argument, sign in zip(arguments, self.signs, strict=True):
                 values = np.nan_to_num(argument, nan=1.0, posinf=1.0, neginf=1.0)
@@ -48,33 +59,35 @@ class StandIn:
                 self.frame.append((float(np.median(values)), sign / (float(width) or 1.0)))
         return [(a - centre) * inverse_width for a, (centre, inverse_width) in zip(arguments, self.frame, strict=True)]
 
-    def _inner(self, m: Maths, operands: Sequence[Any]) -> tuple[Any, list[Any]]:
+    def _inner(self, m: Maths, operands: Sequence[Array]) -> tuple[Array, list[Array]]:
         """g, and the root in each ridge."""
         u = self._scaled(operands[: self.arity])
         if stretches := operands[self.arity : 2 * self.arity]:
             u = [v * stretch for v, stretch in zip(u, stretches, strict=True)]
-        g = sum((slope * v for slope, v in zip(self.slopes, u, strict=True)), self.shift)
+        g = _combination(self.slopes, u, self.shift)
         roots = []
         for height, shift, weights in self.ridges:
-            t: Any = sum((weight * v for weight, v in zip(weights, u, strict=True)), shift)
-            roots.append(m.call("sqrt", 1 + t * t))
+            t = _combination(weights, u, shift)
+            roots.append(_hypotenuse(m, t))
             g = g + height * t / roots[-1]
         return g, roots
 
     @staticmethod
-    def _outer(m: Maths, g: Any) -> Any:
-        large = abs(g) + m.call("sqrt", 1 + g * g)
-        return m.choose(g, large, 1 / large)
+    def _outer(m: Maths, g: Array) -> Array:
+        large = abs(g) + _hypotenuse(m, g)
+        return cast(Array, m.choose(g, large, 1 / large))
 
-    def _value(self, m: Maths, operands: Sequence[Any]) -> Any:
+    def _value(self, m: Maths, given: Operands) -> Quantity:
+        operands = cast(Sequence[Array], given)
         value = self._outer(m, self._inner(m, operands)[0])
         return value if len(operands) == self.arity else operands[-2] * value + operands[-1]
 
-    def _slopes(self, m: Maths, operands: Sequence[Any], value: Any) -> list[Any]:
+    def _slopes(self, m: Maths, given: Operands, value: Quantity) -> Slopes:
+        operands = cast(Sequence[Array], given)
         g, roots = self._inner(m, operands)
         pliable = len(operands) > self.arity
-        plain = self._outer(m, g) if pliable else value
-        outer = plain / m.call("sqrt", 1 + g * g)
+        plain = self._outer(m, g) if pliable else cast(Array, value)
+        outer = plain / _hypotenuse(m, g)
         bends = [ridge.height / (root * root * root) for ridge, root in zip(self.ridges, roots, strict=True)]
         by_u = [
             outer * sum((bend * ridge.weights[k] for bend, ridge in zip(bends, self.ridges, strict=True)), slope)

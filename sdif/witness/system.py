@@ -1,12 +1,13 @@
 """Residuals and Jacobians of a system of equations, in doubles or in high precision."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import gmpy2
 import numpy as np
 from scipy.sparse import csr_array
 
+from sdif.algebra.evaluation import Real
 from sdif.model.expression import Expr, Number
 from sdif.model.operators import Domain, Operator, Sign
 from sdif.numerics.arrays import Array
@@ -232,7 +233,7 @@ class System:
     def by_cell(self, partials: Array) -> Array:
         return totals(partials, self.entry_cell, len(self.cell_row))
 
-    def matrix(self, cells: Array) -> Any:
+    def matrix(self, cells: Array) -> csr_array:
         return csr_array((cells, self.cell_column, self._row_starts), shape=self.shape)
 
     def columns_in(self, rows: Array) -> Array:
@@ -249,7 +250,7 @@ def _bits_of(x: Array) -> int:
     return bits
 
 
-def _precise(number: Expr) -> Any:
+def _precise(number: Expr) -> Real:
     if isinstance(number, tuple):
         return gmpy2.const_pi() if number[0] == "pi" else _precise(number[1])
     return gmpy2.mpfr(gmpy2.mpq(number))

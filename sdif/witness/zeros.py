@@ -2,17 +2,20 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from sdif.model.expression import Expr
 from sdif.model.operators import Sign
 from sdif.structure.partition import partition
 from sdif.witness.compiled import operator_of
 from sdif.witness.simplify import Simplified
 
+_MOST_FACTORS = 50  # Pairing off the factors of a longer product would take too long.
 
-def vanishing_factors(term: Any) -> list[Any]:
+
+def vanishing_factors(term: Expr) -> list[Expr]:
     """The parts of a term of which one must be zero if the term is."""
     if type(term) is not tuple:
         return [term] if type(term) is str else []
@@ -43,20 +46,20 @@ class Zeros:
         self.simplified, self.may_be_zero = simplified, may_be_zero
 
     @cached_property
-    def _factors(self) -> list[list[list[Any]]]:
+    def _factors(self) -> list[list[list[Expr]]]:
         return [[vanishing_factors(term) for _, term in terms] for terms in self.simplified.rows]
 
     @cached_property
-    def _partners(self) -> dict[Any, set[Any]]:
-        partners: dict[Any, set[Any]] = defaultdict(set)
+    def _partners(self) -> dict[Expr, set[Expr]]:
+        partners: dict[Expr, set[Expr]] = defaultdict(set)
         for row in self._factors:
             for term in row:
-                for factor in term if 1 < len(term) < 50 else ():
+                for factor in term if 1 < len(term) < _MOST_FACTORS else ():
                     partners[factor].update(other for other in term if other != factor)
         return partners
 
     @cached_property
-    def _where(self) -> dict[Any, list[tuple[int, int]]]:
+    def _where(self) -> dict[Expr, list[tuple[int, int]]]:
         """The row and term of each occurrence of a factor."""
         where = defaultdict(list)
         for i, row in enumerate(self._factors):
@@ -71,42 +74,49 @@ class Zeros:
         They are the largest set, linked to the known zeros, in which one side of an equation vanishes only if the
         other does too, and which those equations determine. That is a guess for the search to test, and no proof.
         """
-        rows, where, index = self._factors, self._where, self.simplified.index
         zero = {self.simplified.names[j] for j in forced.columns}
-
-        def fraction(term: list[Any]) -> Any:
-            options = [f for f in term if type(f) is str and self.may_be_zero[index[f]] and not self.flows[index[f]]]
-            return options[0] if len(options) == 1 and self._partners.get(options[0]) else None
-
-        guessed: set[str] = set()
-        pending = [i for name in sorted(zero) for i, _ in where[name]]
-        while pending:
-            fractions = [fraction(term) for term in rows[pending.pop()] if zero.isdisjoint(term)]
-            for name in fractions if all(fractions) else ():
-                if name not in guessed:
-                    guessed.add(name)
-                    pending += [i for i, _ in where[name]]
-        while guessed:
-            supplied: dict[int, set[str]] = {}
-            vanishing = []
-            for i in {i for name in guessed for i, _ in where[name]}:
-                signed = [(c > 0, term) for (c, _), term in zip(self.simplified.rows[i], rows[i], strict=True)]
-                alive = {side for side, term in signed if zero.isdisjoint(term) and guessed.isdisjoint(term)}
-                if not alive:
-                    vanishing.append([index[name] for _, term in signed for name in guessed.intersection(term)])
-                elif len(alive) == 1 and (names := guessed & {f for side, t in signed if side not in alive for f in t}):
-                    supplied[i] = names
-            # Fractions that add up to one cannot all be absent, but which are present is best learnt elsewhere.
-            wrong = [names for i, names in supplied.items() if all(rows[i]) or len(names) == 1]
-            if not wrong:
-                loose = partition(vanishing, (index[name] for name in guessed)).unobservable
-                wrong = [{self.simplified.names[j] for j in loose}] if loose else list(supplied.values())
-            if not wrong:
-                break
+        guessed = self._linked_fractions(zero)
+        while guessed and (wrong := self._present(guessed, zero)):
             guessed.difference_update(*wrong)
-        return sorted(index[name] for name in guessed)
+        return sorted(self.simplified.index[name] for name in guessed)
 
-    def forced(self, rng: random.Random, vanishing: Iterable[Any] = ()) -> Forced:
+    def _fraction_in(self, term: list[Expr]) -> str | None:
+        """The one factor of a product that may be zero and is no flow."""
+        index = self.simplified.index
+        options = [f for f in term if type(f) is str and self.may_be_zero[index[f]] and not self.flows[index[f]]]
+        return options[0] if len(options) == 1 and self._partners.get(options[0]) else None
+
+    def _linked_fractions(self, zero: set[str]) -> set[str]:
+        """The fractions reached from the known zeros, through equations in which each other term has a fraction."""
+        linked: set[str] = set()
+        pending = [i for name in sorted(zero) for i, _ in self._where[name]]
+        while pending:
+            fractions = [self._fraction_in(term) for term in self._factors[pending.pop()] if zero.isdisjoint(term)]
+            for name in fractions if all(fractions) else ():
+                if name and name not in linked:
+                    linked.add(name)
+                    pending += [i for i, _ in self._where[name]]
+        return linked
+
+    def _present(self, guessed: set[str], zero: set[str]) -> list[set[str]]:
+        """Groups of the fractions `guessed` to be absent that something supplies, or that nothing holds at zero."""
+        rows, index = self._factors, self.simplified.index
+        supplied: dict[int, set[str]] = {}
+        vanishing = []
+        for i in {i for name in guessed for i, _ in self._where[name]}:
+            signed = [(c > 0, term) for (c, _), term in zip(self.simplified.rows[i], rows[i], strict=True)]
+            alive = {side for side, term in signed if zero.isdisjoint(term) and guessed.isdisjoint(term)}
+            if not alive:
+                vanishing.append([index[name] for _, term in signed for name in guessed.intersection(term)])
+            elif len(alive) == 1 and (names := guessed & {f for side, t in signed if side not in alive for f in t}):
+                supplied[i] = names
+        # Fractions that add up to one cannot all be absent, but which are present is best learnt elsewhere.
+        if wrong := [names for i, names in supplied.items() if all(rows[i]) or len(names) == 1]:
+            return wrong
+        loose = partition(vanishing, (index[name] for name in guessed)).unobservable
+        return [{self.simplified.names[j] for j in loose}] if loose else list(supplied.values())
+
+    def forced(self, rng: random.Random, vanishing: Iterable[Expr] = ()) -> Forced:
         """The unknowns that are zero because an equation has one term left.
 
         `vanishing` adds terms that are known to be zero.
@@ -114,34 +124,49 @@ class Zeros:
         pending = [vanishing_factors(term) for term in vanishing]
         if not pending and all(len(terms) != 1 for terms in self.simplified.rows):
             return Forced(frozenset(), False)
-        rows, index, where = self._factors, self.simplified.index, self._where
-        alive = [set(range(len(row))) for row in rows]
-        pending += [row[0] for row in rows if len(row) == 1]
-        nonzero = {factor for row in rows if len(row) == 2 and not all(row) for term in row for factor in term}
+        alive = [set(range(len(row))) for row in self._factors]
+        pending += [row[0] for row in self._factors if len(row) == 1]
         zero: set[str] = set()
-        choices, toss_up = list[list[Any]](), False
+        choices, toss_up = list[list[Expr]](), False
         while pending or choices:
-            undecided = not pending
-            term = (choices if undecided else pending).pop()
-            if not zero.isdisjoint(term) or any(type(f) is tuple for f in term):
-                continue
-            options = sorted({f for f in term if type(f) is str and f not in nonzero and self.may_be_zero[index[f]]})
-            if not options:
-                continue
-            if len(options) > 1:
-                if not undecided:
-                    choices.append(term)
-                    continue
-                weight = {f: (len(self._partners[f]), len(where[f])) for f in options}
-                options = [f for f in options if weight[f] == min(weight.values())]
+            # A term with several factors that could vanish waits until all that is certain has been drawn.
+            must_choose = not pending
+            term = (choices if must_choose else pending).pop()
+            options = self._could_vanish(term) if zero.isdisjoint(term) else []
+            if len(options) > 1 and not must_choose:
+                choices.append(term)
+            elif options:
+                options = self._with_fewest_partners(options)
                 toss_up |= len(options) > 1
-            zero.add(name := rng.choice(options))
-            for i, k in where[name]:
-                if k in alive[i]:
-                    alive[i].remove(k)
-                    if len(alive[i]) == 1:
-                        pending.append(rows[i][next(iter(alive[i]))])
-        return Forced(frozenset(index[name] for name in zero), toss_up)
+                zero.add(name := rng.choice(options))
+                pending += self._left_alone(name, alive)
+        return Forced(frozenset(self.simplified.index[name] for name in zero), toss_up)
+
+    @cached_property
+    def _nonzero(self) -> set[Expr]:
+        """The factors of a term that equals one which cannot vanish."""
+        return {factor for row in self._factors if len(row) == 2 and not all(row) for term in row for factor in term}
+
+    def _could_vanish(self, term: list[Expr]) -> list[str]:
+        """The unknowns that could make the term zero; none if a sum or a function in it could do so instead."""
+        if any(type(factor) is tuple for factor in term):
+            return []
+        index = self.simplified.index
+        return sorted({f for f in term if type(f) is str and f not in self._nonzero and self.may_be_zero[index[f]]})
+
+    def _with_fewest_partners(self, names: list[str]) -> list[str]:
+        if len(names) == 1:
+            return names
+        weight = {name: (len(self._partners[name]), len(self._where[name])) for name in names}
+        return [name for name in names if weight[name] == min(weight.values())]
+
+    def _left_alone(self, name: str, alive: list[set[int]]) -> Iterator[list[Expr]]:
+        """Strike the terms that vanish with this unknown from `alive`, and give each that is then alone in its row."""
+        for i, k in self._where[name]:
+            if k in alive[i]:
+                alive[i].remove(k)
+                if len(alive[i]) == 1:
+                    yield self._factors[i][next(iter(alive[i]))]
 
     @cached_property
     def flows(self) -> list[bool]:

@@ -114,7 +114,7 @@ def test_ctrl_c_is_heard_inside_the_solver(monkeypatch):
     statuses, solve = [], Programme.solve
 
     def interrupted_at_once(self, whole, start=None):
-        self.solver.tell = lambda _: setattr(self.solver.clock, "interrupted", True)
+        self.solver.tell = lambda _: setattr(self.solver.deadline, "interrupted", True)
         solution = solve(self, whole, start)
         statuses.append(self.solver.highs.getModelStatus())
         return solution

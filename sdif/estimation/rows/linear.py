@@ -12,7 +12,7 @@ from sdif.algebra.relations import Relations
 from sdif.estimation.correlation import Correlation
 from sdif.estimation.fit import Fit, Pattern, by_pattern
 from sdif.estimation.rows.gaps import Whole, without_sensors
-from sdif.model.expression import linear_form
+from sdif.model.expression import by_column, linear_form
 from sdif.model.plant import Model
 from sdif.numerics.arrays import Array
 
@@ -61,7 +61,7 @@ class LinearEstimator:
     def __init__(self, model: Model) -> None:
         arithmetic, self.one, self.model = Rational(10**9), len(model.variables), model
         rows = {
-            i: {model.index.get(name, self.one): arithmetic.number(value) for name, value in form.items()}
+            i: {j: arithmetic.number(value) for j, value in by_column(form, model.index).items()}
             for i, form in enumerate(linear_form(equation.left, equation.right) or {} for equation in model.equations)
         }
         # The constants are one more column, which is always held.

@@ -144,7 +144,7 @@ class Properties:
                 slot, form = spec.keys[k] if spec else f"{call[0]} {k}", linear_form(argument) or {}
                 if (value := _value_of(argument, values)) is not None:
                     known[slot].append(value)
-                elif len(names := [name for name in form if name != 1]) == 1:
+                elif len(names := [name for name in form if isinstance(name, str)]) == 1:
                     missing[names[0]] = (slot, float(form[names[0]]), float(form.get(1, 0)))
         for choose in (statistics.median, max, min) if missing else ():
             start = dict(values)
@@ -158,4 +158,4 @@ def _value_of(argument: Expr, values: Mapping[str, float]) -> float | None:
     form = linear_form(argument)
     if form is None or any(name != 1 and name not in values for name in form):
         return None
-    return math.fsum(float(factor) * values.get(name, 1.0) for name, factor in form.items())
+    return math.fsum(float(factor) * (values[name] if isinstance(name, str) else 1.0) for name, factor in form.items())

@@ -1,4 +1,8 @@
-"""Heights for things that stand in columns, so that the lines between them cross little and run straight."""
+"""Heights for things that stand in columns, so that the lines between them cross little and run straight.
+
+The order in a column comes from barycentre sweeps (Sugiyama, Tagawa and Toda, IEEE Trans. Syst. Man Cybern. 11, 1981).
+The heights in that order that are nearest to those wanted, with no overlap, are an isotonic regression.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -32,52 +36,76 @@ class Link(NamedTuple):
 
 
 def heights(boxes: Sequence[Box], links: Sequence[Link]) -> list[float]:
-    columns: dict[int, list[int]] = defaultdict(list)
-    for k, box in enumerate(boxes):
-        columns[box.column].append(k)
-    before, after = defaultdict(list), defaultdict(list)
-    for left, right, left_offset, right_offset in links:
-        before[right].append((left, left_offset - right_offset))
-        after[left].append((right, right_offset - left_offset))
-    y, order = [0.0] * len(boxes), sorted(columns)
+    """The height of each box, measured down from the top of the picture."""
+    columns = _Columns(boxes, links)
+    columns.sweep()
+    columns.follow_main_lines()
+    columns.pull_loose_boxes()
+    top = min(value - box.above for value, box in zip(columns.y, boxes, strict=True))
+    return [value - top for value in columns.y]
 
-    def place(column: int, wanted: dict[int, float], weights: dict[int, float], reorder: bool) -> None:
-        items = columns[column] = sorted(columns[column], key=wanted.__getitem__) if reorder else columns[column]
-        room = np.array([boxes[k].above + boxes[k].below for k in items])
-        offsets = np.cumsum(room) - np.array([boxes[k].below for k in items])
+
+class _Columns:
+    """`before` and `after` have each box's neighbours, with the shift in height at which the link would be level."""
+
+    def __init__(self, boxes: Sequence[Box], links: Sequence[Link]) -> None:
+        self.boxes, self.y = boxes, [0.0] * len(boxes)
+        self.members: dict[int, list[int]] = defaultdict(list)
+        for k, box in enumerate(boxes):
+            self.members[box.column].append(k)
+        self.order = sorted(self.members)
+        self.before: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self.after: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        for left, right, left_offset, right_offset in links:
+            self.before[right].append((left, left_offset - right_offset))
+            self.after[left].append((right, right_offset - left_offset))
+
+    def _place(self, column: int, wanted: dict[int, float], weights: dict[int, float], reorder: bool) -> None:
+        items = self.members[column]
+        if reorder:
+            items.sort(key=wanted.__getitem__)
+        room = np.array([self.boxes[k].above + self.boxes[k].below for k in items])
+        offsets = np.cumsum(room) - np.array([self.boxes[k].below for k in items])
         fitted = isotonic_regression(
             np.array([wanted[k] for k in items]) - offsets, weights=[weights.get(k, 1) for k in items]
         )
         for k, value in zip(items, (fitted.x + offsets).tolist(), strict=True):
-            y[k] = value
+            self.y[k] = value
 
-    # Sweeps to and fro find the order in each column.
-    for sweep in range(_SWEEPS if len(boxes) < _LARGE else _SWEEPS_IF_LARGE):
-        near = after if sweep % 2 else before
-        for column in order[:: -1 if sweep % 2 else 1]:
-            wanted = {k: fmean([y[other] + shift for other, shift in near[k]] or [y[k]]) for k in columns[column]}
-            place(column, wanted, {}, True)
-    # Then each follows the main line that leads to it, and last what is loose follows its unit.
-    depth: dict[int, int] = {}
-    for column in order:
-        wanted, weights = {}, {}
-        for k in columns[column]:
-            depth[k] = 1 + max((depth[other] for other, _ in before[k]), default=0)
-            main = sorted(y[other] + shift for other, shift in before[k] if depth[other] == depth[k] - 1)
-            wanted[k] = fmean(main) if len(main) > 1 and depth[k] > 2 else main[len(main) // 2] if main else y[k]
-            weights[k] = _PRIORITY ** (boxes[k].rank if main else 0)
-        place(column, wanted, weights, any(not before[k] for k in columns[column]) and column == order[0])
+    def sweep(self) -> None:
+        """Find the order in each column, by going to and fro."""
+        y = self.y
+        for sweep in range(_SWEEPS if len(self.boxes) < _LARGE else _SWEEPS_IF_LARGE):
+            near, order = (self.after, self.order[::-1]) if sweep % 2 else (self.before, self.order)
+            for column in order:
+                members = self.members[column]
+                wanted = {k: fmean([y[other] + shift for other, shift in near[k]] or [y[k]]) for k in members}
+                self._place(column, wanted, {}, True)
 
-    def is_loose(k: int) -> bool:
+    def follow_main_lines(self) -> None:
+        """Put each box level with the longest line that leads to it."""
+        y, before, depth = self.y, self.before, dict[int, int]()
+        for column in self.order:
+            wanted, weights = {}, {}
+            for k in self.members[column]:
+                depth[k] = 1 + max((depth[other] for other, _ in before[k]), default=0)
+                main = sorted(y[other] + shift for other, shift in before[k] if depth[other] == depth[k] - 1)
+                wanted[k] = fmean(main) if len(main) > 1 and depth[k] > 2 else main[len(main) // 2] if main else y[k]
+                weights[k] = _PRIORITY ** (self.boxes[k].rank if main else 0)
+            reorder = column == self.order[0] and any(not before[k] for k in self.members[column])
+            self._place(column, wanted, weights, reorder)
+
+    def _is_loose(self, k: int) -> bool:
         """A feed, or a stream that has a step before it anyway."""
-        if len(after[k]) != 1 or boxes[k].rank == UNIT:
+        if len(self.after[k]) != 1 or self.boxes[k].rank == UNIT:
             return False
-        return all(abs(y[other] + shift - y[k]) > 1 for other, shift in before[k])
+        return all(abs(self.y[other] + shift - self.y[k]) > 1 for other, shift in self.before[k])
 
-    for column in order[::-1]:
-        loose = {k: y[after[k][0][0]] + after[k][0][1] for k in columns[column] if is_loose(k)}
-        if loose:
-            weights = {k: 1 if k in loose else _PRIORITY ** (UNIT + 1) for k in columns[column]}
-            place(column, {k: loose.get(k, y[k]) for k in columns[column]}, weights, True)
-    top = min(value - box.above for value, box in zip(y, boxes, strict=True))
-    return [value - top for value in y]
+    def pull_loose_boxes(self) -> None:
+        """Put each loose box level with the unit that it feeds."""
+        for column in self.order[::-1]:
+            members = self.members[column]
+            loose = {k: self.y[other] + shift for k in members if self._is_loose(k) for other, shift in self.after[k]}
+            if loose:
+                weights = {k: 1 if k in loose else _PRIORITY ** (UNIT + 1) for k in members}
+                self._place(column, {k: loose.get(k, self.y[k]) for k in members}, weights, True)

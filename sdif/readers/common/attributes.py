@@ -1,7 +1,14 @@
 """The attributes of variables and sensors, and the values that they may take."""
 
+from collections.abc import Mapping
+from typing import TypeAlias, TypeVar
+
 from sdif.model import limits
+from sdif.model.plant import Attributes, Candidate, Sensor
 from sdif.readers.common.uncertainty import HALF_WIDTH
+
+AttributeValue: TypeAlias = str | float | tuple[float, bool]
+_Holder = TypeVar("_Holder", Attributes, Sensor, Candidate)
 
 ALLOWED = {
     "variable": ("min", "max", "guess", "unit", "nominal"),
@@ -34,3 +41,17 @@ def check_attribute(key: str, value: float, percent: bool = False) -> float | tu
         if value and not 1e-15 <= value <= 1e15:
             raise ValueError(f"{key} is past the limit of 1e-15 to 1e15")
     return value
+
+
+def record_of(holder: type[_Holder], values: Mapping[str, AttributeValue]) -> _Holder:
+    """A record of the model, filled with those of the checked attributes for which it has a field."""
+    fields: dict[str, object] = {"number" if key == "count" else key: value for key, value in values.items()}
+    if isinstance(sigma := values.get("sigma"), tuple):
+        fields["sigma"], fields["relative"] = sigma
+    return holder._make(fields.get(key, default) for key, default in holder._field_defaults.items())
+
+
+def bounds_cross(values: Mapping[str, AttributeValue]) -> bool:
+    """Whether the min among these attributes is above the max."""
+    low, high = values.get("min"), values.get("max")
+    return isinstance(low, int | float) and isinstance(high, int | float) and low > high

@@ -1,14 +1,13 @@
 """The statements that say something of a variable: its attributes, its sensors, and what is required of it."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias
 
 from sdif.model import limits
 from sdif.model.errors import did_you_mean
 from sdif.model.plant import Attributes, Candidate, Model, Requirement, Sensor, all_together
-from sdif.readers.common.attributes import ALLOWED, TEXTS, check_attribute
+from sdif.readers.common.attributes import ALLOWED, TEXTS, AttributeValue, bounds_cross, check_attribute, record_of
 from sdif.readers.eqn.indexing import Declared
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
@@ -24,14 +23,11 @@ from sdif.readers.eqn.syntax import (
     RequireStatement,
 )
 
-_Value: TypeAlias = str | float | tuple[float, bool]
-_Holder = TypeVar("_Holder", Attributes, Sensor, Candidate)
-
 
 class _Stated(NamedTuple):
     """The value of an attribute, and whether its statement named a whole `family`."""
 
-    value: _Value
+    value: AttributeValue
     family: bool
 
 
@@ -41,21 +37,8 @@ _DEGREES = {"observable": 0, "detectable": 1, "isolable": 2, "degree": 0, "sigma
 _LIMITED = ("sigma", "bias")
 
 
-def _filled(holder: type[_Holder], given: _Given) -> _Holder:
-    """The record of the model that holds these attributes."""
-    fields: dict[str, object] = dict(holder._field_defaults)
-    for key, (value, _) in given.items():
-        if isinstance(value, tuple):
-            fields["sigma"], fields["relative"] = value
-        else:
-            fields["number" if key == "count" else key] = value
-    return holder._make(fields.values())
-
-
-def _number(given: _Given, key: str, otherwise: float) -> float:
-    value = given[key].value if key in given else otherwise
-    assert isinstance(value, int | float)
-    return value
+def _values(given: _Given) -> dict[str, AttributeValue]:
+    return {key: stated.value for key, stated in given.items()}
 
 
 def _record(given: _Given, name: str, stated: _Stated, at: int, st: Statement) -> None:
@@ -137,7 +120,7 @@ class Declarations:
             for attribute in syntax.attributes:
                 stated = _Stated(self._attribute(kind, attribute, st, indices), any(indices))
                 _record(given, name, stated, attribute.at, st)
-            if _number(given, "min", -math.inf) > _number(given, "max", math.inf):
+            if bounds_cross(_values(given)):
                 raise Mistake(f"the min of '{name}' is above its max", at)
             if name in self.declared["unmeasurable"] and self._is_measured(name):
                 raise Mistake(f"'{name}' is both measured and unmeasurable", at)
@@ -162,7 +145,7 @@ class Declarations:
             raise Mistake(f"'{name}' is past the limit of {limits.SENSOR_TYPES} types", at)
         return types.setdefault(label, {"type": _Stated(label, False)})
 
-    def _attribute(self, kind: str, attribute: Attribute, st: Statement, indices: Indices) -> _Value:
+    def _attribute(self, kind: str, attribute: Attribute, st: Statement, indices: Indices) -> AttributeValue:
         at, node, percent = attribute.at, attribute.value, attribute.percent is not None
         key = st.tokens[at]
         if key not in ALLOWED[kind]:
@@ -228,17 +211,17 @@ class Declarations:
 
     def added_to(self, model: Model) -> Model:
         """The model, with all that was declared."""
-        sensors = {name: _filled(Sensor, given) for name, given in self.declared["measured"].items()}
+        sensors = {name: record_of(Sensor, _values(given)) for name, given in self.declared["measured"].items()}
         sensor_types = {}
         for name, types in self.typed["measured"].items():
             group = [sensors[name]] if name in sensors else []
-            group += [_filled(Sensor, given) for given in types.values()]
+            group += [record_of(Sensor, _values(given)) for given in types.values()]
             sensors[name], sensor_types[name] = all_together(group), tuple(group)
-        candidates = {name: _filled(Candidate, given) for name, given in self.declared["candidate"].items()}
+        candidates = {name: record_of(Candidate, _values(given)) for name, given in self.declared["candidate"].items()}
         candidate_types = {}
         for name, types in self.typed["candidate"].items():
             shared_by_all = self.declared["candidate"].get(name, {})
-            offers = [_filled(Candidate, shared_by_all | given) for given in types.values()]
+            offers = [record_of(Candidate, _values(shared_by_all | given)) for given in types.values()]
             room = max(offer.max_count for offer in offers)
             candidate_types[name] = tuple(offer._replace(max_count=room) for offer in offers)
             candidates[name] = min(candidate_types[name], key=lambda offer: offer.cost)
@@ -249,7 +232,9 @@ class Declarations:
             sensor_types=sensor_types,
             candidates=candidates,
             candidate_types=candidate_types,
-            attributes={name: _filled(Attributes, given) for name, given in self.declared["variable"].items()},
+            attributes={
+                name: record_of(Attributes, _values(given)) for name, given in self.declared["variable"].items()
+            },
             unmeasurable=frozenset(self.declared["unmeasurable"]),
             requirements=tuple(self.requirements),
             faults=tuple(self.faults),

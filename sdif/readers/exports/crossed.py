@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 
 from sdif.model.errors import listing
+from sdif.model.readings import Part
 from sdif.readers.common import unit_conversion
 from sdif.readers.exports.names import Mention, loose, without_unit
 from sdif.readers.exports.sheet import CellKind, Column, Series, Sheet, SheetBlock, TimeColumns, holds, kind_of
@@ -48,63 +50,84 @@ class Crossed:
         return self._members.get(tuple(sorted(self._words(row, labels) + self._words(header, column))), [])
 
     def read(self) -> SheetBlock:
-        sheet, grid, header, labels, block = self.sheet, self.grid, self.header, self.labels, SheetBlock("crossed")
-        below, width = range(header + 1, len(grid.rows)), len(grid.rows[header])
-        heads = [sheet.heading(header, c) for c in range(width)]
-        times = [
-            Column(c, head)
-            for c, head in enumerate(heads)
-            if c != labels
-            and (role_of(head) is Role.TIME or key_of(head) in LABELS or holds(sheet.content(c, below), CellKind.TIME))
-        ]
-        cells: dict[tuple[str, int], list[int]] = defaultdict(list)
-        unit_rows, stray = [], []
-        for r in below:
-            if (label := sheet.text(r, labels)) == sheet.text(header, labels) and not sheet.has_data(r):
-                if [sheet.text(r, c) for c in range(width)] == [sheet.text(header, c) for c in range(width)]:
-                    continue
-                if label:
-                    raise grid.error("this header differs from the first; put each table on a sheet of its own", r)
-            if role_of(label) is Role.UNIT or (not label and not sheet.has_data(r)):
-                unit_rows.append(r)
-                continue
-            for c in (c for c in range(width) if c != labels and all(c != time.at for time in times)):
-                if len(found := self._at(r, c, header, labels)) > 1:
-                    message = f"this could be {' or '.join(found[:5])}; put the variable's name in the heading"
-                    raise grid.error(f"{message}, as in '{found[0].partition('[')[0]} {heads[c]}'", r, c)
-                if found:
-                    cells[found[0], c].append(r)
-                elif kind_of(grid.cell(r, c)) in (CellKind.NUMBER, CellKind.QUANTITY):
-                    stray.append(f"{heads[c][:30]} of {label[:30]}")
+        """A series for each sensor, from each column that has cells of it."""
+        sheet, grid, block = self.sheet, self.grid, SheetBlock("crossed")
+        block.headings = heads = [sheet.heading(self.header, c) for c in range(len(grid.rows[self.header]))]
+        times = [Column(c, head) for c, head in enumerate(heads) if c != self.labels and self._holds_times(c, head)]
+        cells, unit_rows, stray = self._cells(heads, {self.labels, *(time.at for time in times)})
         rows = sorted({r for own in cells.values() for r in own})
-        grid.check_width(width, rows)
+        grid.check_width(len(heads), rows)
         clock = TimeColumns(grid, times, rows, written_once=True)
+        used = {c for _, c in cells}
+        qualities = [Column(c, head) for c, head in enumerate(heads) if role_of(head) is Role.QUALITY and c not in used]
+        unit_column = next((c for c, head in enumerate(heads) if role_of(head) is Role.UNIT), None)
         for (name, c), own in cells.items():
             meters = tuple(range(1, sheet.names.model.sensors[name].number + 1))
             series = Series(Mention((name,), meters), (own[0], c), clock, own, c, listed=True)
-            stated = [_unit_in(heads[c], name), _unit_in(sheet.text(own[0], labels), name)]
-            series.unit = next(
-                (u for u in (*stated, *(sheet.text(r, c) for r in unit_rows)) if not unit_conversion.is_blank(u)), ""
-            )
-            series.unit_column = next((k for k, head in enumerate(heads) if role_of(head) is Role.UNIT), None)
-            series.qualities = [
-                Column(k, head)
-                for k, head in enumerate(heads)
-                if role_of(head) is Role.QUALITY and all(k != used for _, used in cells)
-            ]
+            series.unit = self._unit(name, heads[c], own[0], [sheet.text(r, c) for r in unit_rows])
+            series.unit_column, series.qualities = unit_column, list(qualities)
             block.series.append(series)
-        for c, head in enumerate(heads):
-            own_names = [name for name, column in cells if column == c]
-            role = Role.VALUE if own_names else Role.SENSOR if c == labels else role_of(head) or Role.UNUSED
-            role = Role.TIME if any(c == time.at for time in times) else role
-            block.parts.append(sheet.column_part(c, head, role, listing(own_names, 3)))
-        block.parts += [sheet.row_part(r, sheet.text(r, labels), Role.UNIT) for r in unit_rows] + [
-            sheet.rows_part(rows)
-        ]
+        block.parts += self._column_parts(heads, times, list(cells))
+        block.parts += [sheet.row_part(r, sheet.text(r, self.labels), Role.UNIT) for r in unit_rows]
+        block.parts.append(sheet.rows_part(rows))
         if stray:
             block.notes.append(f"ignored, as they match no sensor: {listing(list(dict.fromkeys(stray)), 30)}")
-        block.headings = heads
         return block
+
+    @property
+    def _below(self) -> range:
+        return range(self.header + 1, len(self.grid.rows))
+
+    def _holds_times(self, column: int, heading: str) -> bool:
+        said = role_of(heading) is Role.TIME or key_of(heading) in LABELS
+        return said or holds(self.sheet.content(column, self._below), CellKind.TIME)
+
+    def _repeats_header(self, row: int, width: int) -> bool:
+        sheet, label = self.sheet, self.sheet.text(row, self.labels)
+        if label != sheet.text(self.header, self.labels) or sheet.has_data(row):
+            return False
+        same = all(sheet.text(row, c) == sheet.text(self.header, c) for c in range(width))
+        if label and not same:
+            raise self.grid.error("this header differs from the first; put each table on a sheet of its own", row)
+        return same
+
+    def _cells(
+        self, heads: list[str], labelling: set[int]
+    ) -> tuple[dict[tuple[str, int], list[int]], list[int], list[str]]:
+        """The rows of each sensor in each column; the rows of units; and the numbers that belong to no sensor."""
+        cells: dict[tuple[str, int], list[int]] = defaultdict(list)
+        unit_rows, stray = [], []
+        for r in self._below:
+            if self._repeats_header(r, len(heads)):
+                continue
+            label = self.sheet.text(r, self.labels)
+            if role_of(label) is Role.UNIT or (not label and not self.sheet.has_data(r)):
+                unit_rows.append(r)
+                continue
+            for c in (c for c in range(len(heads)) if c not in labelling):
+                if len(found := self._at(r, c, self.header, self.labels)) > 1:
+                    message = f"this could be {' or '.join(found[:5])}; put the variable's name in the heading"
+                    raise self.grid.error(f"{message}, as in '{found[0].partition('[')[0]} {heads[c]}'", r, c)
+                if found:
+                    cells[found[0], c].append(r)
+                elif kind_of(self.grid.cell(r, c)) in (CellKind.NUMBER, CellKind.QUANTITY):
+                    stray.append(f"{heads[c][:30]} of {label[:30]}")
+        return cells, unit_rows, stray
+
+    def _unit(self, name: str, heading: str, row: int, in_rows: list[str]) -> str:
+        stated = (_unit_in(heading, name), _unit_in(self.sheet.text(row, self.labels), name), *in_rows)
+        return next((unit for unit in stated if not unit_conversion.is_blank(unit)), "")
+
+    def _column_parts(self, heads: list[str], times: list[Column], found: list[tuple[str, int]]) -> Iterator[Part]:
+        for c, head in enumerate(heads):
+            names = [name for name, column in found if column == c]
+            if any(c == time.at for time in times):
+                role = Role.TIME
+            elif names:
+                role = Role.VALUE
+            else:
+                role = Role.SENSOR if c == self.labels else role_of(head) or Role.UNUSED
+            yield self.sheet.column_part(c, head, role, listing(names, 3))
 
 
 def _parts(text: str) -> list[str]:

@@ -174,22 +174,7 @@ def _transposed(sheet: Sheet, tags: int) -> list[SheetBlock]:
     if CellKind.TIME in map(kind_of, grid.rows[first]):
         return []
     filled = [c for c in numeric if sheet.content(c, records)[CellKind.NUMBER]]
-    for r in range(first):
-        if sheet.stated.of(grid.row_name(r)) == Role.TIME:
-            break
-        heads = [text for c in numeric if (text := sheet.text(r, c)) and not role_of(text)]
-        times = sum(kind_of(grid.cell(r, c)) is CellKind.TIME for c in numeric)
-        label = role_of(sheet.text(r, tags))
-        alike = len({"" if _PERIOD.fullmatch(head) else re.sub(r"\d+", "", head) for head in heads}) == 1
-        over_values = bool(filled) and kind_of(grid.cell(r, filled[-1])) is CellKind.TIME
-        in_step = len(heads) > 1 and alike and len(set(heads)) == len(heads) and (label or not sheet.has_data(r))
-        if (
-            (times > 1 and (over_values or times >= len(filled) - 1))
-            or (over_values and (len(filled) == 1 or label))
-            or in_step
-        ):
-            break
-    else:
+    if not any(_heads_times(sheet, r, tags, numeric, filled) for r in range(first)):
         return []
     later = (r for r in range(first, len(grid.rows)) if tags not in sheet.mentions.get(r, ()))
     if (again := next((r for r in later if kind_of(grid.cell(r, numeric[-1])) is CellKind.TIME), None)) is not None:
@@ -198,6 +183,28 @@ def _transposed(sheet: Sheet, tags: int) -> list[SheetBlock]:
         return [block for half in halves for block in blocks_of(Sheet(half, sheet.names, sheet.stated))]
     turned = Sheet(grid.transposed(), sheet.names, sheet.stated)
     return [Wide(turned, 0, tags, len(turned.grid.rows)).read()]
+
+
+def _heads_times(sheet: Sheet, row: int, tags: int, beside: list[int], filled: list[int]) -> bool:
+    """Whether this row has times, or labels in step, over the columns `beside` the tags. The `filled` have numbers."""
+    grid = sheet.grid
+    if sheet.stated.of(grid.row_name(row)) == Role.TIME:
+        return True
+    label = role_of(sheet.text(row, tags))
+    times = sum(kind_of(grid.cell(row, c)) is CellKind.TIME for c in beside)
+    over_values = bool(filled) and kind_of(grid.cell(row, filled[-1])) is CellKind.TIME
+    if times > 1 and (over_values or times >= len(filled) - 1):
+        return True
+    if over_values and (len(filled) == 1 or label):
+        return True
+    heads = [text for c in beside if (text := sheet.text(row, c)) and not role_of(text)]
+    return _are_in_step(heads) and bool(label or not sheet.has_data(row))
+
+
+def _are_in_step(heads: list[str]) -> bool:
+    """Such as Run 1, Run 2 or Mon, Tue."""
+    stems = {"" if _PERIOD.fullmatch(head) else re.sub(r"\d+", "", head) for head in heads}
+    return len(stems) == 1 and 1 < len(heads) == len(set(heads))
 
 
 def _long(sheet: Sheet) -> list[SheetBlock]:

@@ -40,6 +40,7 @@ class Long:
         self.block = SheetBlock("long")
 
     def read(self) -> SheetBlock:
+        """A series for each sensor that the rows name."""
         fields = self._fields()
         value = self._value(fields)
         sigma, times = self._sigma(fields), [field for field in fields if field.role is Role.TIME]
@@ -96,15 +97,25 @@ class Long:
         return Role.UNIT if 2 * fitting > len(pairs[:_UNITS_TRIED]) else None
 
     def _value(self, fields: list[_Field]) -> _Field:
-        for role in (Role.VALUE, Role.AVERAGE):
-            if headed := [field for field in fields if field.role is role]:
-                chosen = next((field for field in headed if any(self.grid.column(field.index, self.named))), headed[0])
-                for field in fields:
-                    scatter = role is Role.AVERAGE and may_be_scatter(field.heading)
-                    if field is not chosen and (scatter or field.role in (Role.VALUE, Role.AVERAGE)):
-                        field.role = Role.STATISTIC if scatter or field.role is Role.AVERAGE else None
-                chosen.role = Role.VALUE
-                return chosen
+        """The column of values: by its heading, or else the only one with numbers."""
+        chosen = self._headed(Role.VALUE, fields) or self._headed(Role.AVERAGE, fields) or self._only_numeric(fields)
+        chosen.role = Role.VALUE
+        return chosen
+
+    def _headed(self, role: Role, fields: list[_Field]) -> _Field | None:
+        """The first column with this role that is filled. Its rivals, and the scatter about an average, give way."""
+        headed = [field for field in fields if field.role is role]
+        if not headed:
+            return None
+        chosen = next((field for field in headed if any(self.grid.column(field.index, self.named))), headed[0])
+        for field in (field for field in fields if field is not chosen):
+            if field.role is Role.AVERAGE or (role is Role.AVERAGE and may_be_scatter(field.heading)):
+                field.role = Role.STATISTIC
+            elif field.role is Role.VALUE:
+                field.role = None
+        return chosen
+
+    def _only_numeric(self, fields: list[_Field]) -> _Field:
         numeric = [field for field in fields if field.role is None and holds(field.content, CellKind.NUMBER)]
         numeric = [field for field in numeric if field.index > self.tags] or numeric
         if len(numeric) == 2 and not numeric[1].heading:
@@ -118,7 +129,6 @@ class Long:
             cause = "several columns hold numbers" if numeric else "no column holds numbers"
             message = f"{cause}, and no header says which is the value"
             raise self.sheet.refusal(message, self.place, numeric[0].index if numeric else self.tags + 1, Role.VALUE)
-        numeric[0].role = Role.VALUE
         return numeric[0]
 
     def _sigma(self, fields: list[_Field]) -> _Field | None:
@@ -177,11 +187,14 @@ class Long:
         self.block.notes += sheet.unread(loose, "as they name no sensor")
         merged = self._one_spelling_each(groups, unmatched)
         if unmatched:
-            model, lone = sheet.names.model, next(iter(unmatched))
-            hint = did_you_mean(lone, model.sensors) if len(unmatched) == 1 and lone not in model.index else ""
-            named = listing([repr(text[:40]) for text in unmatched], 30)
-            self.block.notes.append(f"ignored, as they match no sensor: the rows {named}{hint}")
+            self._note_unmatched(list(unmatched))
         return merged
+
+    def _note_unmatched(self, names: list[str]) -> None:
+        model = self.sheet.names.model
+        hint = did_you_mean(names[0], model.sensors) if len(names) == 1 and names[0] not in model.index else ""
+        named = listing([repr(text[:40]) for text in names], 30)
+        self.block.notes.append(f"ignored, as they match no sensor: the rows {named}{hint}")
 
     def _one_spelling_each(
         self, groups: dict[tuple[str, Mention], list[int]], unmatched: dict[str, None]

@@ -70,7 +70,6 @@ def verdicts(
     """
     key, texts = key_of(heading), {cell: text_of(cell) for cell in cells}
     codes = {cell: code for cell in cells if (code := _code(cell)) is not None}
-    flag = key in _VALID + _INVALID
     chosen = {text_of(value).casefold() for value in good}
     if chosen & {text.casefold() for text in texts.values()}:
         return {cell: not text or text.casefold() in chosen for cell, text in texts.items()}, []
@@ -80,12 +79,10 @@ def verdicts(
         found = {cell: convention.is_good(code) for cell, code in codes.items()}
         notes.append(f"'{heading or 'quality'}' {convention.note}; --good states the good codes")
     for cell, text in ((cell, text) for cell, text in texts.items() if cell not in codes):
-        if text.casefold() in _YES + _NO and (flag or len(text) > 1):
-            found[cell] = (text.casefold() in _YES) != (key in _INVALID or key.startswith("flag"))
-        elif not text or text == "-" or _GOOD.match(text) or _BAD.match(text):
-            found[cell] = not text or text == "-" or bool(_GOOD.match(text))
-        else:
+        if (verdict := _by_word(key, text)) is None:
             unknown.append(cell)
+        else:
+            found[cell] = verdict
     if unknown:
         # Where the column says outright which readings are good, the others are not.
         kept = not any(_GOOD.match(text) for text in texts.values())
@@ -97,7 +94,27 @@ def verdicts(
     return found, notes
 
 
+def _by_word(key: str, text: str) -> bool | None:
+    """Whether a word under the heading `key` marks a good reading; None if the word is unknown."""
+    if text.casefold() in _YES + _NO and (key in _VALID + _INVALID or len(text) > 1):
+        return (text.casefold() in _YES) != (key in _INVALID or key.startswith("flag"))
+    if text in ("", "-") or _GOOD.match(text):
+        return True
+    return False if _BAD.match(text) else None
+
+
 def _convention(key: str, codes: set[float], others: Collection[str]) -> Convention:
+    """What the numbers under the heading `key` mean. Raises `Ambiguous` if nothing tells."""
+    if convention := _by_heading(key, codes) or _by_standard(key, codes) or _by_historian(key, codes, others):
+        return convention
+    if 100 in codes and codes <= {0, 100}:
+        return Convention(lambda code: code == 100, "is taken as a percentage: 100 is good")
+    if len(codes) == 1:
+        return Convention(lambda _: True, f"is {next(iter(codes)):g} throughout, which is taken as good")
+    raise Ambiguous(listing([f"{code:g}" for code in sorted(codes)]))
+
+
+def _by_heading(key: str, codes: set[float]) -> Convention | None:
     if key in _VALID + _INVALID:
         set_is_good = key in _VALID
         return Convention(
@@ -108,6 +125,10 @@ def _convention(key: str, codes: set[float], others: Collection[str]) -> Convent
         if full in codes or max(codes) <= 0:
             return Convention(lambda code: code >= full, f"is taken as in Honeywell PHD: only {full} is good")
         return Convention(lambda code: code > 0, "is never 100, so all above 0 is taken as good")
+    return None
+
+
+def _by_standard(key: str, codes: set[float]) -> Convention | None:
     if any(code != int(code) for code in codes):
         return Convention(lambda _: True, "holds fractions, so it is not taken as a quality")
     if any(abs(code) >= _UA_UNCERTAIN for code in codes):
@@ -117,13 +138,14 @@ def _convention(key: str, codes: set[float], others: Collection[str]) -> Convent
         return Convention(lambda code: code in _OPC_GOOD or code in more, "is taken as OPC codes: 192 to 219 are good")
     if _FIELDBUS_GOOD in codes:
         return Convention(lambda code: code >= _FIELDBUS_GOOD, "is taken as fieldbus codes: 128 and above are good")
+    return None
+
+
+def _by_historian(key: str, codes: set[float], others: Collection[str]) -> Convention | None:
+    """These have 0 for good, and are known by the other headings of their exports."""
     wonderware = {"qualitydetail", "opcquality", "vvalue"} & set(others) or {"tagname", "datetime"} <= set(others)
     if key == "quality" and codes <= _WONDERWARE.keys() and (wonderware or codes & {16, 133}):
         return Convention(lambda code: _WONDERWARE[int(code)], "is taken as in Wonderware: 0 and 133 are good")
     if key == "status" and 0 in codes and (codes - {0, 1} or {"name", "ts"} <= set(others)) and 100 not in codes:
         return Convention(lambda code: code in (0, 4), "is taken as in IP.21: 0 and 4 are good")
-    if 100 in codes and codes <= {0, 100}:
-        return Convention(lambda code: code == 100, "is taken as a percentage: 100 is good")
-    if len(codes) == 1:
-        return Convention(lambda _: True, f"is {next(iter(codes)):g} throughout, which is taken as good")
-    raise Ambiguous(listing([f"{code:g}" for code in sorted(codes)]))
+    return None

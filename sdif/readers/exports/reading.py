@@ -97,14 +97,7 @@ class _Reader:
         values, stamps = CellValues(self.model, blocks, self.options), self._stamps(blocks)
         samples = Samples(blocks, {series: values.read(series) for series in every}, stamps, self.span)
         sensors, times, numbers, sigmas = samples.table()
-        notes = [*(note for sheet in chosen for note in sheet.grid.notes), *self.notes]
-        for sheet in chosen:
-            where = f"sheet '{sheet.grid.sheet}': " if len(chosen) > 1 else ""
-            notes += [where * ("row " in note) + note for block in sheet.blocks for note in block.notes]
-        notes += [*values.notes, *samples.notes]
-        read = {name if name in self.model.index else name.rpartition("#")[0] for name in sensors}
-        if unread := [name for name in self.model.sensors if name not in read]:
-            notes.append(f"there are no readings of {listing(unread)}, which count as unmeasured")
+        notes = [*self._sheet_notes(chosen), *values.notes, *samples.notes, *self._unread(sensors)]
         return Readings(
             sensors,
             [stamp.label for stamp in times],
@@ -116,6 +109,18 @@ class _Reader:
             tuple(dict.fromkeys(part for block in blocks for part in block.parts)),
             tuple(block.shape for block in blocks),
         )
+
+    def _sheet_notes(self, chosen: list[_Read]) -> list[str]:
+        notes = [*(note for sheet in chosen for note in sheet.grid.notes), *self.notes]
+        for sheet in chosen:
+            where = f"sheet '{sheet.grid.sheet}': " if len(chosen) > 1 else ""
+            notes += [where * ("row " in note) + note for block in sheet.blocks for note in block.notes]
+        return notes
+
+    def _unread(self, sensors: list[str]) -> list[str]:
+        read = {name if name in self.model.index else name.rpartition("#")[0] for name in sensors}
+        unread = [name for name in self.model.sensors if name not in read]
+        return [f"there are no readings of {listing(unread)}, which count as unmeasured"] if unread else []
 
     def _stamps(self, blocks: list[SheetBlock]) -> Stamps:
         return Stamps(
@@ -144,24 +149,18 @@ class _Reader:
             if sheet_read is not best and _goes_on(sheet_read, chosen):
                 chosen.append(sheet_read)
         chosen.sort(key=lambda sheet: grids.index(sheet.grid))
-        left = [repr(sheet.grid.sheet) for sheet in read if sheet not in chosen] + [
-            repr(name) for _, name, _ in failures
-        ]
-        if len(chosen) > 1 or left:
-            names = listing([repr(sheet.grid.sheet) for sheet in chosen])
-            but = f", but not {listing(left)}" if left else ""
-            self.notes.append(f"read the sheet{'s' * (len(chosen) > 1)} {names}{but}; --sheet chooses one")
-        for sheet_read in chosen:
-            if formulas := sum(
-                isinstance(cell, Unsaved)
-                for row in sheet_read.grid.rows
-                for cell in row
-                if not sheet_read.grid.separator
-            ):
-                self.notes.append(
-                    f"sheet '{sheet_read.grid.sheet}' has {counted(formulas, 'formula')} with no saved value"
-                )
+        left = [sheet.grid.sheet for sheet in read if sheet not in chosen]
+        self._note_choice([sheet.grid for sheet in chosen], left + [name for _, name, _ in failures])
         return chosen
+
+    def _note_choice(self, chosen: list[Grid], left: list[str]) -> None:
+        if len(chosen) > 1 or left:
+            names = listing([repr(grid.sheet) for grid in chosen])
+            but = f", but not {listing(list(map(repr, left)))}" if left else ""
+            self.notes.append(f"read the sheet{'s' * (len(chosen) > 1)} {names}{but}; --sheet chooses one")
+        for grid in (grid for grid in chosen if not grid.separator):
+            if formulas := sum(isinstance(cell, Unsaved) for row in grid.rows for cell in row):
+                self.notes.append(f"sheet '{grid.sheet}' has {counted(formulas, 'formula')} with no saved value")
 
     def _summary(self, grid: Grid, blocks: list[SheetBlock], dated: bool) -> _Read:
         every = [series for block in blocks for series in block.series if series.rows]

@@ -103,7 +103,9 @@ def _written_text(cell: str) -> Written | None:
 
 def _zone(text: str) -> timezone | None:
     if offset := re.search(r"([+-])(\d\d):?(\d\d)?", text):
-        return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+        sign, hours, minutes = offset.groups()
+        shift = timedelta(hours=int(hours), minutes=int(minutes or 0))
+        return timezone(-shift if sign == "-" else shift)
     return timezone(timedelta(hours=_ZONES[text])) if text in _ZONES else None
 
 

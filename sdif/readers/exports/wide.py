@@ -47,6 +47,7 @@ class Wide:
         self.block = SheetBlock("transposed" if self.grid.original else "wide")
 
     def read(self) -> SheetBlock:
+        """A series for each column of values."""
         fields = self._fields()
         values = self._values(fields)
         clocks = self._clocks(fields, values)
@@ -94,25 +95,15 @@ class Wide:
         said, own = role_of(field.aspect), field.named_in == field.index
         if role_of(field.heading) in (Role.NOTE, Role.STATISTIC) and not own and not field.aspect:
             return Role.UNUSED
-        mostly_times = holds(field.content, CellKind.TIME) and (
-            2 * field.content[CellKind.TIME] >= field.content.total() or own or not field.heading or not field.index
-        )
-        if said is Role.TIME or mostly_times or (said in (None, Role.VALUE) and self._holds_serials(field, fields)):
+        if (
+            said is Role.TIME
+            or _has_times(field)
+            or (said in (None, Role.VALUE) and self._holds_serials(field, fields))
+        ):
             return Role.TIME
         if said is Role.QUALITY or (not field.heading and self._holds_verdicts(field)):
             return Role.QUALITY
-        if field.owner is None:
-            return Role.UNUSED
-        if said is Role.SIGMA or (said is Role.STATISTIC and may_be_scatter(field.aspect)):
-            return Role.STATISTIC if may_be_scatter(field.aspect) else Role.SIGMA
-        if said in _ASPECTS:
-            return said
-        if own:
-            return Role.VALUE if said is None else Role.UNUSED
-        # The name stands over the times, and the values are beside them.
-        before = fields[field.named_in : field.index]
-        beside = before[-1].role is Role.TIME and all(f.role is Role.TIME or not f.content for f in before)
-        return Role.VALUE if beside and field.content else Role.UNUSED
+        return _role_for_sensor(field, fields) if field.owner else Role.UNUSED
 
     def _holds_verdicts(self, field: _Field) -> bool:
         return holds(field.content, CellKind.TEXT) and are_verdicts(self.grid.column(field.index, self.body))
@@ -161,32 +152,23 @@ class Wide:
         """The columns of times, each with the sensors that it is for."""
         if not values:
             return {}
-        timed = [field for field in fields if field.role is Role.TIME]
-        if not timed:
-            index = self.sheet.names.model.index
-            leading = [f for f in fields[: values[0].index] if f.heading not in index and f.role is Role.UNUSED]
-            leading = [f for f in leading if f.owner is None and (f.content or f.heading)]
-            for field in (timed := [f for f in leading if f.heading][:1] or leading[-1:]):
-                field.role = Role.TIME
-        runs = [
-            tuple(field.index for _, field in run)
-            for _, run in groupby(enumerate(timed), lambda pair: pair[1].index - pair[0])
-        ]
-        runs = [run for run in runs if any(fields[c].content for c in run)] if len(runs) == 2 else runs
-        clocks: dict[tuple[int, ...], list[_Field]] = {}
+        timed = [field for field in fields if field.role is Role.TIME] or self._labelling(fields[: values[0].index])
+        runs = _runs(timed)
+        if len(runs) == 2:
+            runs = [run for run in runs if any(fields[c].content for c in run)]
         leads = bool(runs) and runs[0][0] < values[0].index
+        clocks: dict[tuple[int, ...], list[_Field]] = {}
         for value in values:
-            own = tuple(
-                f.index
-                for f in timed
-                if f.named_in == f.index and _same_sensor(f, value) and role_of(f.aspect) is Role.TIME
-            )
-            left, right = [run for run in runs if run[0] < value.index], [run for run in runs if run[0] > value.index]
-            nearest = (left[-1:] if leads else right[:1] or left[-1:]) or [()]
-            clocks.setdefault(own or nearest[0], []).append(value)
+            clocks.setdefault(_own_times(value, timed) or _nearest(value, runs, leads), []).append(value)
         for field in timed:
             field.role = Role.TIME if any(field.index in clock for clock in clocks) else Role.UNUSED
         return clocks
+
+    def _labelling(self, leading: list[_Field]) -> list[_Field]:
+        """Where no column has times, the one before the values that labels the rows, if any."""
+        index = self.sheet.names.model.index
+        free = [f for f in leading if f.heading not in index and f.role is Role.UNUSED and f.owner is None]
+        return [f for f in free if f.heading][:1] or [f for f in free if f.content][-1:]
 
     def _add(
         self,
@@ -260,30 +242,39 @@ class Wide:
             return value.index == field.index + 1
         return field.named_in == value.named_in
 
-    def _account(self, fields: list[_Field]) -> None:
-        sheet, block, unmatched, statistics = self.sheet, self.block, [], []
+    def _users(self) -> dict[int, list[Series]]:
+        """The series that draw on each column."""
         users: dict[int, list[Series]] = {}
-        for series in block.series:
-            spread = [series.sigma.at] if series.sigma and series.sigma_row is None else []
-            for c in (series.column, series.unit_column, *spread, *(quality.at for quality in series.qualities)):
-                users.setdefault(-1 if c is None else c, []).append(series)
-        parts = []
+        for series in self.block.series:
+            sigma = series.sigma.at if series.sigma and series.sigma_row is None else None
+            for c in (series.column, series.unit_column, sigma, *(quality.at for quality in series.qualities)):
+                if c is not None:
+                    users.setdefault(c, []).append(series)
+        return users
+
+    def _title(self, field: _Field) -> str:
+        named = self.sheet.text(self.header, field.named_in if field.owner and not field.heading else field.index)
+        return named if field.aspect in named else f"{named} {field.aspect}".strip()
+
+    def _account(self, fields: list[_Field]) -> None:
+        """Record the role of each column, and note those that are ignored."""
+        users, parts, unmatched, statistics = self._users(), [], [], []
         for field in fields:
-            own = users.get(field.index, [])
+            own, text = users.get(field.index, []), self._title(field)
             role = field.role if own or field.role in (Role.TIME, Role.STATISTIC) else Role.UNUSED
-            named = sheet.text(self.header, field.named_in if field.owner and not field.heading else field.index)
-            text = named if field.aspect in named else f"{named} {field.aspect}".strip()
             if field.content or field.heading:
                 unit = own[0].unit if role is Role.VALUE else ""
-                parts.append(sheet.column_part(field.index, text, role, listing([s.name for s in own], 3), unit))
+                parts.append(self.sheet.column_part(field.index, text, role, listing([s.name for s in own], 3), unit))
             if role is Role.STATISTIC:
                 statistics.append(repr(text[:40]))
             elif role is Role.UNUSED and (field.content or (field.heading and not field.owner)):
-                unmatched.append(text if field.heading else "")
-                unmatched[-1] = (
-                    repr(text[:40]) if unmatched[-1] else f"with no heading in {self.grid.column_name(field.index)}"
-                )
-        block.parts[:0] = parts
+                headless = f"with no heading in {self.grid.column_name(field.index)}"
+                unmatched.append(repr(text[:40]) if field.heading and text else headless)
+        self.block.parts[:0] = parts
+        self._note_ignored(unmatched, statistics)
+
+    def _note_ignored(self, unmatched: list[str], statistics: list[str]) -> None:
+        sheet, block = self.sheet, self.block
         across = "rows" if self.grid.original else "columns"
         if unmatched := list(dict.fromkeys(unmatched)):
             lone, model = unmatched[0].strip("'"), sheet.names.model
@@ -293,5 +284,48 @@ class Wide:
             block.notes.append(f"ignored, as they are statistics or limits: the {across} {listing(statistics)}")
 
 
+def _has_times(field: _Field) -> bool:
+    """A few times are enough in the first column, under no heading, or under a sensor's name."""
+    if not holds(field.content, CellKind.TIME):
+        return False
+    expected = field.named_in == field.index or not field.heading or not field.index
+    return expected or 2 * field.content[CellKind.TIME] >= field.content.total()
+
+
+def _role_for_sensor(field: _Field, fields: list[_Field]) -> Role:
+    """Of a column that belongs to a sensor, and holds neither times nor qualities."""
+    said = role_of(field.aspect)
+    if said is Role.SIGMA and may_be_scatter(field.aspect):
+        return Role.STATISTIC
+    if said in _ASPECTS:
+        return said
+    if field.named_in == field.index:
+        return Role.VALUE if said is None else Role.UNUSED
+    # The name stands over the times, and the values are beside them.
+    before = fields[field.named_in : field.index]
+    beside = before[-1].role is Role.TIME and all(f.role is Role.TIME or not f.content for f in before)
+    return Role.VALUE if beside and field.content else Role.UNUSED
+
+
 def _same_sensor(one: _Field, other: _Field) -> bool:
     return bool(one.owner and other.owner and one.owner.sensor == other.owner.sensor)
+
+
+def _runs(timed: list[_Field]) -> list[tuple[int, ...]]:
+    """The columns of times, grouped where they stand side by side, as a date and a clock time do."""
+    groups = groupby(enumerate(timed), lambda pair: pair[1].index - pair[0])
+    return [tuple(field.index for _, field in run) for _, run in groups]
+
+
+def _own_times(value: _Field, timed: list[_Field]) -> tuple[int, ...]:
+    """The columns of times whose headings name the sensor."""
+    headed = (f for f in timed if f.named_in == f.index and role_of(f.aspect) is Role.TIME)
+    return tuple(field.index for field in headed if _same_sensor(field, value))
+
+
+def _nearest(value: _Field, runs: list[tuple[int, ...]], leads: bool) -> tuple[int, ...]:
+    """The times before the value if the first times stand before all values, and else those after it."""
+    left, right = [run for run in runs if run[0] < value.index], [run for run in runs if run[0] > value.index]
+    if right and not leads:
+        return right[0]
+    return left[-1] if left else ()

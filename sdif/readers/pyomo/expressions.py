@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sdif.model import expression as ex
 from sdif.model import limits
@@ -10,21 +10,26 @@ from sdif.model.expression import Expr
 from sdif.model.operators import BUILT_IN, FUNCTION, PARAMETER, ROUNDED
 from sdif.model.rounded import folded, is_rounded, leaf
 
+if TYPE_CHECKING:
+    from pyomo.core.base.component import ComponentData
+    from pyomo.core.base.var import VarData
+    from pyomo.core.expr.numvalue import NumericValue
+
 _TEXT, _CONDITION = "text", "condition"  # Parts that are no expressions by themselves.
 
 
 class Unsupported(Exception):
-    pass
+    """A part of an expression that sdif cannot read. The message says why."""
 
 
 class Expressions:
     """`variables` collects those met. If `unfolding`, rounded constants stay leaves (see `model/rounded.py`)."""
 
-    def __init__(self, sensors: dict[str, Any], unfolding: bool = False) -> None:
+    def __init__(self, sensors: dict[str, "ComponentData"], unfolding: bool = False) -> None:
         from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
         self.sensors, self.unfolding = sensors, unfolding
-        self.variables: dict[str, Any] = {}
+        self.variables: dict[str, VarData] = {}
         self.constant_names: dict[str, str] = {}
         self._arities: dict[str, list[int]] = {}
         self._seen: dict[int, Expr] = {}
@@ -33,7 +38,7 @@ class Expressions:
     def renamed_functions(self) -> list[str]:
         return [name for name, arities in self._arities.items() if len(arities) > 1]
 
-    def read(self, node: Any) -> Expr:
+    def read(self, node: "NumericValue") -> Expr:
         descend, value = self._before(None, node, 0)
         expr: Expr = self._walker.walk_expression(node) if descend else value
         size, depth = ex.extent(expr, limits.TERMS)
@@ -43,7 +48,7 @@ class Expressions:
             raise Unsupported("it uses a text or a comparison as a number")
         return expr
 
-    def _number(self, value: Any, name: str = "") -> Expr:
+    def _number(self, value: float, name: str = "") -> Expr:
         """A float is taken as the decimal that it prints as."""
         if isinstance(value, int):
             return ex.checked(int(value))
@@ -57,7 +62,7 @@ class Expressions:
                 self.constant_names.setdefault(size[0].removeprefix(ROUNDED), name if value > 0 else "-" + name)
         return ex.negate(size) if value < 0 else size
 
-    def _before(self, _: Any, node: Any, __: int) -> tuple[bool, Any]:
+    def _before(self, _: object, node: "NumericValue", __: int) -> tuple[bool, Expr]:
         if isinstance(node, str):
             return False, (_TEXT, node)
         if node is None:
@@ -69,7 +74,7 @@ class Expressions:
         if node.is_expression_type():
             if node.is_named_expression_type() and node.expr is None:
                 raise Unsupported(f"the expression '{node.name}' is empty")
-            return True, None
+            return True, 0  # The value is not used.
         if node.is_variable_type() and (not node.fixed or node.name in self.sensors):
             if not node.is_continuous():
                 raise Unsupported(f"'{node.name}' is a discrete variable; fix it")
@@ -83,7 +88,7 @@ class Expressions:
             return False, self._number(value, node.name)
         return self._before(None, value, 0)
 
-    def _combine(self, node: Any, parts: list[Any]) -> Expr:
+    def _combine(self, node: "NumericValue", parts: list[Expr]) -> Expr:
         from pyomo.core.expr import numeric_expr as kinds
         from pyomo.core.expr.relational_expr import RelationalExpression
 
@@ -114,7 +119,7 @@ class Expressions:
             return self._number(value)
         raise Unsupported(f"it uses {name}, which sdif does not support")
 
-    def _external(self, node: Any, parts: list[Any]) -> Expr:
+    def _external(self, node: "NumericValue", parts: list[Expr]) -> Expr:
         # A Python callback has a hidden argument that only identifies it.
         parts = [
             part for part, argument in zip(parts, node.args, strict=True) if "FunctionID" not in type(argument).__name__
@@ -132,7 +137,7 @@ class Expressions:
         return (FUNCTION + name, *arguments) if arguments else (PARAMETER + name,)
 
 
-def _condition(node: Any, parts: list[Expr]) -> Expr:
+def _condition(node: "NumericValue", parts: list[Expr]) -> Expr:
     """A comparison, as tests that must all come out right: each is a quantity, and 1 if it must be above zero."""
     from pyomo.core.expr import relational_expr as kinds
 

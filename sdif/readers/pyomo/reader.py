@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sdif.model import expression as ex
 from sdif.model import limits
@@ -16,9 +16,16 @@ from sdif.model.runtime import own_settings
 from sdif.readers.pyomo.arcs import flowsheet_from
 from sdif.readers.pyomo.expressions import Expressions, Unsupported
 
+if TYPE_CHECKING:
+    from pyomo.core.base.block import BlockData
+    from pyomo.core.base.component import ComponentData
+    from pyomo.core.base.constraint import ConstraintData
+    from pyomo.core.base.expression import ExpressionData
+    from pyomo.core.base.var import VarData
+
 
 @own_settings()
-def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
+def from_pyomo(model: "BlockData", measured: Iterable[object] = ()) -> Model:
     """The active equalities of a Pyomo block, such as an IDAES flowsheet, with sensors on the `measured` variables.
 
     Parameters and fixed variables become constants, unless they are measured; external functions become
@@ -36,17 +43,11 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
     file = "Pyomo model" if model.name == "unknown" else str(model.name)
     sensors = {variable.name: variable for variable in _sensors(model, measured, file)}
     reader, unfolding = Expressions(sensors), Expressions(sensors, unfolding=True)
-    equations, unfolded, errors = [], {}, []
     constraints = list(model.component_data_objects(pyo.Constraint, active=True, descend_into=True))
     # A measured expression, such as an outlet flow of an IDAES flash, becomes a variable that equals it.
     derived = [sensor for sensor in sensors.values() if sensor.ctype is pyo.Expression]
-    for constraint in [*(constraint for constraint in constraints if constraint.equality), *derived]:
-        try:
-            equations.append(Equation(constraint.name, *_sides(constraint, reader)))
-            if constants_in(sides := _sides(constraint, unfolding)):
-                unfolded[constraint.name] = sides
-        except (Unsupported, BadConstant) as error:
-            errors.append(f"the constraint '{constraint.name}' cannot be read: {error}")
+    equalities = [constraint for constraint in constraints if constraint.equality]
+    equations, unfolded, errors = _equations([*equalities, *derived], reader, unfolding)
     errors += _unsupported_components(model)
     names = ex.variables_in(*(side for equation in equations for side in (equation.left, equation.right)))
     if not errors:
@@ -55,16 +56,10 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
         errors = sorted(errors)[: limits.ERRORS_SHOWN] or ["there is no active equality with a free variable"]
         raise InputError(*(Problem(error, file) for error in errors))
     assumptions, notes = _assumptions([c for c in constraints if not c.equality], reader, set(names))
-    if freed := [name for name, variable in sensors.items() if getattr(variable, "fixed", False)]:
-        notes.append(f"fixed but measured, so taken as free to vary: {listing(freed)}")
     # An equality among fixed values holds only to rounding, and says nothing about any variable.
-    if idle := {eq.label for eq in equations if not ex.variables_in(eq.left, eq.right)}:
-        notes.append(f"equalities with no free variable are left out: {listing(sorted(idle))}")
+    idle = {eq.label for eq in equations if not ex.variables_in(eq.left, eq.right)}
     variables = {name: reader.variables[name] for name in names if name in reader.variables}
-    if unset := [name for name, variable in variables.items() if _has_unset_bound(variable)]:
-        notes.append(f"bounds that are parameters with no value are left out: {listing(unset)}")
-    if renamed := reader.renamed_functions():
-        notes.append(f"called with several numbers of arguments, so taken as unrelated functions: {listing(renamed)}")
+    notes += _notes(sensors, variables, idle, reader)
     return Model(
         variables=tuple(names),
         equations=tuple(equation for equation in equations if equation.label not in idle),
@@ -80,14 +75,46 @@ def from_pyomo(model: Any, measured: Iterable[Any] = ()) -> Model:
     )
 
 
-def _sides(constraint: Any, reader: Expressions) -> tuple[Expr, Expr]:
+def _equations(
+    constraints: list["ConstraintData | ExpressionData"], reader: Expressions, unfolding: Expressions
+) -> tuple[list[Equation], dict[str, tuple[Expr, Expr]], list[str]]:
+    """The equations, the sides of those that hold rounded constants, and an error for each that cannot be read."""
+    equations, unfolded, errors = [], {}, []
+    for constraint in constraints:
+        try:
+            equations.append(Equation(constraint.name, *_sides(constraint, reader)))
+            if constants_in(sides := _sides(constraint, unfolding)):
+                unfolded[constraint.name] = sides
+        except (Unsupported, BadConstant) as error:
+            errors.append(f"the constraint '{constraint.name}' cannot be read: {error}")
+    return equations, unfolded, errors
+
+
+def _notes(
+    sensors: dict[str, "ComponentData"], variables: dict[str, "VarData"], idle: set[str], reader: Expressions
+) -> list[str]:
+    """What was left out, or read in a way that the author may not expect."""
+    freed = [name for name, variable in sensors.items() if getattr(variable, "fixed", False)]
+    unset = [name for name, variable in variables.items() if _has_unset_bound(variable)]
+    affected = {
+        "fixed but measured, so taken as free to vary": freed,
+        "equalities with no free variable are left out": sorted(idle),
+        "bounds that are parameters with no value are left out": unset,
+        "called with several numbers of arguments, so taken as unrelated functions": reader.renamed_functions(),
+    }
+    return [f"{note}: {listing(names)}" for note, names in affected.items() if names]
+
+
+def _sides(constraint: "ConstraintData | ExpressionData", reader: Expressions) -> tuple[Expr, Expr]:
     if not hasattr(constraint, "equality"):
         return constraint.name, reader.read(constraint)
     left, right = constraint.expr.args[:2]
     return reader.read(left), reader.read(right)
 
 
-def _assumptions(inequalities: list[Any], reader: Expressions, names: set[str]) -> tuple[list[Assumption], list[str]]:
+def _assumptions(
+    inequalities: list["ConstraintData"], reader: Expressions, names: set[str]
+) -> tuple[list[Assumption], list[str]]:
     """Each inequality among the variables of the equalities, and a note for the others."""
     assumptions, outside, unreadable = [], [], []
     for constraint in inequalities:
@@ -107,7 +134,7 @@ def _assumptions(inequalities: list[Any], reader: Expressions, names: set[str]) 
     return assumptions, [f"inequalities that {cause} are left out: {listing(c)}" for cause, c in causes.items() if c]
 
 
-def _unsupported_components(model: Any) -> Iterator[str]:
+def _unsupported_components(model: "BlockData") -> Iterator[str]:
     for component in model.component_objects(active=True, descend_into=True):
         kind = component.ctype.__name__
         if kind in ("Disjunction", "LogicalConstraint", "SOSConstraint", "Complementarity", "ExternalGreyBoxBlock"):
@@ -118,18 +145,18 @@ def _unsupported_components(model: Any) -> Iterator[str]:
             yield f"'{component.name}' is a derivative that is not discretised; sdif reads steady states"
 
 
-def _sensors(model: Any, measured: Any, file: str) -> Iterator[Any]:
+def _sensors(model: "BlockData", measured: Iterable[object], file: str) -> Iterator["ComponentData"]:
     import pyomo.environ as pyo
     from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
     for item in [measured] if isinstance(measured, str) or hasattr(type(measured), "is_indexed") else measured:
-        found = item
+        found: ComponentData = item
         if isinstance(item, str):
             options = (block.find_component(item) for block in (model.model(), model))
             found = next((option for option in options if option is not None), None)
         if found is None:
             known = (variable.name for variable in model.component_data_objects(pyo.Var))
-            raise InputError(Problem(f"there is no variable '{item}'{did_you_mean(item, known)}", file))
+            raise InputError(Problem(f"there is no variable '{item}'{did_you_mean(str(item), known)}", file))
         if isinstance(found, IndexedComponent_slice):
             yield from _sensors(model, list(found), file)
         elif getattr(found, "ctype", None) not in (pyo.Var, pyo.Expression):
@@ -139,18 +166,18 @@ def _sensors(model: Any, measured: Any, file: str) -> Iterator[Any]:
             yield from found.values() if found.is_indexed() else [found]
 
 
-def _has_unset_bound(variable: Any) -> bool:
+def _has_unset_bound(variable: "VarData") -> bool:
     return any(bound is not None and _value(bound) is None for bound in (variable.lower, variable.upper))
 
 
-def _value(number: Any) -> float | None:
+def _value(number: object) -> float | None:
     from pyomo.core import value
 
     found = None if number is None else value(number, exception=False)
     return None if found is None else float(found)
 
 
-def _current(expression: Any, reader: Expressions) -> float | None:
+def _current(expression: "ExpressionData", reader: Expressions) -> float | None:
     """The value of a measured expression, unless that would take an external function or is undefined."""
     try:
         value = None if ex.find([reader.read(expression)], is_open) else _value(expression)
@@ -159,7 +186,7 @@ def _current(expression: Any, reader: Expressions) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def _attributes(variable: Any) -> Attributes:
+def _attributes(variable: "VarData") -> Attributes:
     numbers = map(_value, (variable.lower, variable.upper, variable.value))
     low, high, guess = (number if number is not None and math.isfinite(number) else None for number in numbers)
     unit = variable.get_units()

@@ -4,17 +4,17 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean, listing
 from sdif.model.plant import Attributes, Candidate, Model, Requirement, Sensor, Stream, node_balances
-from sdif.readers.common.attributes import check_attribute
+from sdif.readers.common.attributes import AttributeValue, bounds_cross, check_attribute, record_of
 from sdif.readers.common.dimensions import mixed_units, stated_units
 from sdif.readers.common.typos import dead_ends
 from sdif.readers.streams.unit_columns import UnitColumns, columns_of_units
 from sdif.readers.tables.formats import read_sheets
-from sdif.readers.tables.grid import HEADER_ROWS, CellRows, Grid, TableOptions, Unsaved, key_of, text_of
+from sdif.readers.tables.grid import HEADER_ROWS, Cell, CellRows, Grid, TableOptions, Unsaved, key_of, text_of
 from sdif.readers.tables.numbers import NEVER_SAVED, Numbers
 
 _HEADINGS = {
@@ -43,6 +43,16 @@ _YES = ("yes", "y", "true", "t", "x", "1", "1.0", "1,0", "✓", "✔", "measured
 _NO = ("", "no", "n", "false", "f", "0", "0.0", "0,0", "-", "–", "unmeasured", "nein", "non", "falsch", "faux", "n/a")
 T = TypeVar("T")
 _REQUIREMENT = re.compile(r"(observable|detectable|isolable)|degree ?(\d{1,2})")
+
+
+class _Flows(NamedTuple):
+    """What the rows declare of their streams' flows."""
+
+    sensors: dict[str, Sensor]
+    candidates: dict[str, Candidate]
+    attributes: dict[str, Attributes]
+    unmeasurable: set[str]
+    requirements: list[Requirement]
 
 
 def _header(rows: CellRows) -> tuple[int, int]:
@@ -128,7 +138,7 @@ class _Reader:
             raise self.grid.error(NEVER_SAVED, row, self.columns[column])
         return text_of(cell)
 
-    def _is_stream(self, row: int, heads: list[Any]) -> bool:
+    def _is_stream(self, row: int, heads: list[Cell]) -> bool:
         """False for a repeated header, and for a row of units, a total or a remark: those join no nodes."""
         ends = [self._text(row, column) for column in ("stream", "from", "to")]
         if ends == [text_of(heads[self.columns[column]]) for column in ("stream", "from", "to")]:
@@ -151,8 +161,8 @@ class _Reader:
             raise self.grid.error(f"'{text[:40]}' is not yes or no", row, self.columns[column])
         return text.casefold() in _YES
 
-    def _values(self, row: int) -> dict[str, Any]:
-        values: dict[str, Any] = {key: text for key in ("tag", "unit") if (text := self._text(row, key))}
+    def _values(self, row: int) -> dict[str, AttributeValue]:
+        values: dict[str, AttributeValue] = {key: text for key in ("tag", "unit") if (text := self._text(row, key))}
         for key in (key for key in _NUMERIC if key in self.columns):
             value, percent = self.numbers.number(row, self.columns[key])
             percent |= "%" in self._text(self.header, key)
@@ -163,9 +173,7 @@ class _Reader:
                 raise self.grid.error(str(error), row, self.columns[key]) from None
         if row in self.nominal:
             values["nominal"] = self.nominal[row]
-        if "sigma" in values:
-            values["sigma"], values["relative"] = values["sigma"]
-        if values.get("min", -math.inf) > values.get("max", math.inf):
+        if bounds_cross(values):
             raise self.grid.error("min is above max", row, self.columns["min"])
         return values
 
@@ -180,42 +188,37 @@ class _Reader:
             found.append(Requirement(match[1] or "degree", name, degree))
         return found
 
+    def _stream(self, row: int, streams: Mapping[str, Stream]) -> Stream:
+        name, column = self._text(row, "stream").replace("`", "'"), self.columns["stream"]
+        if name in streams:
+            raise self.grid.error(f"'{name}' is already on line {streams[name].line}", row, column)
+        if not name or name[0] == "#":
+            raise self.grid.error("this stream needs a name that does not start with '#'", row, column)
+        return Stream(name, self._node(row, "from"), self._node(row, "to"), self.grid.lines[row])
+
+    def _declare(self, row: int, name: str, found: _Flows) -> None:
+        values = self._values(row)
+        measured = self._flag(row, "measured") if "measured" in self.columns else "sigma" in values or "count" in values
+        if self._flag(row, "unmeasurable"):
+            if measured:
+                raise self.grid.error(f"'{name}' is both measured and unmeasurable", row, self.columns["unmeasurable"])
+            found.unmeasurable.add(name)
+        if measured:
+            found.sensors[name] = record_of(Sensor, values)
+        if "max_count" in values or ("cost" in values and name not in found.unmeasurable):
+            found.candidates[name] = record_of(Candidate, values)
+        if values.keys() & Attributes._fields:
+            found.attributes[name] = record_of(Attributes, values)
+        found.requirements.extend(self._requirements(row, name))
+
     def model(self) -> Model:
-        grid = self.grid
+        grid, found, errors = self.grid, _Flows({}, {}, {}, set(), []), list[Problem]()
         streams: dict[str, Stream] = {}
-        tables: dict[Any, dict[str, Any]] = {Sensor: {}, Candidate: {}, Attributes: {}}
-        unmeasurable, requirements, errors = set(), [], list[Problem]()
-        for r in self.rows:
+        for row in self.rows:
             try:
-                name = self._text(r, "stream").replace("`", "'")
-                if not name or name in streams or name[0] == "#":
-                    cause = (
-                        f"'{name}' is already on line {streams[name].line}"
-                        if name in streams
-                        else "this stream needs a name that does not start with '#'"
-                    )
-                    raise grid.error(cause, r, self.columns["stream"])
-                streams[name] = Stream(name, self._node(r, "from"), self._node(r, "to"), grid.lines[r])
-                values = self._values(r)
-                values["number"] = values.get("count")
-                measured = (
-                    self._flag(r, "measured") if "measured" in self.columns else "sigma" in values or "count" in values
-                )
-                if self._flag(r, "unmeasurable"):
-                    if measured:
-                        raise grid.error(f"'{name}' is both measured and unmeasurable", r, self.columns["unmeasurable"])
-                    unmeasurable.add(name)
-                offered = "max_count" in values or ("cost" in values and name not in unmeasurable)
-                for kind, applies in (
-                    (Sensor, measured),
-                    (Candidate, offered),
-                    (Attributes, values.keys() & Attributes._fields),
-                ):
-                    if applies:
-                        tables[kind][name] = kind(
-                            **{key: values[key] for key in kind._fields if values.get(key) is not None}
-                        )
-                requirements += self._requirements(r, name)
+                stream = self._stream(row, streams)
+                streams[stream.name] = stream
+                self._declare(row, stream.name, found)
             except InputError as error:
                 errors += error.problems
                 if len(errors) >= limits.ERRORS_SHOWN:
@@ -227,11 +230,11 @@ class _Reader:
             variables=tuple(streams),
             equations=tuple(node_balances(listed)),
             streams=listed,
-            sensors=tables[Sensor],
-            attributes=tables[Attributes],
-            candidates=tables[Candidate],
-            unmeasurable=frozenset(unmeasurable),
-            requirements=tuple(requirements),
+            sensors=found.sensors,
+            attributes=found.attributes,
+            candidates=found.candidates,
+            unmeasurable=frozenset(found.unmeasurable),
+            requirements=tuple(found.requirements),
             file=grid.file,
             warnings=(*self.warnings[: limits.ERRORS_SHOWN], *dead_ends(listed, grid.file)),
         )

@@ -43,7 +43,7 @@ def _mark_of(digits: str) -> str | None:
 def number_parts(text: str) -> tuple[str, str]:
     """The number that a cell begins with, and what follows it.
 
-    >>> parts_of("1 504,5 kg/h"), parts_of("Bad")
+    >>> number_parts("1 504,5 kg/h"), number_parts("Bad")
     (('1504,5', 'kg/h'), ('', ''))
     """
     found = _LEADING.fullmatch(_bare(text[:200]))

@@ -122,7 +122,7 @@ def test_named_expressions_are_written_once():
 
 
 def test_the_flowsheet_of_idaes_comes_from_its_arcs():
-    from tests import idaes_flowsheet
+    from tests.readers.pyomo import idaes_flowsheet
 
     sheet = sdif.from_pyomo(idaes_flowsheet.build()).flowsheet
     assert sheet.units == (
