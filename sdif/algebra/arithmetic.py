@@ -22,10 +22,13 @@ class Undecided(ArithmeticError):
 
 
 class Arithmetic(ABC):
+    """A kind of number. Unless it is `exact`, a sum may be too close to zero to tell, and raises `Undecided`."""
+
     exact = True
 
     @abstractmethod
-    def number(self, value: Number) -> Entry: ...
+    def number(self, value: Number) -> Entry:
+        """An int or a Fraction as a number of this kind."""
 
     @abstractmethod
     def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
@@ -45,6 +48,7 @@ class Arithmetic(ABC):
         return float(gmpy2.mpfr(value))
 
     def random(self, rng: random.Random) -> Entry:
+        """A number from so large a range that it is all but certainly generic."""
         return self.number(rng.getrandbits(62) | 1 << 62)
 
 

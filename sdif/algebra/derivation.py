@@ -45,6 +45,7 @@ class Deriver:
         return self._smaller(target, held, len(best)) or best
 
     def combine(self, multiples: Row) -> Row:
+        """The sum of the rows, each times its entry in `multiples`."""
         total: Row = {}
         for i, multiple in multiples.items():
             self.arithmetic.accumulate(total, multiple, self.rows[i])

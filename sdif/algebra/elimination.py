@@ -1,4 +1,8 @@
-"""Sparse Gaussian elimination that reveals rank."""
+"""Sparse Gaussian elimination that reveals rank.
+
+Pivots are chosen by Markowitz's rule, the least product of the entries in their row and column, and in floating point
+only among those above a threshold. No entry is dropped for being small: the `Arithmetic` says when a sum is zero.
+"""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
@@ -253,6 +257,7 @@ class _Triangle:
 
 
 def transpose(rows: Mapping[int, Row]) -> dict[int, Row]:
+    """The same sparse matrix by columns."""
     columns: dict[int, Row] = defaultdict(dict)
     for i, row in rows.items():
         for j, value in row.items():
@@ -266,6 +271,7 @@ def without(rows: Mapping[int, Row], held: Container[int]) -> dict[int, Row]:
 
 
 def columns_of(rows: Mapping[int, Row]) -> set[int]:
+    """The columns that have an entry in any row."""
     return set().union(*rows.values())
 
 

@@ -1,4 +1,9 @@
-"""Motions from a sparse Jacobian."""
+"""Motions from a sparse Jacobian.
+
+One elimination of the columns that are not held gives a random motion, which moves every variable that can move, and a
+random combination of the redundancy equations, which holds every sensor that is checked. By the lemma of Schwartz and
+Zippel, a chance cancellation is all but impossible.
+"""
 
 import random
 from collections.abc import Collection, Iterable, Mapping
@@ -40,6 +45,7 @@ class JacobianMotions:
         return self
 
     def random_row(self, keys: Iterable[int], purpose: str) -> Row:
+        """A random number for each key; the same again for the same seed and `purpose`."""
         rng = random.Random(f"{self.seed} {purpose}")
         return {key: self.arithmetic.random(rng) for key in keys}
 
@@ -96,6 +102,7 @@ class JacobianMotions:
         return Verdicts(moving, set(check), roles, blocks, self.size - len(held) - len(elimination.pivots))
 
     def relations(self, held: Collection[int]) -> Relations:
+        """The redundancy equations among the held variables. The latest are kept."""
         if self._relations is None or self._relations.held != set(held):
             self._relations = Relations(self.independent, self.size, set(held), self.arithmetic)
         return self._relations

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Motions(Hashable, Protocol):
+    """The motions of a model in one regime. A variable is `held` if a sensor keeps it still."""
+
     @property
     def jacobian(self) -> "JacobianMotions":
         """The same motions as a matrix, for the questions that have no fast path."""
@@ -26,7 +28,8 @@ class Motions(Hashable, Protocol):
     def outline(self, held: Collection[int]) -> tuple[set[int], set[int]]:
         """What is `moving`, and which of the held variables the others check."""
 
-    def classify(self, held: Collection[int]) -> Verdicts: ...
+    def classify(self, held: Collection[int]) -> Verdicts:
+        """What moves and what is checked, with each equation's role and the blocks in order."""
 
     def weak_spots(self, counts: Counts, targets: Collection[int], most: int, spare: bool) -> dict[int, list[int]]:
         """For known targets, the measured variables that the least-metered motion of each one disturbs.

@@ -1,4 +1,7 @@
-"""The redundancy equations: what is left of the model once the unmeasured variables are eliminated."""
+"""The redundancy equations: what is left of the model once the unmeasured variables are eliminated.
+
+This is the projection of Crowe's method of reconciliation, done by sparse elimination.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping

@@ -315,6 +315,7 @@ def _of_tree(model: Model, tree: "TreeVerdicts") -> list[Verdict]:
 
 
 def symbolic(model: Model, seed: int, depth: int, size: int, exact: bool) -> tuple[Analysis, "TreeVerdicts"]:
+    """The classes by the zero-check tree alone, within its limits of `depth` and `size`, and that tree."""
     from sdif.engine.consistency import examine
     from sdif.engine.solved import linear_forms
 

@@ -50,6 +50,8 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnosis(Result):
+    """The degree of each of the `variables`, and whether each of the `requirements` is met."""
+
     variables: Mapping[str, Degree]
     requirements: tuple[Check, ...]
     max_degree: int | None
@@ -140,6 +142,7 @@ class _Weakness(NamedTuple):
 
 
 def diagnose_with(model: Model, engine: Engine, cap: int | None = None, requirements_only: bool = False) -> Diagnosis:
+    """`diagnose`, with an engine at hand. Degrees are sought up to `cap`."""
     if engine.kind == "witness":
         engine.classify(model.counts)  # Confirms that the precision is enough.
     if cap is None and engine.kind != "cycles":

@@ -108,6 +108,8 @@ def explain(
 
 
 class Explainer:
+    """Explains the classes of one analysis, with the engine that found them."""
+
     def __init__(self, analysis: Analysis, engine: Engine) -> None:
         from sdif.engine.chains import Chains
 
@@ -115,6 +117,7 @@ class Explainer:
         self.chains = Chains(engine.solved.model, engine)
 
     def explain(self, name: str) -> Explanation:
+        """Why the variable has its class."""
         model, verdict = self.model, self.analysis.variables[name]
         j = model.index[name]
         base = Explanation(model, self.analysis.warnings, name, verdict, "")

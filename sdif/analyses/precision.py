@@ -141,4 +141,5 @@ def strength_of(figures: Precision | str, engine: Engine, only: str | None = Non
 
 
 def assess(model: Model, engine: Engine, only: str | None = None) -> Strength:
+    """Which verdicts are weak at the operating point."""
     return strength_of(figures_for(model, engine), engine, only)

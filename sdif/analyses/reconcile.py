@@ -168,6 +168,7 @@ class Reconciliation(Result):
         return self._steady()
 
     def status(self, row: int) -> str:
+        """Whether the row, counted from 0, has passed or failed, or is untestable or unsolved."""
         tested = self._tested
         if row in tested.errors:
             return "unsolved"
@@ -282,6 +283,7 @@ class Reconciliation(Result):
 def reconcile_readings(
     model: Model, readings: Readings, alpha: float, eliminate: bool, seed: int, exact: bool, time_limit: float | None
 ) -> Reconciliation:
+    """`reconcile`, for readings that have been read."""
     if not 1e-12 <= alpha < 1:
         raise InputError("alpha must be above 0 and below 1, such as 0.05")
     if len(readings.sensors) > limits.RECONCILED_SENSORS:

@@ -97,6 +97,7 @@ def reliability(
 
 
 def reliability_with(model: Model, engine: Engine, time: float | None, failure_rate: float | None) -> Reliability:
+    """`reliability`, with an engine at hand."""
     counts = model.counts
     moving = set().union(*(verdicts.moving for verdicts in engine.classify(counts)))
     required = required_columns(model, moving)

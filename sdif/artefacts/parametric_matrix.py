@@ -27,10 +27,12 @@ class Unsampled(Exception):
 
 
 def as_written(spelling: str) -> Real:
+    """The value of a rounded constant, from its spelling."""
     return gmpy2.mpfr(gmpy2.mpq(rounded(spelling).value))
 
 
 def margin(spelling: str) -> Real:
+    """How far the true value of a rounded constant may be from the written one."""
     return gmpy2.mpfr(gmpy2.mpq(rounded(spelling).margin))
 
 
@@ -70,13 +72,15 @@ class ParametricMatrix(ABC):
         return self.constants
 
     def variants(self, values: ConstantValues) -> list[ConstantValues]:
+        """The values of the constants, and the same shifted a little in each random direction."""
         return [values, *(shifted(values, self.constants, k + 1) for k in range(DIRECTIONS))]
 
     def screening(self, values: ConstantValues) -> list[Inputs]:
-        """The inputs of each lane of the tape."""
+        """The inputs of each variant of the traced numbers."""
         return [self.sample(0, variant)[0] for variant in self.variants(values)]
 
     def sample(self, point: int, values: ConstantValues) -> tuple[Inputs, dict[Traced, Real]]:
+        """The entries at one point for these constants, and the traced numbers worked out there so far."""
         key = (point, gmpy2.get_context().precision, frozenset(values.items()))
         if key not in self._samples:
             if len(self._samples) == _KEPT_SAMPLES:
@@ -85,6 +89,7 @@ class ParametricMatrix(ABC):
         return self._samples[key]
 
     def value(self, number: Traced, point: int, values: ConstantValues) -> Real:
+        """What a traced number comes to at one point, for these constants."""
         sample, known = self.sample(point, values)
         before = len(known)
         value = number.replayed(sample, known)
@@ -92,6 +97,7 @@ class ParametricMatrix(ABC):
         return value
 
     def spend(self, work: int) -> None:
+        """Count this work, and raise `Unsampled` once the budget is used up."""
         self.work_left -= work
         if self.work_left < 0:
             raise Unsampled
@@ -125,6 +131,7 @@ class TermMatrix(ParametricMatrix):
         super().__init__(model, pattern, work)
 
     def constants_for(self, rows: Iterable[int]) -> list[str]:
+        """The rounded constants in these rows."""
         return constants_in(self._coefficients[i, j] for i in rows for j in self.pattern[i])
 
     def _sample(self, point: int, values: ConstantValues) -> Inputs:

@@ -42,7 +42,7 @@ _REACH = 0.8  # The share of an effect that the margins must reach. Not 1: it is
 _MOST_CONSTANTS = 60
 # Up to this many equations, the audit also looks at how each sensor acts on each variable and on each other sensor.
 _THOROUGH_ROWS, _SINGLE_MOTIONS = 1500, 300
-_CANCELLED = 1e-30  # An entry this much below its shifted lanes is exactly zero.
+_CANCELLED = 1e-30  # An entry this much below its shifted variants is exactly zero.
 
 
 class Mend(NamedTuple):
@@ -58,6 +58,7 @@ class Mend(NamedTuple):
 
 
 def mended(model: Model, mends: Collection[Mend]) -> Model:
+    """The model with the mended values in the place of the written constants."""
     values = {spelling: value for mend in mends for spelling, value in mend.changed.items()}
     equations = list(model.equations)
     for i, equation in enumerate(equations if values else ()):
@@ -93,6 +94,7 @@ class Audit:
                 self.incomplete = True
 
     def linear(self, held: Collection[int]) -> "Audit":
+        """Look for artefacts by exact elimination, with each term as an unknown and these variables held."""
         with self._working():
             matrix = TermMatrix(self.model, _WORK)
             rows = self._rows(matrix, matrix.pattern, matrix.one)
@@ -152,7 +154,7 @@ class Audit:
         spared: int = -1,
         samples: list[Inputs] | None = None,
     ) -> dict[int, Row]:
-        """The matrix on the tape, without the entries that are artefacts by themselves."""
+        """The matrix in traced numbers, without the entries that are artefacts by themselves."""
         samples = samples or matrix.screening(self._base)
         rows: dict[int, Row] = {i: {} for i in pattern}
         for i, columns in pattern.items():

@@ -1,9 +1,9 @@
-"""The Jacobian of a nonlinear model as a function of its rounded constants, at points along a random walk.
+"""The Jacobian of a nonlinear model as a function of its rounded constants, at a series of random solutions.
 
 An equation that follows from the others but for rounding bends the solutions: it stops a reaction, or reverses one,
-or leaves no solution. Such an equation gets a *slack*, which frees the walk from it. Whether some constants make the
-slack vanish everywhere is then the question. The caller names some of these equations; others show because they will
-not quite close, or will not polish.
+or leaves no solution. Such an equation gets a *slack*, which frees the solutions from it. Whether some constants make
+the slack vanish everywhere is then the question. The caller names some of these equations; others show because they
+will not quite close, or will not polish.
 """
 
 from collections.abc import Collection, Hashable
@@ -75,7 +75,7 @@ class SampledJacobian(ParametricMatrix):
         return origin_at(self._problem, self._points[0])
 
     def _obstacle(self, origin: Origin, values: ConstantValues) -> int | None:
-        """Set the walk up from the origin. Returns an equation that needs a slack."""
+        """Find the first solution from the origin. Returns an equation that needs a slack."""
         self._search = Search(self._relaxed(), 0)
         problem = self._problem = self._search.problem(True, origin.pliable)
         system, names = problem.system, problem.simplified.names
@@ -149,7 +149,7 @@ class SampledJacobian(ParametricMatrix):
         return polish(system, point, self._problem.unknowns.constant, gmpy2.get_context().precision, x)
 
     def screening(self, values: ConstantValues) -> list[Inputs]:
-        """The plant follows the lanes' constants, but only where it does so readily.
+        """The plant follows the variants' constants, but only where it does so readily.
 
         At a pinch, or along an equation that nearly follows from the others, the least change in a constant would
         swing the plant, and every slope with it.

@@ -1,6 +1,6 @@
 """Elimination that notices sums which cancel to within the rounding of the constants.
 
-Each number is carried in several *lanes*: once for the constants as they are, and again for constants that are
+Each number is carried in several *variants*: once for the constants as they are, and again for constants that are
 shifted a very little in random directions. The differences show what the constants' whole ranges could do to it.
 Each number also remembers how it was computed, so that a suspect can be worked out again for other constants, or at
 another point of the plant, without repeating the elimination.
@@ -19,7 +19,7 @@ from sdif.model.expression import Number
 Inputs: TypeAlias = Callable[[Hashable], Real]  # The value of each input, for one point and one set of constants.
 
 BITS = 256
-SHIFT = 2.0**-48  # The lanes' constants differ by this share of their margins.
+SHIFT = 2.0**-48  # The variants' constants differ by this share of their margins.
 _ZERO = 2.0**-170
 # A sum that the margins could cancel changes by about its own size in most directions, but by next to nothing in some.
 # So there are several directions, and a far smaller change in any of them makes a suspect.
@@ -84,6 +84,7 @@ def is_suspect(variants: Sequence[Real], part: Sequence[Real] | None = None) -> 
 
 
 def traced_input(key: Hashable, samples: Sequence[Inputs]) -> Traced:
+    """An entry of the matrix as a traced number, with a variant from each sample."""
     number = Traced([sample(key) for sample in samples])
     number.key = key
     return number

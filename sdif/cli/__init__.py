@@ -11,6 +11,7 @@ _COLLECTIONS = (2_000_000, 5, 100)  # A large model is a million objects with no
 
 
 def main() -> None:
+    """Run the `sdif` command on the arguments of the process, and exit."""
     interrupts.listen()
     # Threads in the linear algebra cost more to start than they save here, and can change the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

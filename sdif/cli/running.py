@@ -25,6 +25,8 @@ _QUIET_SECONDS = 1.5
 
 
 def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+    """Several of Click's options as one decorator, in the order that the help shows."""
+
     def decorate(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -152,10 +154,12 @@ class Job:
         sys.exit(0 if result.ok else 1)
 
     def print_json(self, fields: dict[str, object]) -> None:
+        """Print one JSON object with these fields, after the schema's version."""
         stop_progress()
         emit_json({"schema": 1} | fields)
 
     def wrote(self, files: list[str], warnings: Iterable[str], ok: bool = True, **fields: object) -> NoReturn:
+        """Say which files were written, and exit."""
         if self.as_json:
             self.print_json({"files": files, "warnings": list(warnings)} | fields)
         else:
@@ -180,6 +184,7 @@ def _pairs(values: Iterable[str], name: str) -> dict[str, str]:
 
 
 def warn(lines: Iterable[str]) -> None:
+    """Print lines on standard error."""
     for line in lines:
         click.echo("\r\033[K" * sys.stderr.isatty() + inert(line), err=True)
 
@@ -206,6 +211,7 @@ class _Ticker(threading.Thread):
 
 
 def stop_progress() -> None:
+    """Clear the line of progress, if there is one."""
     for thread in threading.enumerate():
         if isinstance(thread, _Ticker):
             thread.done.set()

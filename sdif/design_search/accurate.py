@@ -43,6 +43,7 @@ class AccurateOutcome(NamedTuple):
 
 
 def slots_of(problem: DesignProblem) -> list[Slot]:
+    """Every meter that could be bought: each type on offer, as often as its variable has room."""
     model = problem.model
     return [
         Slot(j, offer, copy > 0)
@@ -77,12 +78,15 @@ class Accurate:
             self._add(1.0 * (self.columns == j), 1)
 
     def cost(self, chosen: Iterable[int]) -> float:
+        """The cost of the chosen slots."""
         return float(f"{math.fsum(self.costs[list(chosen)]):.14g}")
 
     def bought(self, chosen: Iterable[int]) -> Array:
+        """A 1 for each chosen slot, and a 0 for each other."""
         return 1.0 * np.isin(np.arange(len(self.slots)), list(chosen))
 
     def design(self, bought: Array) -> Array:
+        """The installed meters, and then those that are bought."""
         return np.concatenate([np.ones(self.accuracy.fixed), bought])
 
     @property
@@ -92,6 +96,7 @@ class Accurate:
         return self.bought(k for j, room in self.problem.room.items() for k in order[self.columns[order] == j][:room])
 
     def unmet(self, bought: Array) -> list[Requirement]:
+        """The requirements that fail with these slots bought."""
         missed = set(self.problem.unmet(self.columns[bought > 0].tolist()))
         missed.update(limit.need for limit, _ in self.accuracy.rows(self.design(bought)))
         return [need for need in self.problem.model.requirements if need in missed]
@@ -102,6 +107,7 @@ class Accurate:
         return self.solver.reaches(self.bound, cost)
 
     def next(self) -> AccurateOutcome:
+        """The cheapest design that has not been given yet, or the best found by the deadline."""
         if self.best is not None:
             self.excluded.append(self.best)
             self.solver.add_row(-math.inf, self.best.sum() - 1, np.flatnonzero(self.best).tolist())

@@ -22,6 +22,7 @@ class Blocker(NamedTuple):
 
 
 def structural_blocker(problem: DesignProblem, regimes: list[Motions], need: Requirement) -> Blocker:
+    """Why a requirement fails even with every candidate bought, and what would mend that."""
     model, j = problem.model, problem.model.index[need.variable]
     counts = problem.counts(problem.everything)
     if need.needs_sensor and j not in counts:

@@ -1,4 +1,8 @@
-"""The cheapest design: solve the programme, add the motions that its answer leaves short, and solve again."""
+"""The cheapest design: solve the programme, add the motions that its answer leaves short, and solve again.
+
+This is row generation for a covering problem: a variable has degree k if each of its motions meets k + 1 sensors. The
+condition is that of Luong, Maquin and Ragot for the cycles of a network (see Sources in docs/methods.md).
+"""
 
 import math
 from collections import Counter
@@ -37,6 +41,7 @@ class Cheapest:
         return self.programme.solver.reaches(self.bound, cost)
 
     def next(self) -> Outcome:
+        """The cheapest design that has not been given yet, or the best found by the deadline."""
         programme = self.programme
         if self.best is not None:
             programme.exclude(self.best)

@@ -21,12 +21,16 @@ _CLOSE = 1 - 1e-9
 
 
 class FrontPoint(NamedTuple):
+    """A design, with its cost and its mean time to failure."""
+
     cost: float
     mttf: float
     purchase: Purchase
 
 
 class Goal(NamedTuple):
+    """What is sought: the cheapest for `min_mttf`, the most reliable within `budget`, or the whole trade-off."""
+
     min_mttf: float | None
     budget: float | None
     pareto: bool
@@ -74,6 +78,7 @@ class Durable:
         return not self.simulated
 
     def answers(self) -> list[FrontPoint]:
+        """The designs on the front that meet the goal."""
         return [p for p in self.front if p.cost <= self.budget and p.mttf >= (self.goal.min_mttf or 0) * _CLOSE]
 
     def choice(self) -> FrontPoint | None:

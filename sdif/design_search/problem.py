@@ -54,9 +54,11 @@ class DesignProblem:
         return tuple(Counter(self.room).elements())
 
     def cost(self, purchase: Purchase) -> float:
+        """The cost of the new sensors."""
         return float(f"{math.fsum(self.costs[j] for j in purchase):.14g}")
 
     def counts(self, purchase: Iterable[int]) -> dict[int, int]:
+        """The number of sensors on each measured variable after the purchase."""
         counts = Counter(self.installed)
         counts.update(purchase)
         return dict(sorted(counts.items()))
@@ -67,6 +69,7 @@ class DesignProblem:
         return [cut for motions, own in self._views(needs or self.needs) for cut in motions.cuts(weights, own)]
 
     def unmet(self, purchase: Iterable[int]) -> list[Requirement]:
+        """The requirements that fail after the purchase."""
         counts, index = self.counts(purchase), self.model.index
         fewest = dict.fromkeys(self.needs, math.inf)
         for motions, own in self._views(self.needs):

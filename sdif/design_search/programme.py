@@ -24,6 +24,8 @@ class ProgrammeSolution(NamedTuple):
 
 
 class Programme:
+    """The programme of one design problem. `tell` hears the lower bound as it rises."""
+
     def __init__(self, problem: DesignProblem, deadline: Deadline, tell: Callable[[float], None]) -> None:
         """`tell` hears the lower bound as it rises during a solve."""
         self.problem = problem
@@ -68,6 +70,7 @@ class Programme:
         self.solver.add_row(-math.inf, len(purchase) - 1, sorted(self._slots(purchase)))
 
     def allows(self, purchase: Purchase) -> bool:
+        """Whether the purchase contains none of the designs that have been excluded."""
         return not any(Counter(other) <= Counter(purchase) for other in self.excluded)
 
     def _slots(self, purchase: Purchase) -> list[int]:

@@ -1,4 +1,4 @@
-"""A 0/1 programme in HiGHS that gains rows between solves, and stops when the clock says so."""
+"""A 0/1 programme in HiGHS that gains rows between solves, and stops at the deadline."""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -70,6 +70,7 @@ class Solver:
         return bound - _TOLERANCE * self.unit if self.coarse else bound
 
     def add_row(self, low: float, high: float, columns: Sequence[int], factors: Sequence[float] | None = None) -> None:
+        """Hold the sum of these columns, times their factors if there are any, from `low` to `high`."""
         values = np.ones(len(columns)) if factors is None else np.array(factors, float)
         self.highs.addRow(low, high, len(columns), np.array(columns, np.int32), values)
 

@@ -20,12 +20,16 @@ _TREE_WORK, _SIDES = 30_000, 4
 
 
 class Chain(NamedTuple):
+    """The blocks that give a variable, in order; the sensors that they use; and a formula, if it is short."""
+
     blocks: list[Block]
     sensors: list[int]
     formula: str
 
 
 class Chains:
+    """Finds the chain for any observable or redundant variable of a model."""
+
     def __init__(self, model: Model, engine: Engine) -> None:
         self.model, self.engine = model, engine
         self._derivers: dict[int, Deriver] = {}

@@ -185,6 +185,7 @@ class CorrectedModel:
         return self._literal[cause]
 
     def artefacts(self) -> list[Artefact]:
+        """The rounding and smoothing that were found, and taken out of the equations."""
         found = [rounding_artefact(self.written, mend) for mend in self.mends if mend.changed]
         if self.smoothings and self._smoothing_matters():
             found.append(smoothing_artefact(self.written, self.smoothings))
@@ -225,6 +226,8 @@ def _fingerprint(solved: Solved, counts: dict[int, int]) -> Hashable:
 
 
 def rounding_artefact(model: Model, mend: "Mend") -> Artefact:
+    """A mend of rounded constants, as the user is told of it."""
+
     def named(spelling: str) -> str:
         return f"{model.constant_names[spelling]} = {spelling}" if spelling in model.constant_names else spelling
 
@@ -247,6 +250,7 @@ def rounding_artefact(model: Model, mend: "Mend") -> Artefact:
 
 
 def smoothing_artefact(model: Model, smoothings: list["Smoothing"]) -> Artefact:
+    """Smoothed switches that were taken as hard, as the user is told of them."""
     equations = tuple(dict.fromkeys(smoothing.label for smoothing in smoothings))
     constants = tuple(dict.fromkeys(f"{smoothing.constant:g}" for smoothing in smoothings))
     text = (

@@ -104,6 +104,7 @@ class Engine:
             raise NoWitnessError("\n".join(self.warnings)) from None
 
     def classify(self, held: Collection[int]) -> list[Verdicts]:
+        """The verdicts in each regime, with sensors on the `held` variables."""
         progress("eliminating the unmeasured variables")
         return self.decide(lambda regimes: [motions.classify(held) for motions in regimes])
 
@@ -114,4 +115,5 @@ def with_notes(model: Model, notes: list[str]) -> tuple[str, ...]:
 
 
 def classes(model: Model, verdicts: Verdicts, unknown: Collection[int] = ()) -> list[str]:
+    """The class of each variable; `unknown` lists those that have none."""
     return classes_of(model.counts, len(model.variables), verdicts, unknown)

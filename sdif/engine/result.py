@@ -122,8 +122,10 @@ def plain_fields(record: NamedTuple) -> dict[str, object]:
 
 
 def finite(value: float | None) -> float | str | None:
+    """The value for JSON, which has no infinity."""
     return "unbounded" if value == math.inf else value
 
 
 def time_fields(time: object, moment: datetime | None) -> dict[str, object]:
+    """The JSON keys for a row's time: as it was given, and as it was understood."""
     return {"time": None if time is None else str(time), "timestamp": moment and moment.isoformat()}

@@ -43,6 +43,7 @@ class Argument(NamedTuple):
 def run_tree(
     model: Model, seed: int, depth: int = MAX_DEPTH, size: int = MAX_SIZE, beside: bool = False
 ) -> "TreeVerdicts":
+    """The zero-check tree's verdicts. It has a smaller budget if it runs `beside` a witness."""
     from sdif.symbolic.classes import decide
     from sdif.symbolic.zero_check import TreeLimits
 

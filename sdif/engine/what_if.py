@@ -20,6 +20,8 @@ class Change(NamedTuple):
 
 
 class WhatIf(NamedTuple):
+    """What changes if each sensor fails (`losses`), and if each candidate is bought (`gains`)."""
+
     losses: Mapping[str, Change]
     gains: Mapping[str, Change]
 

@@ -33,6 +33,7 @@ class Pattern:
 
 
 def no_residuals(_: int) -> Array:
+    """The residuals of a row that has no redundancy equation."""
     return np.zeros(0)
 
 

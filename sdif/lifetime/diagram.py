@@ -1,4 +1,8 @@
-"""A decision diagram of the tolerated sets of failures, and the probabilities and counts that it gives."""
+"""A decision diagram of the tolerated sets of failures, and the probabilities and counts that it gives.
+
+It is an ordered binary decision diagram, with a level for each measured variable. Reliability is defined as by Maquin,
+Luong and Paris (see Sources in docs/methods.md).
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -63,6 +67,7 @@ class Diagram:
         return values[self.root]
 
     def tolerates(self, failed: set[int]) -> bool:
+        """Whether the required variables stay known once these sensors have failed."""
         node = self.root
         for j, level in zip(self.sensors, self.levels, strict=True):
             node = level[node, int(j in failed)]

@@ -18,6 +18,7 @@ _MOST_ENTRIES, _ZERO, _TRIALS = 60_000_000, 1e-11, 1000
 
 
 def enumerate_part(part: SensorGroup, seed: int) -> Diagram | None:
+    """The group's diagram; None if the group is too large, or exact elimination disagrees with it."""
     if len(part.sensors) > MOST_SENSORS or len(part.rules) > 1 or (start := _matrix(part, seed)) is None:
         return None
     batches, levels = [start[:, :, None]], []

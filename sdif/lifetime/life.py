@@ -38,6 +38,7 @@ class ExactLife:
         return failed, working
 
     def curve(self, times: Array) -> Array:
+        """R(t) at each of the times."""
         total = np.ones(len(times))
         for diagram in self.diagrams:
             total *= diagram.reliability(*self._chances(diagram, times))
@@ -88,20 +89,26 @@ class ExactLife:
 
 
 class SimulatedLife:
+    """The figures of `ExactLife` from seeded runs: the time at which each ended, and the sensor that ended it."""
+
     def __init__(self, times: Array, causes: Array) -> None:
         self.times, self.causes, self.runs = np.sort(times), causes, len(times)
         self.mttf, self.work = float(times.mean()), 0
 
     def curve(self, times: Array) -> Array:
+        """The share of runs that outlast each of the times."""
         return 1 - np.searchsorted(self.times, times, side="right") / self.runs
 
     def blame(self) -> dict[int, float]:
+        """The share of runs that the failure on each variable ends."""
         return {j: number / self.runs for j, number in Counter(self.causes.tolist()).items() if j >= 0}
 
     def survivors(self) -> None:
+        """A simulation cannot count the tolerated sets."""
         return None
 
     def mttf_interval(self) -> tuple[float, float] | None:
+        """A confidence interval for the mean time to failure."""
         if math.isinf(self.mttf):
             return None
         margin = Z95 * float(self.times.std(ddof=1)) / math.sqrt(self.runs)

@@ -22,6 +22,8 @@ class Rule(NamedTuple):
 
 
 class SensorGroup(NamedTuple):
+    """Sensors that depend on each other, and the rule that says which of their failures each regime tolerates."""
+
     sensors: list[int]
     rules: list[Rule]
 

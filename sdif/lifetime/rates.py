@@ -22,5 +22,6 @@ def failure_rates(
 
 
 def required_columns(model: Model, lost: Collection[int]) -> list[int]:
+    """The variables in requirements; if there are none, all that are not `lost` already."""
     named = sorted({model.index[need.variable] for need in model.requirements})
     return named or [j for j in range(len(model.variables)) if j not in lost]

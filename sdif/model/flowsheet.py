@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
+    """A piece of equipment, with the names of the streams that enter and leave it."""
+
     name: str
     kind: str
     inlets: tuple[str, ...]

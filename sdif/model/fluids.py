@@ -66,6 +66,7 @@ class Spec(NamedTuple):
         return f"INCOMP::{name}" if back_end == "incomp" else _FORMULAS.get(name, name)
 
     def text(self, arguments: Sequence[str]) -> str:
+        """The call as it is written in a model, given the text of its two arguments."""
         return (
             f'props("{self.output}", "{self.first}", {arguments[0]}, "{self.second}", {arguments[1]}, "{self.fluid}")'
         )
@@ -77,6 +78,7 @@ def _key(text: str) -> str:
 
 
 def is_props(operator: str) -> bool:
+    """Whether the operator is a call of `props`."""
     return operator.startswith(FUNCTION + _MARK)
 
 

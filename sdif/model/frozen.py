@@ -7,6 +7,8 @@ V = TypeVar("V")
 
 
 class Frozen(dict[K, V]):
+    """A dictionary that cannot be changed."""
+
     def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("a Model cannot be changed; with_sensors, with_sigmas and with_functions give changed copies")
 

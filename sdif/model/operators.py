@@ -37,7 +37,8 @@ class Maths(Protocol):
     def call(self, name: str, a: Quantity | int) -> Quantity:
         """An elementary function, by its name in Python's `math`."""
 
-    def pi(self) -> Quantity: ...
+    def pi(self) -> Quantity:
+        """The number pi."""
 
     def choose(self, test: Quantity, above: Quantity | int, otherwise: Quantity | int) -> Quantity:
         """`above` where the test is above zero."""
@@ -47,6 +48,8 @@ class Maths(Protocol):
 
 
 class Formulas(Maths, Protocol):
+    """`Maths` for formulas, which may also hold dependency-only functions."""
+
     def opaque(self, name: str, arguments: Sequence[Quantity]) -> Quantity:
         """A function of which only the dependencies are known."""
 
@@ -105,6 +108,7 @@ class Operator(NamedTuple):
     exact: Callable[[Sequence[Exact]], Exact] | None = None
 
     def domain_of(self, operand: int) -> Domain:
+        """Where the operand with this number must lie."""
         return self.domain[min(operand, len(self.domain) - 1)]
 
     def vanishes_with(self, operand: int) -> bool:
@@ -113,6 +117,7 @@ class Operator(NamedTuple):
 
 
 def size_of(value: Exact) -> Exact:
+    """The absolute value."""
     return -value if value < 0 else value
 
 
@@ -263,10 +268,12 @@ def whole_power(n: int) -> Operator:
 
 
 def is_switch(name: str) -> bool:
+    """Whether the operator has a corner or a jump, as abs and if do."""
     return name in OPERATORS and OPERATORS[name].switch is not None
 
 
 def is_function(name: str) -> bool:
+    """Whether the operator is a dependency-only function."""
     return name[0] == FUNCTION
 
 

@@ -19,6 +19,8 @@ Key = TypeVar("Key")  # A name, a tag or a Pyomo component.
 
 
 class Equation(NamedTuple):
+    """`left = right`, with the line of the file that it comes from."""
+
     label: str
     left: Expr
     right: Expr
@@ -51,6 +53,8 @@ class Stream(NamedTuple):
 
 
 class Attributes(NamedTuple):
+    """What a `variable` statement says. A `guess` starts a search; a `nominal` value is where the plant runs."""
+
     min: float | None = None
     max: float | None = None
     guess: float | None = None
@@ -191,6 +195,7 @@ class Model:
         return [self.columns_of(equation) for equation in self.equations]
 
     def columns_of(self, equation: Equation) -> list[int]:
+        """The number of each variable that stands in the equation."""
         index = self.index
         return [index[name] for name in variables_in(equation.left, equation.right)]
 
@@ -249,12 +254,15 @@ class Model:
         return self.candidate_types.get(name, (self.places[name],))
 
     def unfolded_sides(self, equation: Equation) -> tuple[Expr, Expr]:
+        """The two sides, with each rounded constant as a leaf of its own."""
         return self.unfolded.get(equation.label) or (equation.left, equation.right)
 
     def names(self, columns: Iterable[int]) -> tuple[str, ...]:
+        """The variables with these numbers, in the model's order."""
         return tuple([self.variables[j] for j in sorted(columns)])
 
     def labels(self, rows: Iterable[int]) -> tuple[str, ...]:
+        """The labels of the equations with these numbers, in the model's order."""
         return tuple([self.equations[i].label for i in sorted(rows)])
 
     def resolve(self, variable: object) -> str:
@@ -335,6 +343,7 @@ class Model:
         return replace(self, sensors=sensors, sensor_types=types, source="")
 
     def with_sensors_of(self, other: "Model") -> "Model":
+        """This model, with the other's sensors and their correlations."""
         return replace(self, sensors=other.sensors, sensor_types=other.sensor_types, correlations=other.correlations)
 
     def part(self, rows: Collection[int], columns: Collection[int]) -> "Model":
@@ -370,6 +379,7 @@ def sensor_name(variable: str, number: int) -> str:
 
 
 def name_of(variable: object) -> str:
+    """The name of a variable that is given as text or as a Pyomo component."""
     return variable if isinstance(variable, str) else str(getattr(variable, "name", variable))
 
 

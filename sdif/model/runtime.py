@@ -44,6 +44,7 @@ def time_limited(seconds: float) -> Iterator[None]:
 
 
 def time_is_up() -> bool:
+    """Whether the time limit of the current search has passed."""
     return time.monotonic() >= _deadline.get()
 
 

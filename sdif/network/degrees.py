@@ -1,4 +1,7 @@
-"""The least-metered cycle through each stream (rule V), by shortest paths between the trees of the forest."""
+"""The least-metered cycle through each stream (rule V), by shortest paths between the trees of the forest.
+
+The rules are those of Maquin, Luong and Ragot (see Sources in docs/methods.md).
+"""
 
 from bisect import bisect_left
 from heapq import heappop, heappush

@@ -2,6 +2,9 @@
 
 An unmeasured stream is observable if it is on no unmeasured cycle (rules III and IV): a bridge. A measured stream
 is redundant if no unmeasured path joins its ends (rules I and II): it runs between two trees.
+
+The rules are those of Maquin, Luong and Ragot (see Sources in docs/methods.md). The bridges are found by Tarjan's
+method.
 """
 
 from collections.abc import Container

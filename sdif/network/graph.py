@@ -23,11 +23,14 @@ class Balance(NamedTuple):
 
 
 class GraphMotions:
+    """The `Motions` of a carriage network, from its graph."""
+
     def __init__(self, network: Network, seed: int) -> None:
         self.network, self.seed = network, seed
         self._forest: tuple[set[int], SpanningForest] | None = None
 
     def forest(self, held: Collection[int]) -> SpanningForest:
+        """A spanning forest of the streams that are not held. The latest is kept."""
         key = set(held)
         if self._forest is None or self._forest[0] != key:
             self._forest = (key, SpanningForest(self.network, key))

@@ -1,4 +1,4 @@
-"""Sparse LU factorisation, by SuperLU through SciPy (Demmel and others, SIAM J. Matrix Anal. Appl. 20, 1999).
+"""Sparse LU factorisation, by SuperLU through SciPy.
 
 Each function takes a square matrix and returns a `Solve`. It raises RuntimeError if it meets a pivot of zero.
 """

@@ -1,4 +1,7 @@
-"""Damped minimum-norm solutions of sparse linear systems whose rows may be dependent."""
+"""Damped minimum-norm solutions of sparse linear systems whose rows may be dependent.
+
+This is Tikhonov's regularisation, with iterative refinement. Dense columns are removed by matrix stretching.
+"""
 
 import numpy as np
 from scipy.linalg import solve_triangular

@@ -57,6 +57,7 @@ def occurrence_matrix(analysis: Analysis) -> str:
 
 
 def signature_matrix(analysis: Analysis, diagnosis: "Diagnosis") -> str:
+    """SVG of which sensors stand in each redundancy equation."""
     index = analysis.model.index
     rows = [_Row(f"r{k}", "", [index[name] for name in row]) for k, row in enumerate(diagnosis.signature, 1)]
     columns = dict.fromkeys(j for row in rows for j in row.columns)
@@ -129,6 +130,7 @@ def _bands(rows: list[_Row], kinds: list[str], left: float, top: float, cell: fl
 
 
 def reliability_curve(result: "Reliability") -> str:
+    """SVG of R(t)."""
     left, top, width, height = 58, 34, 540, 240
     end = result.curve[-1][0]
 

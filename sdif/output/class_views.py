@@ -39,6 +39,7 @@ def clipped(
 
 
 def method_text(analysis: Analysis) -> str:
+    """How the classes were decided, in a line."""
     witness = analysis.witness
     if analysis.method != "sdif":
         return {
@@ -55,6 +56,7 @@ def method_text(analysis: Analysis) -> str:
 
 
 def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iterator[Section]:
+    """What `analyse` prints. With `everything`, no list is cut short; `equations` adds blocks and roles."""
     model, roles = analysis.model, Counter(analysis.equations.values())
     order = sorted(analysis.to_records(), key=lambda record: CLASSES.index(record["class"]))
     groups = {"Sensors": [r for r in order if r["sensors"]], "Unmeasured": [r for r in order if not r["sensors"]]}
@@ -116,6 +118,7 @@ def _equations(analysis: Analysis, everything: bool, equations: bool) -> Iterato
 
 
 def witness_view(analysis: Analysis, everything: bool) -> Iterator[Section]:
+    """What `analyse --witness` adds."""
     witness, attributes = analysis.witness or {}, analysis.model.attributes
     if witness.get("values"):
         yield from (Heading("Witness"), witness["note"])
@@ -129,6 +132,7 @@ def _short(text: str, everything: bool) -> str:
 
 
 def cycles_view(model: Model, cycles: Sequence[Sequence[str]]) -> Iterator[Section]:
+    """What `analyse --cycle-matrix` adds, given the streams of each cycle."""
     yield Heading(f"Matrix of all {counted(len(cycles), 'cycle')} (* marks a measured stream)")
     yield Table(
         (*(name + "*" * (name in model.sensors) for name in model.variables), "sensors"),
@@ -143,6 +147,7 @@ def cycles_view(model: Model, cycles: Sequence[Sequence[str]]) -> Iterator[Secti
 
 
 def comparison_view(comparison: "Comparison", everything: bool) -> Iterator[Section]:
+    """What `compare` prints."""
     methods = list(comparison.analyses)
     yield Heading(f"{comparison.model.name}: {comparison.summary}")
     yield Table(
@@ -173,6 +178,7 @@ def _step_rows(model: Model, steps: Sequence[Step]) -> list[tuple[object, ...]]:
 
 
 def explanation_view(explanation: "Explanation", everything: bool) -> Iterator[Section]:
+    """What `explain` prints."""
     verdict, most = explanation.verdict, 10**9 if everything else 30
     yield Heading(f"{explanation.variable} is {verdict.kind}")
     yield explanation.reason[0].upper() + explanation.reason[1:] + "."

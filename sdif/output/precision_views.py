@@ -35,6 +35,7 @@ def _advice(figures: "Figures") -> tuple[str, str]:
 
 
 def precision_view(result: "Precision", everything: bool) -> Iterator[Section]:
+    """What `precision` prints."""
     model = result.model
     yield Heading(f"{model.name}: {result.summary}")
     yield "The smallest bias is the one that the chi-square test at 5 % finds nine times in ten."
@@ -62,6 +63,7 @@ def precision_view(result: "Precision", everything: bool) -> Iterator[Section]:
 
 
 def strength_view(strength: Strength, everything: bool) -> Iterator[Section]:
+    """The weak verdicts, as other commands print them."""
     if strength.weak:
         yield Heading("Weak at the operating point")
         yield from clipped((), list(strength.weak.items()), everything, _WEAK_ROWS)

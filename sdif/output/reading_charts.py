@@ -34,6 +34,7 @@ class Account(NamedTuple):
 
 
 def account(result: "Reconciliation") -> Account:
+    """What the report shows of reconciled readings."""
     shown, rows, tally = sorted(result.failed + result.unsolved), [], Counter[str]()
     explained = result.explanations()
     for causes in explained.values():

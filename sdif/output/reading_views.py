@@ -17,6 +17,7 @@ _PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 8
 
 
 def table_view(table: "ReadingTable", everything: bool) -> Iterator[Section]:
+    """What `readings` prints."""
     yield Heading(f"{table.readings.file}: {table.summary}")
     several = len({part.sheet for part in table.layout}) > 1
     parts = [(part.sheet if several else "", part.place, part.heading[:40], *part[3:]) for part in table.layout]
@@ -30,6 +31,7 @@ def table_view(table: "ReadingTable", everything: bool) -> Iterator[Section]:
 
 
 def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool) -> Iterator[Section]:
+    """What `reconcile` prints; with `detail`, also the estimates of a few rows."""
     size = len(result.times)
     yield Heading(f"{result.model.name}: {result.summary}")
     yield f"A sound row fails by chance {100 * result.alpha:g} % of the time."
@@ -84,11 +86,13 @@ def _together_view(result: "Reconciliation", everything: bool) -> Iterator[Secti
 
 
 def row_text(result: "Reconciliation", row: int) -> str:
+    """A row's number from 1, with its time if it has one."""
     time = result.times[row]
     return f"row {row + 1}" if time is None else f"row {row + 1} ({time})"
 
 
 def cause_text(cause: "Cause") -> str:
+    """The faults of one explanation, each with its size."""
     return " and ".join(f"{name} {size:+.4g}" for name, size in zip(cause.faults, cause.sizes, strict=True))
 
 

@@ -19,10 +19,12 @@ _MATRIX_COLUMNS = 20
 
 
 def degree_text(degree: "Degree") -> str:
+    """A degree of redundancy in words, such as "2 or more"."""
     return "unobservable" if degree.degree is None else f"{degree.degree}{'' if degree.exact else ' or more'}"
 
 
 def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Section]:
+    """What `diagnose` prints."""
     model = diagnosis.model
     ranked = sorted(
         diagnosis.variables.items(),
@@ -96,6 +98,7 @@ def _within(interval: tuple[float, float] | None) -> str:
 
 
 def reliability_view(result: "Reliability", everything: bool) -> Iterator[Section]:
+    """What `reliability` prints."""
     unit = "/rate" * result.per_rate
     yield Heading(f"{result.model.name}: {result.summary}")
     facts = [("Required", listing(result.required) or "nothing is known")]
@@ -130,6 +133,7 @@ def _with_types(option: "Option") -> list[str]:
 
 
 def design_view(design: "Design", everything: bool) -> Iterator[Section]:
+    """What `design` prints."""
     yield Heading(f"{design.model.name}: {design.summary}")
     if design.status == "feasible" and design.mttf is None:
         yield "The search was stopped early. This design meets every requirement; a cheaper one may exist."

@@ -17,10 +17,12 @@ def inert(text: str) -> str:
 
 
 def is_out_of_room(error: BaseException) -> bool:
+    """Whether the error comes from a full disk, a quota or a limit on a file's size."""
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def emit(text: str) -> None:
+    """Write text to standard output."""
     stream = sys.stdout
     if isinstance(getattr(stream, "buffer", None), io.RawIOBase):
         # Unbuffered, a write that finds room for only a part says nothing of the rest.

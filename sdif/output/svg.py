@@ -17,22 +17,27 @@ LETTER = 7.4  # A generous mean width of a letter of the 12-pixel font.
 
 
 def safe(text: str) -> str:
+    """A user's text, made harmless as markup."""
     return escape(printable(text))
 
 
 def shortened(text: str, most: int = 26) -> str:
+    """The text, with its middle cut out if it is longer than `most`."""
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
 
 
 def label(x: float, y: float, text: str, anchor: str = "start", fill: str = INK, more: str = "") -> str:
+    """A text element. `more` holds further attributes, as markup."""
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{fill}"{more}>{safe(text)}</text>'
 
 
 def rectangle(x: float, y: float, width: float, height: float, more: str) -> str:
+    """A rect element. `more` holds further attributes, as markup."""
     return f'<rect x="{x:.2f}" y="{y:.2f}" width="{width:.2f}" height="{height:.2f}" {more}/>'
 
 
 def legend(x: float, y: float, kinds: Iterable[str]) -> str:
+    """The mark and the name of each of these classes."""
     parts = []
     for kind in (kind for present in [set(kinds)] for kind in COLOURS if kind in present):
         parts.append(label(x, y, f"{MARKS[kind]} {kind}", fill=COLOURS[kind]))
@@ -41,6 +46,7 @@ def legend(x: float, y: float, kinds: Iterable[str]) -> str:
 
 
 def picture(title: str, width: float, height: float, parts: Iterable[str], more: str = "") -> str:
+    """A whole SVG document, of these elements."""
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" aria-label="{safe(title)}" width="{width:.0f}" '
         f'height="{height:.0f}" viewBox="0 0 {width:.0f} {height:.0f}" font-family="sans-serif" font-size="12"{more}>'

@@ -21,6 +21,8 @@ _WIDTH, _RICH_ROWS = 100, 400
 
 
 class Heading(NamedTuple):
+    """A bold line, after an empty one."""
+
     text: str
 
 
@@ -41,6 +43,7 @@ Section: TypeAlias = str | Heading | Verbatim | Table
 
 
 def show(parts: Iterable[Section]) -> None:
+    """Print the sections, wrapped to the terminal's width."""
     terminal = sys.stdout.isatty()
     console = Console(highlight=False, force_terminal=terminal, width=None if terminal else 100_000)
     lines: list[str] = []

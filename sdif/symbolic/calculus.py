@@ -39,10 +39,12 @@ class Calculus:
         return any(node.kind is FormulaKind.CALL and node.name[0] != FUNCTION for node in self.graph.nodes)
 
     def residual(self, equation: Equation) -> Formula:
+        """The left side less the right."""
         terms = signed_terms(equation.left, equation.right)
         return self.graph.sum([(self.formula(term), mpq(weight)) for weight, term in terms])
 
     def formula(self, expr: Expr) -> Formula:
+        """An expression as a formula of the graph."""
         if isinstance(expr, str):
             return self.graph.variable(expr)
         if not isinstance(expr, tuple):
@@ -90,6 +92,7 @@ class Calculus:
         return graph.lift((entry.symbolic or entry.value)(self, parts))
 
     def power(self, base: Formula, exponent: mpq) -> Formula:
+        """The base to any exponent."""
         graph = self.graph
         if exponent.denominator == 1 and abs(exponent) <= _LARGEST_WHOLE_POWER:
             return graph.product([(base, int(exponent))])
@@ -127,6 +130,7 @@ class Calculus:
         return graph.zero if a is graph.one else graph.call("log", [a])
 
     def call(self, name: str, a: Quantity | int) -> Formula:
+        """An elementary function, as `Maths` asks."""
         graph = self.graph
         argument = graph.lift(a)
         if name == "sqrt":
@@ -143,12 +147,15 @@ class Calculus:
         return graph.call(name, [argument])
 
     def pi(self) -> Formula:
+        """Pi, as a parameter."""
         return self.graph.parameter("pi")
 
     def resolution(self) -> Formula:
+        """Formulas are exact."""
         return self.graph.zero
 
     def choose(self, test: Quantity, above: Quantity | int, otherwise: Quantity | int) -> Formula:
+        """The branch on the side that is chosen for this switch."""
         formula = self.graph.lift(test)
         if formula.kind is FormulaKind.NUMBER:
             side = bool(formula.number > 0)
@@ -159,6 +166,7 @@ class Calculus:
         return self.graph.lift(above if side else otherwise)
 
     def opaque(self, name: str, arguments: Sequence[Quantity]) -> Formula:
+        """A call of a dependency-only function."""
         return self.graph.call(FUNCTION + name, map(self.graph.lift, arguments))
 
     def undone(self, call: Formula) -> tuple[Formula, tuple[int, ...]] | None:

@@ -51,6 +51,7 @@ def decide(model: Model, limits: TreeLimits, seed: int = 0, work: int = WORK) ->
 
 
 def on_each_side(model: Model, seed: int, work: int, most: int) -> Iterator[Sdif]:
+    """The method's derivatives for up to `most` choices of a side for each switch."""
     yield (first := Sdif(model, seed, work))
     for sides in _other_sides(len(first.calculus.switches), most, seed):
         yield Sdif(model, seed, work, sides)
@@ -69,6 +70,8 @@ def _other_sides(switches: int, most: int, seed: int) -> Iterator[Sides]:
 
 
 class Classes:
+    """The classes that follow from the derivatives of one regime."""
+
     def __init__(self, sdif: Sdif, limits: TreeLimits) -> None:
         self.sdif, self.limits, self.model = sdif, limits, sdif.model
         self.free = set(sdif.variables) - sdif.measured - sdif.slopes.keys()
@@ -108,6 +111,7 @@ class Classes:
         return None
 
     def kind(self, j: int) -> str:
+        """The class of the variable with this number; it may be unknown."""
         variable = self.sdif.variables[j]
         entries, doubt = self._entries(variable)
         if self._nonzero(entries):

@@ -34,6 +34,7 @@ class Explicit(NamedTuple):
         return self.second is self.first
 
     def vanishes(self, formula: Formula) -> bool:
+        """Whether the formula is zero once the explicit equations are substituted."""
         if formula.kind is FormulaKind.NUMBER:
             return not formula.number
         return self.first[formula] == 0

@@ -18,6 +18,8 @@ _LONGEST = 10**6
 
 
 class FormulaKind(IntEnum):
+    """The kinds of node. A named one stands for its single operand, and is shown by its name."""
+
     NUMBER = 0
     PARAMETER = 1
     VARIABLE = 2
@@ -87,6 +89,8 @@ def _by_index(weighted: Weighted) -> int:
 
 
 class Graph:
+    """Makes formulas, and gives the same node for the same formula."""
+
     def __init__(self) -> None:
         self.nodes: list[Formula] = []
         self._known: dict[object, Formula] = {}
@@ -107,27 +111,34 @@ class Graph:
         return node
 
     def number(self, value: mpq | int | Fraction) -> Formula:
+        """An exact number."""
         return self._node(FormulaKind.NUMBER, number=mpq(value))
 
     def lift(self, value: object) -> Formula:
+        """A formula as it is, or a whole number as a formula."""
         if isinstance(value, Formula):
             return value
         assert isinstance(value, int)
         return self.number(value)
 
     def variable(self, name: str) -> Formula:
+        """A variable of the model."""
         return self._node(FormulaKind.VARIABLE, name=name)
 
     def parameter(self, name: str) -> Formula:
+        """A constant with no value."""
         return self._node(FormulaKind.PARAMETER, name=name)
 
     def call(self, name: str, arguments: Iterable[Formula], by: tuple[int, ...] = ()) -> Formula:
+        """A function of the arguments, or its derivative `by` those with these numbers."""
         return self._node(FormulaKind.CALL, tuple([(argument, 1) for argument in arguments]), name=name, by=by)
 
     def named(self, formula: Formula, name: str) -> Formula:
+        """The formula as one node that is not merged into others."""
         return self._node(FormulaKind.NAMED, ((formula, 1),), name=name)
 
     def sum(self, terms: Iterable[Weighted]) -> Formula:
+        """The sum of the terms, each times its weight."""
         weights: dict[Formula, mpq | int] = {}
         constant: mpq | int = 0
         for term, weight in terms:
@@ -147,6 +158,7 @@ class Graph:
         return self._node(FormulaKind.SUM, tuple(operands), constant)
 
     def product(self, factors: Iterable[Weighted]) -> Formula:
+        """The product of the factors, each to its whole power."""
         powers: dict[Formula, mpq | int] = {}
         scale: mpq | int = 1
         for factor, power in factors:

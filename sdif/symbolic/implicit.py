@@ -1,4 +1,8 @@
-"""Implicit derivatives block by block, and the redundancy matrix R."""
+"""Implicit derivatives block by block, and the redundancy matrix R.
+
+This is the first half of the SDIF method (see Sources in docs/methods.md): the implicit function theorem gives the
+slope of each observable variable by each measured one.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection

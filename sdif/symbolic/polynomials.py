@@ -15,6 +15,7 @@ _EXPANDED_TERMS = 40
 
 
 def accumulate(total: ModularPolynomial, factor: int, source: ModularPolynomial, prime: int) -> None:
+    """Add `factor` times `source` to `total`, and drop the terms that cancel."""
     for monomial, value in source.items():
         if value := (total.get(monomial, 0) + factor * value) % prime:
             total[monomial] = value
@@ -23,6 +24,7 @@ def accumulate(total: ModularPolynomial, factor: int, source: ModularPolynomial,
 
 
 def multiplied(a: ModularPolynomial, b: ModularPolynomial, prime: int) -> ModularPolynomial:
+    """The product of two polynomials."""
     total: ModularPolynomial = {}
     for monomial, value in a.items():
         accumulate(total, value, {tuple(sorted(monomial + other)): v for other, v in b.items()}, prime)
@@ -30,6 +32,7 @@ def multiplied(a: ModularPolynomial, b: ModularPolynomial, prime: int) -> Modula
 
 
 def divided_by(monomial: ModularMonomial, symbols: Iterable[int]) -> ModularMonomial:
+    """The monomial without these symbols, which must be in it."""
     rest = list(monomial)
     for symbol in symbols:
         rest.remove(symbol)
@@ -37,6 +40,7 @@ def divided_by(monomial: ModularMonomial, symbols: Iterable[int]) -> ModularMono
 
 
 def symbols_of(polynomial: ModularPolynomial) -> set[int]:
+    """The symbols that stand in the polynomial."""
     return {symbol for monomial in polynomial for symbol in monomial}
 
 
@@ -53,6 +57,7 @@ class Expansion:
         self._defined: set[Formula] = set()
 
     def add(self, residual: Formula) -> None:
+        """Add the equation `residual = 0`, with its denominators cleared."""
         self._add_cleared(self._expand(residual))
 
     def _add_cleared(self, polynomial: ModularPolynomial) -> None:

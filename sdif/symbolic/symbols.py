@@ -53,6 +53,8 @@ class _Formulas:
 
 
 class Symbols:
+    """Converts expressions to SymEngine's, with a symbol for each call of a dependency-only function."""
+
     def __init__(self) -> None:
         self.calls: dict[Symbolic, OpaqueCall] = {}
         self.constants: set[Symbolic] = set()
@@ -60,6 +62,7 @@ class Symbols:
         self._point: dict[Symbolic, Symbolic] = {}
 
     def convert(self, expr: Expr) -> Symbolic:
+        """An expression of the model as SymEngine's."""
         if isinstance(expr, str):
             return se.Symbol(expr)
         if not isinstance(expr, tuple):
@@ -76,6 +79,7 @@ class Symbols:
         return (entry.symbolic or entry.value)(_Formulas(self), parts)
 
     def call(self, call: OpaqueCall) -> Symbolic:
+        """The symbol that stands for this call."""
         if call not in self._symbols:
             spec, arguments = spec_of(call.function), list(map(text, call.arguments))
             shown = spec.text(arguments) if spec else f"{call.function}({', '.join(arguments)})"
@@ -182,6 +186,7 @@ def replaced(e: Symbolic, values: dict[Symbolic, Symbolic]) -> Symbolic:
 
 
 def text(e: Symbolic) -> str:
+    """A formula as it would be written in a model."""
     return str(e).replace("**", "^")
 
 

@@ -25,11 +25,13 @@ class Field:
         self._source = random.Random(seed)
 
     def of(self, number: gmpy2.mpq | int) -> int:
+        """A fraction modulo the prime."""
         if number.denominator == 1:
             return int(number.numerator) % self.prime
         return int(gmpy2.divm(number.numerator, number.denominator, self.prime))
 
     def inverse(self, value: int) -> int:
+        """One over the value, modulo the prime."""
         return int(gmpy2.invert(value, self.prime))
 
     def square_root(self, value: int) -> int | None:

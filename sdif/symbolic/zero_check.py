@@ -1,4 +1,8 @@
-"""The zero-check tree: is a formula identically zero, given that observable variables depend on the measured ones?"""
+"""The zero-check tree: is a formula identically zero, given that observable variables depend on the measured ones?
+
+This is the second half of the SDIF method (see Sources in docs/methods.md). A product is zero if a factor is, and a
+formula is not zero if one of its derivatives is not.
+"""
 
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
@@ -67,6 +71,7 @@ class ZeroCheck:
         return NONZERO if self.explicit.independent(formula) else self.check(formula, limits).verdict
 
     def check(self, formula: Formula, limits: TreeLimits) -> TreeNode:
+        """The tree that decides whether the formula is zero; Unknown if none within the limits does."""
         root = self._search(formula, TreeLimits(0, 0))
         for size in _SIZES:
             if root.verdict != UNKNOWN or size > limits.size * self.share:

@@ -45,6 +45,7 @@ def operator_of(name: str) -> Operator | None:
 
 
 def sign_of(name: str) -> Sign:
+    """When the operator's value is zero, and when it changes sign."""
     operator = operator_of(name)
     return operator.sign if operator else Sign.POSITIVE
 

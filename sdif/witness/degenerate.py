@@ -27,6 +27,7 @@ from sdif.witness.system import System
 
 
 def zeros_at(problem: SearchProblem, point: Point) -> Array:
+    """A mask of the variables and factors that are free to move, but zero at this point."""
     own = problem.unknowns.of(UnknownKind.VARIABLE, UnknownKind.FACTOR)
     zero: Array = own & (point.reach > 0) & (abs(point.x) < EFFORT.equal * point.floor)
     return zero

@@ -33,6 +33,8 @@ class Repair(Enum):
 
 
 class Effort(NamedTuple):
+    """How hard the search tries, and its tolerances."""
+
     # Starts. Written from first principles, a model is often of order one, or has temperatures of about 300.
     unguided: tuple[Style, ...] = (
         Style(1, 0.05, pliable=False),

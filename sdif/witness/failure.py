@@ -23,6 +23,7 @@ class Failure(NamedTuple):
 
 
 def failure_at(setback: Setback) -> Failure:
+    """The message for a search that got no further than this, and the equations at fault."""
     problem, model = setback.problem, setback.problem.model
     if setback.collapsed:
         names = model.names(setback.collapsed)

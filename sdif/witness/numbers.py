@@ -14,12 +14,15 @@ _NOISE_BITS = 0.6
 
 
 def to_precise(doubles: Array) -> Array:
+    """Doubles as gmpy2 numbers of the current precision."""
     # Several times quicker than gmpy2's constructor.
     precise: Array = doubles.astype(object) * np.array(gmpy2.mpfr(1), object)
     return precise
 
 
 class Doubles:
+    """`Maths` for arrays of doubles."""
+
     def call(self, name: str, a: Quantity | int) -> Array:
         # NumPy spells asin as arcsin, and so on.
         result: Array = getattr(np, "arc" + name[1:] if name[0] == "a" else name)(a)
@@ -37,6 +40,8 @@ class Doubles:
 
 
 class Precise:
+    """`Maths` for arrays of gmpy2 numbers."""
+
     def call(self, name: str, a: Quantity | int) -> Array:
         result: Array = _elementwise(name)(a)
         return result
@@ -62,6 +67,7 @@ def _elementwise(name: str) -> np.ufunc:
 
 
 def maths_for(x: Array) -> Doubles | Precise:
+    """The `Maths` for this kind of array."""
     return Precise() if x.dtype == object else Doubles()
 
 

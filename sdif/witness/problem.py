@@ -16,6 +16,8 @@ from sdif.witness.zeros import Zeros
 
 
 class SearchProblem:
+    """A model as a system to solve. The options are those of `Simplified`."""
+
     def __init__(self, model: Model, direct: bool = False, pliable: bool = False, real: Collection[str] = ()) -> None:
         self.model = model
         self.simplified = Simplified(model, direct, pliable, real)
@@ -66,6 +68,7 @@ class Point:
         return size
 
     def copy(self) -> "Point":
+        """A point whose arrays can be changed without changing this one's."""
         return replace(self, **{name: getattr(self, name).copy() for name in ("x", "floor", "reach", "low", "high")})
 
     def with_constant(self, column: int, value: float) -> "Point":

@@ -76,6 +76,7 @@ class Search:
         self.steps_left = EFFORT.steps_for(len(self.model.equations))
 
     def problem(self, direct: bool, pliable: bool) -> SearchProblem:
+        """The model in one formulation, built on first use."""
         if any(not problem.simplified.arities for problem in self._problems.values()):
             pliable = next(iter(self._problems))[1]  # With no stand-ins, it makes no difference.
         if (direct, pliable) not in self._problems:
@@ -142,6 +143,7 @@ class Search:
     def start(
         self, problem: SearchProblem, style: Style, sides: Sides | None, origin: Origin | None
     ) -> tuple[Point, Forced]:
+        """A point to descend from, on these sides and near the origin if there is one; and the forced zeros."""
         columns = {int(problem.switches[k]): side for k, side in (sides or {}).items()}
         point = draw(problem, style, self.rng, columns, origin)
         forced = problem.zeros.forced(random.Random(int(self.rng.integers(2**62))), self._vanishing or ())

@@ -37,6 +37,7 @@ def is_guided(model: Model) -> bool:
 
 
 def origin_at(problem: SearchProblem, point: Point, x: Array | None = None) -> Origin:
+    """The values at a point by name, from which another formulation can start. `x` replaces the point's own."""
     values = (point.x if x is None else x).astype(float).tolist()
     kept = np.flatnonzero(problem.unknowns.variable | problem.unknowns.constant).tolist()
     names = problem.simplified.names

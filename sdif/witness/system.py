@@ -1,4 +1,7 @@
-"""Residuals and Jacobians of a system of equations, in doubles or in high precision."""
+"""Residuals and Jacobians of a system of equations, in doubles or in high precision.
+
+The slopes come from automatic differentiation in reverse mode, over the stages of `compiled.py`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
@@ -104,6 +107,7 @@ class System:
         return products
 
     def residuals(self, x: Array, functions: Functions) -> Array:
+        """The left side less the right, for each equation."""
         if x.dtype != object:
             return self.by_row(self.terms(x, functions))
         self._last = None  # Frees the old pool before the new one is built.
@@ -228,12 +232,15 @@ class System:
         return largest
 
     def by_row(self, terms: Array) -> Array:
+        """The sum of the terms of each equation."""
         return totals(terms, self.term_row, self.shape[0])
 
     def by_cell(self, partials: Array) -> Array:
+        """The entries of the Jacobian, from the slope by each place where an unknown stands."""
         return totals(partials, self.entry_cell, len(self.cell_row))
 
     def matrix(self, cells: Array) -> csr_array:
+        """The Jacobian with these entries."""
         return csr_array((cells, self.cell_column, self._row_starts), shape=self.shape)
 
     def columns_in(self, rows: Array) -> Array:
@@ -241,6 +248,7 @@ class System:
         return np.bincount(self.cell_column[rows[self.cell_row]], minlength=self.shape[1]) > 0
 
     def rows_with(self, columns: Array) -> Array:
+        """A mask of the rows in which a masked unknown stands."""
         return np.bincount(self.cell_row[columns[self.cell_column]], minlength=self.shape[0]) > 0
 
 

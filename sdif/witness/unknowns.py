@@ -80,6 +80,7 @@ class Unknowns:
         self.may_vanish[[index[name] for name in simplified.loose_margins]] = True
 
     def of(self, *kinds: UnknownKind) -> Array:
+        """A mask of the unknowns of these kinds."""
         return np.isin(self.kind, kinds)
 
     def _widen_bounds(self) -> None:

@@ -1,6 +1,9 @@
+import math
+
 import pytest
 
 import sdif
+from sdif.artefacts.smoothing import smoothings
 from tests.artefacts.plants import headers
 
 
@@ -72,3 +75,22 @@ def test_a_pipe_law_is_no_switch():
     for law in ("Q*abs(Q)^0.852", "sign(Q)*abs(Q)^1.852", "Q*sqrt(Q^2 + 1e-8)", "abs(Q)*3*Q/2"):
         result = sdif.analyse(sdif.parse(f"H1 - H2 = {law}\nvariable Q with min = 1\nmeasured H1, H2"))
         assert result["Q"].kind == "observable" and result.witness["found"] == 1 and not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("formula", "width", "clearance"),
+    [
+        ("sqrt(u^2 + 1e-4)", 0.01, 0.1),
+        ("sqrt(4*u^2 + 1e-4)", 0.005, 0.05),
+        ("sqrt((u/0.001)^2 + 1)", 0.001, 0.01),
+        ("(u^4 + 1e-8)^0.25", 0.01, 0.1),
+        ("sqrt(u^2 + 4)", 2, 2000),
+        ("log(1 + exp(50*u))", 0.02, 0.12),
+        ("log(1 + exp(2*u))", 0.5, 7.5),
+        ("tanh(100*u)", 0.01, 0.06),
+        ("tanh(40*u)", 0.025, math.inf),
+    ],
+)
+def test_the_width_of_a_corner_and_the_distance_that_is_clear_of_it(formula, width, clearance):
+    [found] = smoothings(sdif.parse(f"y = {formula}"))
+    assert (found.width, found.clearance) == pytest.approx((width, clearance))

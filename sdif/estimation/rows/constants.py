@@ -42,7 +42,10 @@ class _Solved(NamedTuple):
 
 
 class ConstantFitter(NonlinearEstimator):
+    """The estimator for a model with `constant` statements."""
+
     def fit_together(self, readings: Array, sigmas: Array) -> Fit:
+        """The estimates of all rows, with one value of each constant for all."""
         motions, stated = self.regimes[0], {self.model.index[name] for name in self.model.constants}
         # A constant that follows from the others is not fitted, but computed.
         self.fitted = sorted(motions.free((), stated) & stated)

@@ -72,6 +72,7 @@ def _meter(model: Model, name: str) -> Sensor:
 
 
 def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
+    """The readings and their sigmas, each with a row for each time and a column for each variable."""
     y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
     missing = []
     for k, name in enumerate(readings.sensors):
@@ -95,6 +96,7 @@ def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
 
 
 def bounds_of(model: Model) -> tuple[Array, Array]:
+    """The min and the max of each variable; infinite where there is none."""
     attributes = [model.attributes.get(name, Attributes()) for name in model.variables]
     return (
         np.array([-np.inf if a.min is None else a.min for a in attributes]),

@@ -58,6 +58,8 @@ class _Projected(NamedTuple):
 
 
 class LinearEstimator:
+    """Weighted least squares for a model whose equations are all linear. It takes no account of bounds."""
+
     def __init__(self, model: Model) -> None:
         arithmetic, self.one, self.model = Rational(10**9), len(model.variables), model
         rows = {
@@ -70,6 +72,7 @@ class LinearEstimator:
         self._signature = lru_cache(_KEPT_SIGNATURES)(self._signature_of)
 
     def fit(self, readings: Array, sigmas: Array, pooled: bool = False) -> Fit:
+        """The estimates for rows of readings and sigmas, in which NaN is no reading."""
         fit, groups = Fit(len(readings), self.one, pooled), list(by_pattern(readings))
         rare, done = [rows for _, rows in groups if len(rows) < _COMMON], np.zeros(len(readings), bool)
         if len(rare) > 2:

@@ -22,6 +22,8 @@ _FEWEST_TOGETHER, _IDLE_BATCHES, _IDLE_SHARE = 16, 3, 0.9
 
 
 class RowSchedule:
+    """Solves rows of readings and sigmas with a nonlinear estimator, and records them in `fit`."""
+
     def __init__(self, estimator: NonlinearEstimator, fit: Fit, readings: Array, sigmas: Array) -> None:
         self.estimator, self.fit, self.readings, self.sigmas = estimator, fit, readings, sigmas
         self.batched = not (estimator.functions or estimator.held)
@@ -32,6 +34,7 @@ class RowSchedule:
         self._too_early: list[tuple[int, Layout]] = []
 
     def fill(self, wanted: Array) -> None:
+        """Solve the wanted rows."""
         patterns = [(sensors, wanted[rows].tolist()) for sensors, rows in by_pattern(self.readings[wanted])]
         rare = [row for _, rows in patterns if len(rows) <= _FEWEST_TOGETHER for row in rows]
         updating = self.batched and len(rare) >= _FEWEST_TOGETHER and not self.estimator.model.correlations

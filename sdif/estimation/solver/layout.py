@@ -37,6 +37,8 @@ class Layout(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """One row's estimate `x`, its `response` to the noise of each sensor, and which unknowns are `at_bound`."""
+
     x: Array
     chi_square: float
     response: Array  # The change in each unknown for one sigma of each independent error.
@@ -56,6 +58,7 @@ def independent_rows(model: Model, motions: JacobianMotions, height: int) -> Arr
 
 
 def layout_of(model: Model, motions: JacobianMotions, height: int, sensors: list[int], pinned: Sequence[int]) -> Layout:
+    """Which equations are independent, and which variables known, with these sensors and `pinned` variables."""
     held, read = {*sensors, *pinned}, set(sensors).difference(pinned)
     relations = motions.relations(held)
     free = [j for j in range(motions.size) if j not in held and j not in relations.elimination.pivots]

@@ -15,6 +15,8 @@ from sdif.witness.start import Origin, draw
 
 
 class Locator(NonlinearEstimator):
+    """Finds the solution that is nearest to some given values."""
+
     def locate(self, columns: list[int], y: Array, sigma: Array) -> Array | None:
         """The solution nearest to these values, auxiliaries included; None if none is found."""
         found, none, independent = [], np.zeros(0, int), Correlation(self.model, ())

@@ -57,6 +57,8 @@ def _best(found: list[Solution]) -> Solution | None:
 
 
 class NonlinearEstimator:
+    """Weighted least squares for any model, one row at a time, within the bounds."""
+
     def __init__(self, model: Model, regimes: Sequence[JacobianMotions], seed: int, witness: Witness | None) -> None:
         self.model, self.regimes, self.seed, self.witness = model, regimes, seed, witness
         self._first_estimate: Array | None = None
@@ -87,6 +89,7 @@ class NonlinearEstimator:
         return min(layouts, key=lambda layout: (len(layout.known), layout.checked.sum()))
 
     def out_of_range(self, columns: list[int], y: Array) -> tuple[Equation, str] | None:
+        """An equation with a property that has no value at these readings, and why."""
         return self.properties.out_of_range(dict(zip(self.model.names(columns), y.tolist(), strict=True)))
 
     def _layout(self, motions: JacobianMotions, sensors: list[int], pinned: Sequence[int] = ()) -> Layout:
@@ -198,6 +201,7 @@ class NonlinearEstimator:
         return None if found is None or self.degeneracy.is_trivial_root(found.x) else found
 
     def record(self, fit: Fit, row: int, y: Array, sigma: Array, layout: Layout, solution: Solution | None) -> None:
+        """Put a row's solution in `fit`, or else why there is none."""
         if solution:
             bounded, solution = self.with_bounds(y, sigma, layout, solution)
             # A bound checks from one side only, and so would bias the sums over the rows.

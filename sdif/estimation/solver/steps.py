@@ -46,6 +46,7 @@ class Steps:
         self.low, self.high = np.where(own, low, -np.inf), np.where(own, high, np.inf)
 
     def weights(self, layout: Layout, firm: bool = False) -> Array:
+        """The weight with which a step holds each unknown where it is."""
         weight: Array = STIFF**2 * self.constant
         weight[layout.sensors], weight[layout.free], weight[list(layout.pinned)] = 1, FIRM if firm else 1, STIFF**2
         return weight
@@ -210,4 +211,5 @@ class Steps:
 
 
 def least_sizes(start: Array) -> Array:
+    """For each unknown, the size below which it counts as zero."""
     return LEAST_SIZE * np.where(abs(start) > 1e-9, abs(start), 1)

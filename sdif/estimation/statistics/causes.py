@@ -168,6 +168,7 @@ class Explained:
         return {"most": self.most, "found": self.found, "_attached": False}
 
     def seek(self, rows: Sequence[int]) -> None:
+        """Find the causes of these failing rows, unless they are known already."""
         if self._attached and (rows := [row for row in rows if row not in self.found]):
             bounded = [row in self.tested.at_bound for row in rows]
             y, sigmas = self.y[rows], self.sigmas[rows]

@@ -76,12 +76,14 @@ class Covariance:
         self._solve = factorised(self._matrix)
 
     def columns(self, which: Array) -> Array:
+        """The covariance of every estimate with each of these."""
         pull = np.zeros((self._matrix.shape[0], len(which)), order="F")
         pull[which, np.arange(len(which))] = self.scale[which]
         found: Array = self._solve(pull)[: len(self.scale)] * self.scale[:, None]
         return found
 
     def in_parts(self, which: Array) -> Iterator[tuple[slice, Array]]:
+        """`columns`, a few at a time, each lot after its slice of `which`."""
         for first in range(0, len(which), _COLUMNS_AT_A_TIME):
             progress(f"following the error of sensor {first + 1:,} of {len(which):,}")
             part = slice(first, first + _COLUMNS_AT_A_TIME)

@@ -14,9 +14,8 @@ from sdif.estimation.statistics.thresholds import critical_value
 from sdif.numerics.arrays import Array
 
 MOST_FAULTS = 3
-_PARENTS = (
-    40  # Sets that are carried on to the next size: those that leave least. Up to this many, the search is whole.
-)
+# Sets that are carried on to the next size: those that leave least. Up to this many, the search is whole.
+_PARENTS = 40
 _TRIED = 100  # Sets of one size that are fitted for one row.
 _NONLINEAR_PARENTS, _NONLINEAR_TRIED = 5, 15  # Each such fit is a search of its own.
 _CURVATURE = 0.25  # The share of the chi-square by which the linear forecast may be off in a nonlinear model.

@@ -19,11 +19,7 @@ from sdif.model.errors import InputError, Problem, listing
 from sdif.model.plant import Candidate, Model, Sensor, sensor_name
 
 WEAK_BIAS = 20  # Sigmas. A check as good as the sensor itself finds about 5.
-
-
 WEAK_SIGMA = 0.2  # Of the value: the 95 % interval then spans more than a factor of 2.
-
-
 _NEGLIGIBLE = 0.01  # A share of a variance that is not worth naming.
 
 
@@ -58,6 +54,7 @@ class Figures(NamedTuple):
 
 
 def demand_sigmas(model: Model, devices: Sequence[tuple[int, Sensor | Candidate]], keyword: str) -> None:
+    """Raise `InputError` if a device has no sigma. `keyword` is the statement that would give one."""
     if bare := model.names({j for j, device in devices if device.sigma is None}):
         message = f"no sigma is given for {listing(bare)}; add it, as in '{keyword} {bare[0]} with sigma = 2%'"
         raise InputError(Problem(message, model.file))

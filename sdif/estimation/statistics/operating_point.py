@@ -90,6 +90,7 @@ class OperatingPoint:
         self.open = self.moving(self.given)
 
     def moving(self, held: Collection[int]) -> set[int]:
+        """The variables that can move in some regime while these are held."""
         return self.engine.decide(lambda regimes: set().union(*(motions.moving(held) for motions in regimes)))
 
     def demand(self, columns: Collection[int], percentages: Collection[int]) -> None:
@@ -161,6 +162,7 @@ class OperatingPoint:
         return Engine(model, engine.seed, exact=engine.exact, time_limit=engine.time_limit)
 
     def meter(self, column: int, device: Sensor | Candidate) -> Meter:
+        """A sensor on this variable, with its sigma in the variable's own unit."""
         assert device.sigma is not None
         if not device.relative:
             return Meter(column, device.sigma)

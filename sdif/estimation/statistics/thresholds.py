@@ -1,4 +1,7 @@
-"""The limits that readings are tested against."""
+"""The limits that readings are tested against.
+
+A row is tested as a whole by its chi-square (the global test), and each of its residuals against a normal limit.
+"""
 
 import math
 from functools import cache
@@ -32,6 +35,7 @@ def critical_value(redundancy: int, alpha: float) -> float:
 
 
 def failing_rows(fit: Fit, alpha: float) -> list[int]:
+    """The rows whose chi-square is too large, at a rate `alpha` of false alarms."""
     critical = np.array([critical_value(number, alpha) for number in fit.redundancy.tolist()])
     return [int(row) for row in np.flatnonzero(fit.chi_square > critical)]
 

@@ -18,6 +18,7 @@ Point = tuple[float, float]
 
 
 def flowsheet(review: Review, sheet: Flowsheet) -> str:
+    """SVG of the units and streams, with the class of each sensor."""
     return _Drawing(review, sheet).svg()
 
 

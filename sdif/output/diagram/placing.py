@@ -1,6 +1,6 @@
 """Heights for things that stand in columns, so that the lines between them cross little and run straight.
 
-The order in a column comes from barycentre sweeps (Sugiyama, Tagawa and Toda, IEEE Trans. Syst. Man Cybern. 11, 1981).
+The order in a column comes from barycentre sweeps, as in Sugiyama's method for layered graphs.
 The heights in that order that are nearest to those wanted, with no overlap, are an isotonic regression.
 """
 

@@ -39,6 +39,8 @@ class Route:
 
 
 class DiagramPlan:
+    """The place of each unit and the route of each stream, with room for the sensors' `bubbles`."""
+
     def __init__(self, sheet: Flowsheet, bubbles: Mapping[tuple[str, str], list[Bubble]]) -> None:
         self.units = sheet.units
         sources = {s: (u, k) for u, unit in enumerate(self.units) for k, s in enumerate(unit.outlets)}
@@ -81,6 +83,7 @@ class DiagramPlan:
         return [Route(stream, text, source, target, bubbles, backward=backward)]
 
     def port(self, end: tuple[int, int], outlet: bool) -> Nozzle:
+        """Where a stream meets a unit, given the numbers of the unit and of its inlet or outlet."""
         return (self.symbols[end[0]].outlets if outlet else self.symbols[end[0]].inlets)[end[1]]
 
     def offset(self, end: tuple[int, int], outlet: bool) -> float:

@@ -36,6 +36,7 @@ class Symbol(NamedTuple):
 
 
 def shape_of(kind: str) -> str:
+    """The symbol that the words in a kind of unit suggest; empty for a plain box."""
     words = kind.casefold().replace("_", " ")
     return next((shape for shape, pattern in _SHAPES.items() if re.search(pattern, words)), "")
 

@@ -11,6 +11,7 @@ _SHOWN = 5
 
 
 def stated_units(model: Model) -> dict[str, str]:
+    """The unit of each variable that has one."""
     return {name: a.unit for name, a in model.attributes.items() if a.unit and not unit_conversion.is_blank(a.unit)}
 
 

@@ -23,6 +23,7 @@ TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 
 
 def read_bytes(file: str) -> bytes:
+    """The content of a file. Raises `InputError` if it cannot be read, or is past the limit."""
     try:
         with open(file, "rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > limits.FILE_BYTES

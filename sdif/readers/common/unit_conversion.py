@@ -60,6 +60,8 @@ class Spelling(NamedTuple):
 
 
 class Conversion(NamedTuple):
+    """Multiply by `factor`, and add `offset`. `assumption` says what was taken for granted, if anything."""
+
     factor: float = 1
     offset: float = 0
     assumption: str = ""
@@ -70,6 +72,7 @@ class Incompatible(ValueError):
 
 
 def is_blank(unit: str) -> bool:
+    """Whether the text stands for no unit."""
     return unit.strip("()[] ").casefold() in _NO_UNIT
 
 
@@ -133,10 +136,12 @@ def _parsed(unit: str) -> "pint.Unit | None":
 
 
 def is_known(unit: str) -> bool:
+    """Whether the unit can be converted."""
     return _parsed(unit) is not None
 
 
 def is_doubtful(unit: str) -> bool:
+    """Whether usage differs on the size of the unit, as for a ton."""
     return bool(_DOUBTFUL.search(spelling(unit).text))
 
 

@@ -19,6 +19,7 @@ _PERIOD = re.compile(r"(?i)(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|
 
 
 def sensors_named(sheet: Sheet) -> int:
+    """How many of the model's sensors the sheet names."""
     named = {name for row in sheet.mentions.values() for mention in row.values() for name in mention.variables[:1]}
     return max(len(named), Crossed(sheet).found)
 

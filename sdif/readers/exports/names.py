@@ -40,11 +40,14 @@ def loose(name: str) -> str:
 
 
 def without_unit(text: str) -> tuple[str, str]:
+    """A heading such as "feed (kg/h)" as its name and its unit."""
     found = _BRACKETED.fullmatch(text[:_LONGEST])
     return (found[1], found[2].strip()) if found else (text, "")
 
 
 class Names:
+    """Finds the sensor that a text names, by its variable or its tag."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
         tagged = [(sensor.tag, name) for name in model.sensors for sensor in model.meters(name) if sensor.tag]

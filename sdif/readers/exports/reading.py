@@ -33,6 +33,7 @@ class _Read(NamedTuple):
 
 
 def read_readings(file: str, model: Model, options: ReadingOptions) -> Readings:
+    """The readings of the model's sensors in a file. Raises `InputError` where the file is ambiguous."""
     if file.lower().endswith(".eqn"):
         raise InputError(Problem("this is a model; the readings come second, as CSV or a workbook", file))
     reader = _Reader(model, options)

@@ -27,6 +27,8 @@ _PROFILED = 300  # Cells of a column, spread over all of it, that show what it h
 
 
 class CellKind(Enum):
+    """What a cell holds. A quantity is a number with text after it."""
+
     EMPTY = auto()
     NUMBER = auto()
     QUANTITY = auto()  # A number and then more: a unit, or a slip of the finger.
@@ -39,6 +41,7 @@ def _has_letter(text: str) -> bool:
 
 
 def kind_of(cell: Cell) -> CellKind:
+    """What the cell holds."""
     if isinstance(cell, Unsaved):
         return CellKind.NUMBER
     if isinstance(cell, str):
@@ -63,6 +66,8 @@ def _kind_of_text(text: str) -> CellKind:
 
 
 class Column(NamedTuple):
+    """The number of a column, with its heading."""
+
     at: int
     heading: str
 
@@ -121,10 +126,13 @@ class SheetBlock:
 
 
 class Sheet:
+    """A grid, with the sensors that its cells name and the roles that the user has `stated`."""
+
     def __init__(self, grid: Grid, names: Names, stated: Stated) -> None:
         self.grid, self.names, self.stated = grid, names, stated
 
     def text(self, row: int, column: int | None) -> str:
+        """The cell as text."""
         return text_of(self.grid.cell(row, column))
 
     def heading(self, row: int | None, column: int) -> str:
@@ -175,6 +183,7 @@ class Sheet:
         return {r: row for r, row in kept.items() if row}
 
     def has_data(self, row: int, apart_from: "Sequence[int] | dict[int, Mention]" = ()) -> bool:
+        """Whether the row holds a number or a time, `apart_from` some columns."""
         cells = enumerate(self.grid.rows[row])
         return any(kind_of(cell) in (CellKind.NUMBER, CellKind.TIME) and c not in apart_from for c, cell in cells)
 
@@ -192,6 +201,7 @@ class Sheet:
         return kinds
 
     def unit_of(self, variable: str) -> str:
+        """The variable's unit in the model; empty if it has none."""
         attributes = self.names.model.attributes.get(variable)
         return attributes.unit if attributes else ""
 
@@ -204,22 +214,27 @@ class Sheet:
             return False
 
     def certain(self, mention: Mention, row: int, column: int) -> Mention:
+        """The mention, if it names just one variable. Else raises `InputError` at this cell."""
         if len(mention.variables) > 1:
             message = f"'{self.text(row, column)}' could be {' or '.join(mention.variables[:5])}; write the exact name"
             raise self.grid.error(message, row, column)
         return mention
 
     def refusal(self, message: str, row: int, column: int, role: Role) -> InputError:
+        """An error at this cell, with the --role option that would settle it."""
         option = f"--role '{self.grid.column_name(column)}={role}'"
         return self.grid.error(f"{message}; settle it as in {option}", row, column)
 
     def column_part(self, column: int, heading: str, role: Role, sensor: str = "", unit: str = "") -> Part:
+        """The record of a column's role."""
         return Part(self.grid.sheet, self.grid.column_name(column), heading, role.value, sensor, unit)
 
     def row_part(self, row: int, label: str, role: Role) -> Part:
+        """The record of a row's role."""
         return Part(self.grid.sheet, self.grid.row_name(row), label, role.value)
 
     def rows_part(self, rows: Sequence[int]) -> Part:
+        """The record of the rows that are samples."""
         first, last = self.grid.row_name(rows[0]), self.grid.row_name(rows[-1])
         place = first if len(rows) == 1 else f"{first.replace(' ', 's ')} to {last.split()[1]}"
         return Part(self.grid.sheet, place, "", Role.SAMPLE.value)

@@ -125,6 +125,7 @@ def are_counts(numbers: Sequence[float]) -> tuple[datetime, float] | None:
 
 
 def number_in(cell: Cell) -> float | None:
+    """The cell as a number, with either decimal mark; None if it is none."""
     try:
         return None if isinstance(cell, bool) else float(str(cell).replace(",", "."))
     except ValueError:

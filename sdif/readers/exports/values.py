@@ -38,6 +38,8 @@ class Read(NamedTuple):
 
 
 class CellValues:
+    """Turns the cells of each series into numbers. `notes` say what was left out or assumed."""
+
     def __init__(self, model: Model, blocks: Sequence[SheetBlock], options: ReadingOptions) -> None:
         self.model, self.good = model, options.good
         self._notes: list[str] = []
@@ -95,6 +97,7 @@ class CellValues:
         return notes
 
     def read(self, series: Series) -> Read:
+        """The good readings of a series in the model's unit, and their sigmas if the file has any."""
         grid, cells = series.grid, self._cells.pop(series)
         good = np.ones(len(cells), bool)
         for index, heading in series.qualities:

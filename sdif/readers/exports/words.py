@@ -9,6 +9,8 @@ from sdif.readers.tables.grid import key_of
 
 
 class Role(StrEnum):
+    """What a column or a row of a file is for."""
+
     TIME = "time"
     SENSOR = "sensor"
     VALUE = "value"
@@ -78,6 +80,7 @@ def may_be_scatter(heading: str) -> bool:
 
 
 def is_statistic(label: str, dated: bool) -> bool:
+    """Whether a label marks a total, an average or a limit. Among `dated` rows, one such word is enough."""
     words = set(re.findall(r"[^\W\d_]+", label[:200].casefold()))
     return not words.isdisjoint(_STATISTICS) and (
         dated or (words <= _STATISTICS | _QUALIFIERS and not re.search(r"\d", label))

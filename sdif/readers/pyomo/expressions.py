@@ -36,9 +36,11 @@ class Expressions:
         self._walker = StreamBasedExpressionVisitor(beforeChild=self._before, exitNode=self._combine)
 
     def renamed_functions(self) -> list[str]:
+        """The external functions that are called with several numbers of arguments."""
         return [name for name, arities in self._arities.items() if len(arities) > 1]
 
     def read(self, node: "NumericValue") -> Expr:
+        """A Pyomo expression as sdif's. Raises `Unsupported` if that cannot be done."""
         descend, value = self._before(None, node, 0)
         expr: Expr = self._walker.walk_expression(node) if descend else value
         size, depth = ex.extent(expr, limits.TERMS)

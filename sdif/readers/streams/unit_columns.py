@@ -18,6 +18,7 @@ _LIQUID = ("", "liquid", "l")
 
 
 def columns_of_units(heads: Sequence[Cell]) -> dict[str, int]:
+    """The columns of a stream table that describe units, by their keys; empty if none gives a kind."""
     found = {_HEADINGS[key]: c for c, head in reversed(list(enumerate(heads))) if (key := key_of(head)) in _HEADINGS}
     return found if "kind" in found or "from kind" in found else {}
 
@@ -62,6 +63,7 @@ class UnitColumns:
         return found
 
     def flowsheet(self, streams: Sequence[Stream]) -> Flowsheet | None:
+        """The units and streams to draw."""
         if not self.columns:
             return None
         flows = {stream.name: stream.name for stream in streams}

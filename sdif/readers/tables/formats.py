@@ -35,6 +35,7 @@ _ADVICE = "sdif reads CSV, TSV, xlsx, xls, ods, Parquet and gzip"
 
 
 def is_binary_table(data: bytes) -> bool:
+    """Whether the content begins as a workbook, a gzip file or a Parquet file does."""
     return data.startswith((*_WORKBOOKS, _GZIP, _PARQUET))
 
 

@@ -46,6 +46,7 @@ class Grid:
     original: "Grid | None" = None  # The grid of which this is the transpose.
 
     def transposed(self) -> "Grid":
+        """The grid with its rows as columns. Its errors still name the places of the original."""
         if len(self.rows) * max(map(len, self.rows)) > limits.TABLE_CELLS:
             raise self.error(TOO_LARGE, 0)
         rows = list(map(list, zip_longest(*self.rows, fillvalue="")))
@@ -66,6 +67,7 @@ class Grid:
         return Problem(place + message, self.file, line, start + 1, text, severity)
 
     def error(self, message: str, row: int, column: int | None = None) -> InputError:
+        """An error to raise, at this row or cell."""
         return InputError(self.problem(message, row, column))
 
     def row_name(self, row: int) -> str:
@@ -73,13 +75,16 @@ class Grid:
         return self.original.column_name(row) if self.original else f"row {self.lines[row]}"
 
     def column_name(self, column: int) -> str:
+        """The place in the file, such as "column C"."""
         return self.original.row_name(column) if self.original else f"column {column_letters(column)}"
 
     def cell(self, row: int, column: int | None) -> Cell:
+        """The cell; empty past the end of its row."""
         cells = self.rows[row]
         return cells[column] if column is not None and column < len(cells) else ""
 
     def column(self, column: int, rows: "list[int] | range") -> list[Cell]:
+        """The cells of a column in these rows."""
         every = self.rows
         try:
             return [every[r][column] for r in rows]
@@ -95,6 +100,7 @@ class Grid:
 
 
 def column_letters(column: int) -> str:
+    """A spreadsheet's name for the column, counted from 0."""
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 

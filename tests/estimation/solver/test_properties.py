@@ -104,3 +104,10 @@ def test_a_bound_function_acts_as_its_formula():
     assert found["T2"][:3] == pytest.approx(expected["T2"][:3], rel=1e-5) and not found.left_out
     with pytest.raises(sdif.InputError, match="did you mean 'Psat'"):
         generic.with_functions({"Pset": math.exp})
+
+
+@pytest.mark.parametrize("T", [99.999, 100.001])
+def test_a_slope_is_not_taken_across_a_phase_boundary(T):
+    model = sdif.parse("function h(T)\nH = h(T)\nmeasured T with sigma = 0.5")
+    boiling = model.with_functions({"h": lambda T: 4 * T if T < 100 else 2400 + 2 * T})
+    assert sdif.reconcile(boiling, {"T": T}).samples[0].variables["H"].sigma == pytest.approx(2 if T < 100 else 1)

@@ -9,6 +9,8 @@ from scipy.stats import chi2
 
 import sdif
 from benchmarks import generators
+from sdif.estimation.rows.linear import LinearEstimator
+from sdif.estimation.statistics.faults import FaultSearch
 
 LINE = "stream a: -> u1\nstream b: u1 -> u2\nstream c: u2 -> u3\nstream d: u3 ->\nmeasured a, b, c, d with sigma = 1\n"
 
@@ -173,3 +175,13 @@ def test_a_fault_goes_with_the_other_aims_of_a_design():
     assert sdif.design(sdif.parse(text + "require sigma 5 a")).add == ("a", "b")
     assert sdif.design(sdif.parse(text + "require observable a"), min_mttf=0.1).add == ("a", "b")
     assert "raise max_count" in sdif.design(sdif.parse(text + "require isolable leak")).blockers[0].remedy
+
+
+def test_an_impossible_fault_is_not_padded_with_a_sound_sensor():
+    """The search goes on past a fault that needs a value out of bounds, and every larger set with it passes too."""
+    model = sdif.parse(LINE)
+    y, sigmas = np.array([[100.0, 120, 100, 100]]), np.ones((1, 4))
+    search = FaultSearch(LinearEstimator(model).fit, 0.05, True, np.array([0, 110, 0, 0]), np.full(4, np.inf))
+    search.doubt = 1  # Every set is then fitted, as may happen in a nonlinear model.
+    found = [fault.columns for fault in search.explain(y, sigmas)[0]]
+    assert (1,) in found and not any(1 in columns and len(columns) > 1 for columns in found)

@@ -258,3 +258,25 @@ def test_a_stream_table_gives_the_same_model(tmp_path):
     (tmp_path / "t.csv").write_text(TABLE.replace("flash", "flsah"))
     with pytest.raises(sdif.InputError, match=r"t.csv:3:1: .*did you mean 'flash'"):
         sdif.load(tmp_path / "t.csv")
+
+
+OWN_HEATER = "unit heater: a -> b\n  halved: F[b] = F[a]/2\nend\n"
+
+
+@pytest.mark.parametrize("head", [f"include flows\n{OWN_HEATER}", f"{OWN_HEATER}include flows\n"])
+def test_a_kind_of_ones_own_replaces_the_librarys_wherever_it_stands(head):
+    model = sdif.parse(head + "heater E: x -> y")
+    assert [equation.label for equation in model.equations] == ["E.halved"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("include energy\nheater E: x -> y with dP = 1, dP = 2", "'dP' is given twice"),
+        ("unit pipe: a -> b with k, k\nend", "'k' stands twice"),
+        (OWN_HEATER * 2, "already defined on line 1"),
+    ],
+)
+def test_what_is_given_twice_is_refused(text, message):
+    with pytest.raises(sdif.InputError, match=message):
+        sdif.parse(text)

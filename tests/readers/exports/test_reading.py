@@ -346,3 +346,11 @@ def test_the_clean_table_reads_back_the_same(cli, tmp_path, name):
 @pytest.mark.parametrize("content", ["day,1,2\n1,2,1\n2,1,2\n", "run,sensor,value\n1,1,2\n1,2,1\n2,1,1\n2,2,2\n"])
 def test_numbered_streams_whose_readings_look_like_names(read, content):
     assert rows(read(content, sdif.parse("`1` = `2`\nmeasured `1`, `2`"))) == [{"1": 2, "2": 1}, {"1": 1, "2": 2}]
+
+
+@pytest.mark.parametrize(
+    ("zone", "utc"), [("+05:30", "02:30"), ("-0330", "11:30"), ("+05:45", "02:15"), ("-02", "10:00")]
+)
+def test_the_minutes_of_an_offset_count(read, zone, utc):
+    [sample] = read(f"time,a,b\n2026-03-04T08:00:00{zone},1,2\n").to_dict()["samples"]
+    assert datetime.fromisoformat(sample["timestamp"]) == datetime.fromisoformat(f"2026-03-04T{utc}Z")
