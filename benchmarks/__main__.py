@@ -50,7 +50,7 @@ with tempfile.TemporaryDirectory() as scratch:
         limits.main(Path(scratch))
     if "methods" in chosen:
         print()
-        methods.main(options.cases)
+        methods.main(options.cases or Path("tests/cases"))
     folders = [options.cases or Path("tests/cases")]
     if "cold" in chosen and options.cases:
         print()

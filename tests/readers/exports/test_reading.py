@@ -351,6 +351,7 @@ def test_numbered_streams_whose_readings_look_like_names(read, content):
 @pytest.mark.parametrize(
     ("zone", "utc"), [("+05:30", "02:30"), ("-0330", "11:30"), ("+05:45", "02:15"), ("-02", "10:00")]
 )
-def test_the_minutes_of_an_offset_count(read, zone, utc):
-    [sample] = read(f"time,a,b\n2026-03-04T08:00:00{zone},1,2\n").to_dict()["samples"]
+@pytest.mark.parametrize("local", ["2026-03-04T08:00:00", "4 March 2026 08:00 "])
+def test_the_minutes_of_an_offset_count(read, local, zone, utc):
+    [sample] = read(f"time,a,b\n{local}{zone},1,2\n").to_dict()["samples"]
     assert datetime.fromisoformat(sample["timestamp"]) == datetime.fromisoformat(f"2026-03-04T{utc}Z")
