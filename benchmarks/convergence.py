@@ -54,8 +54,8 @@ class Case:
         return rows
 
 
-def plant(seed, units=8):
-    """Mixers, splitters, heaters, reactors and flashes, for two components."""
+def plant(seed, units=8, shut=None):
+    """Mixers, splitters, heaters, reactors and flashes, for two components. `shut()` may shut a splitter's branch."""
     rng, case, state = random.Random(seed), Case(), []
 
     def stream(flow, share, temperature):
@@ -83,10 +83,11 @@ def plant(seed, units=8):
         if kind == "mix":
             b = pending.pop() if pending else feed()
             total = flow + state[b][0]
-            share = (flow * x + state[b][0] * state[b][1]) / total
-            outs = [stream(total, share, 200 + heat(a, b) / (total * (2 + share)))]
+            share = (flow * x + state[b][0] * state[b][1]) / total if total else x
+            outs = [stream(total, share, 200 + heat(a, b) / (total * (2 + share)) if total else hot)]
             balances([a, b], outs)
         elif kind == "split":
+            part = 0 if shut and shut() else part
             outs = [stream(flow * part, x, T), stream(flow * (1 - part), x, T)]
             case.equations.append(f"F{a} = F{outs[0]} + F{outs[1]}")
             case.equations += [f"{name}{s} = {name}{a}" for name in "xT" for s in outs]
@@ -95,13 +96,13 @@ def plant(seed, units=8):
             if kind == "heat":
                 outs = [stream(flow, x, hot)]
             elif kind == "react":
-                outs = [stream(flow, x / (1 + 9000 * math.exp(-2000 / hot) / flow), hot)]
+                outs = [stream(flow, x * flow / (flow + 9000 * math.exp(-2000 / hot)), hot)]
                 made = f" - 9000*exp(-2000/T{outs[0]})*x{outs[0]}"
             else:
                 liquid = x * rng.uniform(0.5, 0.9)
                 vapour = 3 * liquid / (1 + 2 * liquid)
                 boiled = flow * min((x - liquid) / (vapour - liquid), 0.9) if vapour > x else 0.5 * flow
-                for _ in range(200):  # The liquid that closes the balance at this boil-up.
+                for _ in range(200 if flow else 0):  # The liquid that closes the balance at this boil-up.
                     liquid = flow * x / (flow - boiled + boiled * 3 / (1 + 2 * liquid))
                 outs = [stream(boiled, 3 * liquid / (1 + 2 * liquid), hot), stream(flow - boiled, liquid, hot)]
                 case.equations += [f"x{outs[0]} = 3*x{outs[1]}/(1 + 2*x{outs[1]})", f"T{outs[0]} = T{outs[1]}"]
@@ -111,8 +112,19 @@ def plant(seed, units=8):
     return case
 
 
-def pipes(seed, nodes=12):
-    """A looped water network with Hazen-Williams losses, whose flows may run either way."""
+def switch(case, name, shut):
+    """A factor that is 1 or 0, and is read exactly; none without `shut`."""
+    if shut is None:
+        return ""
+    case.values[name], case.sigmas[name] = 0 if shut() else 1, 0
+    return f"{name}*"
+
+
+def pipes(seed, nodes=12, shut=None):
+    """A looped water network with Hazen-Williams losses, whose flows may run either way.
+
+    With `shut`, each pipe has a valve whose position is known, and `shut()` says whether it is closed.
+    """
     rng, case = random.Random(seed), Case()
     heads = [60 - 0.8 * k + rng.uniform(-1, 1) for k in range(nodes)]
     links = {(rng.randrange(max(0, k - 4), k), k) for k in range(1, nodes) for _ in range(rng.choice((1, 2)))}
@@ -120,9 +132,10 @@ def pipes(seed, nodes=12):
         case.add(rng, f"H{k}", head, 0.05, 0.6)
     for i, k in sorted(links):
         resistance, drop = rng.randrange(200, 5000), heads[i] - heads[k]
-        flow = math.copysign((abs(drop) / resistance) ** (1 / 1.852), drop)
+        valve = switch(case, f"u{i}_{k}", shut)
+        flow = math.copysign((abs(drop) / resistance) ** (1 / 1.852), drop) * case.values.get(f"u{i}_{k}", 1)
         case.add(rng, f"Q{i}_{k}", flow, 0.0005, 0.3)
-        case.equations.append(f"H{i} - H{k} = {resistance}*Q{i}_{k}*abs(Q{i}_{k})^0.852")
+        case.equations.append(f"{valve}(H{i} - H{k}) = {resistance}*Q{i}_{k}*abs(Q{i}_{k})^0.852")
     for node in range(nodes):
         terms = [(1 if k == node else -1, f"Q{i}_{k}") for i, k in sorted(links) if node in (i, k)]
         case.add(rng, f"d{node}", sum(sign * case.values[name] for sign, name in terms), 0.001, 0.6)
@@ -130,8 +143,8 @@ def pipes(seed, nodes=12):
     return case
 
 
-def grid(seed, buses=8):
-    """AC power flow, from the usual flat start."""
+def grid(seed, buses=8, shut=None):
+    """AC power flow, from the usual flat start. With `shut`, each line has a breaker, as a pipe has a valve."""
     rng, case, leaving = random.Random(seed), Case(equations=["a0 = 0"]), {}
     for k in range(buses):
         case.add(rng, f"v{k}", rng.uniform(0.95, 1.05), 0.004, 0.5, (0.5, 1.5), 1)
@@ -139,9 +152,11 @@ def grid(seed, buses=8):
     lines = {(rng.randrange(max(0, k - 4), k), k) for k in range(1, buses) for _ in range(rng.choice((1, 2)))}
     for ends in sorted(lines):
         g, b = rng.randint(1, 6), rng.randint(4, 20)
+        breaker = switch(case, f"s{ends[0]}_{ends[1]}", shut)
         for i, k in (ends, ends[::-1]):
             along, across = f"(v{i}^2 - v{i}*v{k}*cos(a{i} - a{k}))", f"v{i}*v{k}*sin(a{i} - a{k})"
             for kind, formula in (("p", f"{g}*{along} + {b}*{across}"), ("q", f"{b}*{along} - {g}*{across}")):
+                formula = f"{breaker}({formula})" if breaker else formula
                 case.add(rng, f"{kind}{i}_{k}", _value(formula, vars(math) | case.values), 0.01, 0.3)
                 case.equations.append(f"{kind}{i}_{k} = {formula}")
                 leaving.setdefault(f"{kind.upper()}{i}", []).append(f"{kind}{i}_{k}")

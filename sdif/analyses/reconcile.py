@@ -11,20 +11,21 @@ import numpy as np
 
 from sdif.engine.engine import Engine
 from sdif.engine.result import JsonObject, Result, plain, plain_fields, time_fields
-from sdif.estimation.fit import Fit
+from sdif.estimation.fit import Fit, Rival
+from sdif.estimation.flows import flows_of
 from sdif.estimation.rows.estimator import Estimator, arrays, evaluable, with_margins
-from sdif.estimation.statistics.causes import MOST_VARIABLES, Cause, Causes, Explained
-from sdif.estimation.statistics.eliminating import Bias, eliminated
-from sdif.estimation.statistics.steady import Steady, has_means, steady_test
+from sdif.estimation.statistics.causes import Cause, Explained
+from sdif.estimation.statistics.eliminating import Bias
+from sdif.estimation.statistics.examination import Examination
+from sdif.estimation.statistics.steady import Steady
 from sdif.estimation.statistics.thresholds import critical_value, failing_rows, threshold_for
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, counted, listing
+from sdif.model.frozen import Frozen
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
 from sdif.model.runtime import own_settings
 from sdif.numerics.arrays import Array
-
-_POOLED_VARIABLES = 3000  # The sums over the rows take a dense matrix of this order.
 
 
 class Estimate(NamedTuple):
@@ -45,12 +46,22 @@ class Residual(NamedTuple):
     failed: bool
 
 
+class SecondSolution(NamedTuple):
+    """Other `values` that fit a row about as well as its estimates."""
+
+    chi_square: float
+    values: Mapping[str, float]
+
+
 class Sample(NamedTuple):
     """One row of readings. `passed` is None, and `error` says why, if it could not be reconciled.
 
     `chi_square` is tested against `critical`, and each residual against `threshold`; `signature` has a 1 for each
     that fails. After elimination, `variables` and `passed_after` are for the sensors that were kept.
     `status` is passed, failed, untestable or unsolved. `explanations` is None if none were sought.
+
+    The `idle` flows are at rest, and the `dead` meters were left out. Each of the `rivals` puts some of the
+    `ambiguous` variables elsewhere. `unevaluated` says, for each output that has no value, why.
     """
 
     time: object
@@ -69,6 +80,11 @@ class Sample(NamedTuple):
     error: str
     status: str = ""
     explanations: tuple[Cause, ...] | None = ()
+    idle: tuple[str, ...] = ()
+    dead: tuple[str, ...] = ()
+    ambiguous: tuple[str, ...] = ()
+    rivals: tuple[SecondSolution, ...] = ()
+    unevaluated: Mapping[str, str] = Frozen()
 
 
 class Constant(NamedTuple):
@@ -106,6 +122,8 @@ class Reconciliation(Result):
     _biases: Mapping[int, tuple[Bias, ...]]
     _explained: Explained
     _steady: Callable[[], Steady | None]
+    _dead: Mapping[int, tuple[Bias, ...]]
+    _idle: Array
 
     @own_settings()
     def __getstate__(self) -> dict[str, object]:
@@ -126,6 +144,12 @@ class Reconciliation(Result):
     def unsolved(self) -> list[int]:
         """The rows that did not converge."""
         return sorted(self._tested.errors)
+
+    @cached_property
+    def idle(self) -> Mapping[str, list[int]]:
+        """For each flow that was at rest in some rows, those rows, counted from 0."""
+        columns = np.flatnonzero(self._idle.any(axis=0)).tolist()
+        return {self._names[j]: np.flatnonzero(self._idle[:, j]).tolist() for j in columns}
 
     @property
     def ok(self) -> bool:
@@ -180,7 +204,9 @@ class Reconciliation(Result):
 
     @own_settings()
     def suspects(self, row: int) -> tuple[str, ...]:
-        """The sensors that share the largest normalised adjustment in a row."""
+        """The dead meters of a row, or else the sensors that share the largest normalised adjustment."""
+        if row in self._dead:
+            return tuple(bias.sensor for bias in self._dead[row])
         return tuple(self._names[j] for j in self._tested.suspects(row))
 
     @own_settings()
@@ -230,7 +256,40 @@ class Reconciliation(Result):
             error=tested.errors.get(row) or final.errors.get(row, ""),
             status=self.status(row),
             explanations=self._explained.found.get(row) if passed is False else (),
+            idle=tuple(names[j] for j in np.flatnonzero(self._idle[row]).tolist()),
+            dead=tuple(bias.sensor for bias in self._dead.get(row, ())),
+            ambiguous=self._ambiguous(row),
+            rivals=tuple(map(self._second_solution, final.rivals.get(row, ()))),
+            unevaluated={names[j]: why for j, why in final.unevaluated.get(row, {}).items()},
         )
+
+    def _ambiguous(self, row: int) -> tuple[str, ...]:
+        columns = {j for rival in self._final.rivals.get(row, ()) for j in rival.elsewhere}
+        return tuple(self._names[j] for j in sorted(columns))
+
+    def _second_solution(self, rival: Rival) -> SecondSolution:
+        values = zip(self._names, rival.values.tolist(), strict=True)
+        return SecondSolution(rival.chi_square, {name: value for name, value in values if math.isfinite(value)})
+
+    def _note(self, row: int) -> str:
+        """What a table says of a row beyond its numbers."""
+        if row in self._tested.errors:
+            return self._tested.errors[row]
+        notes = [f"dropped {bias.sensor}, bias {bias.bias:.6g}" for bias in self._biases.get(row, ())]
+        if not notes and not self._tested.redundancy[row]:
+            notes.append("no redundancy: nothing was tested")
+        if row in self._dead:
+            notes.append(f"dead: {', '.join(self.suspects(row))}")
+        if row in self._final.rivals:
+            notes.append(f"ambiguous: {', '.join(self._ambiguous(row))}")
+        if row in self._with_idle:
+            notes.append(f"at rest: {', '.join(self._names[j] for j in np.flatnonzero(self._idle[row]).tolist())}")
+        notes += [f"no {self._names[j]}: {why}" for j, why in self._final.unevaluated.get(row, {}).items()]
+        return "; ".join(notes)
+
+    @cached_property
+    def _with_idle(self) -> set[int]:
+        return set(np.flatnonzero(self._idle.any(axis=1)).tolist())
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
         """The header and rows of `to_records`, which for long files are much quicker to write."""
@@ -248,12 +307,7 @@ class Reconciliation(Result):
         for row, (time, chi_square, redundancy) in enumerate(
             zip(self.times, tested.chi_square.tolist(), tested.redundancy.tolist(), strict=True)
         ):
-            biases = (f"dropped {b.sensor}, bias {b.bias:.6g}" for b in self._biases.get(row, ()))
-            note = (
-                tested.errors.get(row)
-                or "; ".join(biases)
-                or ("" if redundancy else "no redundancy: nothing was tested")
-            )
+            note = self._note(row)
             passed = None if row in tested.errors else row not in failed
             suspects = ", ".join(self.suspects(row)) if row in failed else ""
             rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row], self.status(row)])
@@ -297,27 +351,14 @@ def reconcile_readings(
         warnings.append(
             f"{model.file}: warning: left out {counted(len(left_out), 'equation')}, as {cause}: {listing(left_out)}"
         )
-    y, sigmas = arrays(usable, readings)
     if engine.kind == "witness":
         engine.classify(usable.counts)  # Confirms that the precision is enough.
-    estimate = Estimator(engine)
-    pooled = not has_means(y, engine.kind != "witness") and len(usable.variables) <= _POOLED_VARIABLES
+    flows = np.isin(usable.variables, flows_of(model))
     with np.errstate(all="ignore"):
-        tested = estimate(y, sigmas, pooled)
-        explained = Explained(Causes(model, engine, alpha, tested.shared), y, sigmas, tested)
-        failed = failing_rows(tested, alpha)
-        spared = explained.in_process(failed) if eliminate else set()
-        final, biases = eliminated(estimate, tested, y, sigmas, alpha, spared) if eliminate else (tested, {})
-    if spared:
-        rows = listing([str(row + 1) for row in sorted(spared)])
-        warnings.append(f"{model.file}: note: no sensor is dropped where a leak or a fault fits better: row {rows}")
-    if failed and not explained.causes.available:
-        warnings.append(f"{model.file}: note: explanations have a limit of {MOST_VARIABLES} variables and nodes")
-
-    def steady() -> Steady | None:
-        return steady_test(y, sigmas, tested, estimate, explained.causes)
-
+        found = Examination(model, Estimator(engine, flows), *arrays(usable, readings), alpha, eliminate)
+    warnings += [f"{model.file}: {note}" for note in found.notes()]
     times = tuple(readings.times), tuple(readings.timestamps)
     return Reconciliation(
-        model, tuple(warnings), alpha, left_out, *times, usable.variables, y, tested, final, biases, explained, steady
-    )
+        model, tuple(warnings), alpha, left_out, *times, usable.variables, found.readings, found.tested, found.final,
+        found.biases, found.explained, found.steady, found.dead, found.idle,
+    )  # fmt: skip

@@ -11,6 +11,9 @@ from sdif.numerics.arrays import Array
 Groups: TypeAlias = Callable[[], list[list[int]]]
 
 EXACT = 1e-4  # An exact value has this share of the least sigma: its variance is then lost among the others.
+AGREES = 1e-2  # The chi-square of values that are one solution, but for their last digits.
+_ORDINARY = 1.5  # Standard deviations of the chi-square above its mean: less than any usual test allows.
+_VANISHED = 0.2  # Of a sensor's typical sigma.
 
 
 class Pattern:
@@ -37,19 +40,54 @@ def no_residuals(_: int) -> Array:
     return np.zeros(0)
 
 
+def is_ordinary(chi_square: Array, redundancy: Array | int) -> Array:
+    """Whether noise alone explains the misfit, so that a better minimum could change no alarm."""
+    ordinary: Array = chi_square <= redundancy + _ORDINARY * np.sqrt(2 * redundancy) + AGREES
+    return ordinary
+
+
+def softened(y: Array, sigmas: Array) -> Array:
+    """The sigmas, with one that is lost among the others of its row in the place of each zero."""
+    if not (exact := sigmas == 0).any():
+        return sigmas
+    least = np.where((sigmas > 0) & ~np.isnan(y), sigmas, np.inf).min(axis=1, initial=1.0, keepdims=True)
+    return np.where(exact, EXACT * np.where(y == 0, least, np.minimum(least, abs(y))), sigmas)
+
+
 class Pool:
-    """Sums over rows, for `Pooled`."""
+    """Sums over these rows, for `Pooled`: of their scores for a bias on each sensor, and of the covariances of those.
 
-    def __init__(self, columns: int) -> None:
+    `unit` is the typical sigma of each sensor; 0 if it has none.
+    """
+
+    def __init__(self, y: Array, sigmas: Array) -> None:
+        columns, erring = y.shape[1], ~np.isnan(y) & (sigmas > 0)
         self.rows, self.score, self.information = 0, np.zeros(columns), np.zeros((columns, columns))
+        self.unit, some = np.zeros(columns), erring.any(axis=0)
+        self.unit[some] = np.nanmedian(np.where(erring, sigmas, np.nan)[:, some], axis=0)
 
-    def add(self, sensors: Array, scores: Array, roots: Array) -> None:
+    def counted(self, sensors: Array, y: Array, sigma: Array, estimate: Array) -> Array:
+        """A mask of the readings that a lasting bias would be in. It is not in an exact one, nor in one whose sigma has
+        all but vanished with its flow: that would outweigh every other row. To choose by the reading would favour
+        errors of one sign, so the sigma is that of the estimate."""
+        unit = self.unit[sensors]
+        vanished = (2 * sigma < unit) & (sigma * abs(estimate) < _VANISHED * unit * abs(y))
+        mask: Array = (sigma > 0) & ~vanished
+        return mask
+
+    def add_roots(self, sensors: Array, scores: Array, roots: Array, counted: Array) -> None:
         """The scores of some rows, and a square root of the covariance of each, or one for all."""
+        roots = roots * counted[: len(roots), :, None]
         flat = roots.transpose(1, 0, 2).reshape(len(sensors), roots.shape[0] * roots.shape[2])
-        self.add_summed(sensors, scores, flat @ flat.T * (len(scores) // len(roots)))
+        self._add(sensors, scores * counted, flat @ flat.T * (len(scores) // len(roots)))
 
-    def add_summed(self, sensors: Array, scores: Array, information: Array) -> None:
-        """The scores of some rows, and the sum of their covariances."""
+    def add_covariances(self, sensors: Array, scores: Array, covariances: Array, sigma: Array, counted: Array) -> None:
+        """The scores of some rows and the covariance of each, for biases of one `sigma`."""
+        sound = np.isfinite(scores).all(axis=1)
+        weight = (counted / sigma)[sound]
+        self._add(sensors, scores[sound] * weight, np.einsum("kij,ki,kj->ij", covariances[sound], weight, weight))
+
+    def _add(self, sensors: Array, scores: Array, information: Array) -> None:
         self.rows += len(scores)
         self.score[sensors] += scores.sum(axis=0)
         places = (sensors[:, None] * len(self.score) + sensors).ravel()  # Much quicker than two indices.
@@ -58,6 +96,18 @@ class Pool:
     def take_back(self, sensors: Array, roots: Array) -> None:
         """A square root of covariance that was added, but that the rows do not have."""
         self.information[np.ix_(sensors, sensors)] -= roots @ roots.T
+
+
+class Rival(NamedTuple):
+    """Another solution for a row, with its `values`; NaN for what the row does not determine. Some are `elsewhere`.
+
+    If it lies on the other side of a switch, `across` says which.
+    """
+
+    chi_square: float
+    values: Array
+    elsewhere: list[int]
+    across: str
 
 
 class Shared(NamedTuple):
@@ -81,9 +131,9 @@ class Fit:
     difference. `residuals[t](t)` gives the normalised residual of each of `patterns[t].checks`.
     """
 
-    def __init__(self, rows: int, columns: int, pooled: bool = False) -> None:
+    def __init__(self, rows: int, columns: int, pool: Pool | None = None) -> None:
         self.value, self.sigma, self.adjustment, self.bias_sigma = (np.full((rows, columns), np.nan) for _ in range(4))
-        self.pool = Pool(columns) if pooled else None
+        self.pool = pool
         self.shared: Shared | None = None
         self.chi_square = np.full(rows, np.nan)
         self.redundancy = np.zeros(rows, int)
@@ -91,6 +141,18 @@ class Fit:
         self.residuals: list[Callable[[int], Array]] = [no_residuals] * rows
         self.at_bound: dict[int, list[int]] = {}
         self.errors: dict[int, str] = {}
+        self.rivals: dict[int, list[Rival]] = {}
+        self.unevaluated: dict[int, dict[int, str]] = {}  # For each output that has no value, why.
+
+    def take(self, rows: Array, other: "Fit") -> None:
+        """Replace the estimates and tests of these rows by all those of the other fit."""
+        for field in ("value", "sigma", "chi_square", "redundancy"):
+            getattr(self, field)[rows] = getattr(other, field)
+        for field in ("at_bound", "errors", "rivals", "unevaluated"):
+            own, replaced = getattr(self, field), set(rows.tolist())
+            kept = {row: entry for row, entry in own.items() if row not in replaced}
+            setattr(self, field, kept | {int(rows[k]): entry for k, entry in getattr(other, field).items()})
+        self.shared = other.shared
 
     def __getstate__(self) -> dict[str, object]:
         """The estimators cannot be pickled, so what they would work out on demand is worked out now."""

@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
+
+_RUNS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -72,3 +75,15 @@ def counted(number: int, noun: str) -> str:
 
 class NoWitnessError(RuntimeError):
     """No solution of the equations was found, and this question cannot be answered without one."""
+
+
+def rows_text(rows: Iterable[int]) -> str:
+    """Rows that are counted from 0, as a person counts them, with each run as a range.
+
+    >>> rows_text([0, 4, 5, 6])
+    'rows 1, 5 to 7'
+    """
+    numbers = sorted(row + 1 for row in rows)
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    texts = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return f"row{'s' * (len(numbers) > 1)} {listing(texts, _RUNS_SHOWN)}"

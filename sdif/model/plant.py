@@ -60,10 +60,12 @@ class Attributes(NamedTuple):
     guess: float | None = None
     unit: str = ""
     nominal: float | None = None
+    period: float | None = None
 
 
 class Sensor(NamedTuple):
-    """The `number` of like sensors on one variable. If `relative`, `sigma` is a fraction of the reading."""
+    """The `number` of like sensors on one variable. If `relative`, `sigma` is a fraction of the reading, to
+    which the `floor` is added. A sigma of zero is exact."""
 
     sigma: float | None = None
     relative: bool = False
@@ -71,6 +73,7 @@ class Sensor(NamedTuple):
     failure_rate: float | None = None
     tag: str = ""
     type: str = ""
+    floor: float = 0.0
 
 
 class Candidate(NamedTuple):
@@ -83,10 +86,11 @@ class Candidate(NamedTuple):
     relative: bool = False
     tag: str = ""
     type: str = ""
+    floor: float = 0.0
 
     @property
     def sensor(self) -> Sensor:
-        return Sensor(self.sigma, self.relative, 1, self.failure_rate, self.tag, self.type)
+        return Sensor(self.sigma, self.relative, 1, self.failure_rate, self.tag, self.type, self.floor)
 
 
 class Correlated(NamedTuple):
@@ -303,7 +307,11 @@ class Model:
         sensors, types = dict(self.sensors), dict(self.sensor_types)
         for name, new in meters:
             group = {sensor.type: sensor for sensor in types.get(name, [sensors[name]] if name in sensors else [])}
-            while (old := group.get(new.type)) and (old.sigma, old.relative) != (new.sigma, new.relative):
+            while (old := group.get(new.type)) and (old.sigma, old.relative, old.floor) != (
+                new.sigma,
+                new.relative,
+                new.floor,
+            ):
                 new = new._replace(type=f"new {new.type}".strip())
             group[new.type] = old._replace(number=old.number + 1) if old else new._replace(number=1)
             sensors[name] = all_together(list(group.values()))
@@ -332,13 +340,17 @@ class Model:
             name, text = self.resolve(variable), str(sigma).strip()
             if name not in sensors:
                 raise InputError(Problem(f"'{name}' has no sensor", self.file))
+            share, percent, floor = text.partition("%")
             try:
-                size = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+                size, least = float(share), float(floor.strip().removeprefix("+") or 0)
             except ValueError:
-                size = 0
-            if not 0 < size < math.inf:
-                raise InputError(f"the sigma of '{name}' must be a number or a percentage above zero")
-            sensors[name] = sensors[name]._replace(sigma=size, relative=text.endswith("%"), type="")
+                size = least = -1
+            if not (0 <= size < math.inf and 0 <= least < math.inf) or floor.strip()[:1] not in ("", "+"):
+                raise InputError(f"the sigma of '{name}' must be a number, a percentage, or both as in '2% + 0.05'")
+            size, least = (size / 100 if percent else size, least) if size else (least, 0.0)
+            sensors[name] = sensors[name]._replace(
+                sigma=size, relative=bool(percent and float(share)), floor=least, type=""
+            )
             types.pop(name, None)
         return replace(self, sensors=sensors, sensor_types=types, source="")
 

@@ -1,1 +1,1 @@
-"""Sparse factorisation, rank and least-norm solves, in doubles. Nothing here knows of plants."""
+"""Sparse factorisation and least-norm solves, in doubles. Nothing here knows of plants."""

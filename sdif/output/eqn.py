@@ -74,10 +74,10 @@ def _exact_text(value: Number) -> str:
 def _attributes(record: _Declared) -> Iterator[str]:
     """`key = value`, for each attribute that is not at its default."""
     fields = record._asdict()
-    relative = fields.pop("relative", False)
+    relative, floor = fields.pop("relative", False), fields.pop("floor", 0)
     for key, value in fields.items():
         if key == "sigma" and value is not None and relative:
-            yield f"sigma = {100 * value:.14g}%"
+            yield f"sigma = {100 * value:.14g}%" + (f" + {floor!r}" if floor else "")
         elif value != record._field_defaults[key]:
             shown = _quoted(value) if isinstance(value, str) else repr(0 if abs(value) < _TINY else value)
             yield f"{'count' if key == 'number' else key} = {shown.removesuffix('.0')}"

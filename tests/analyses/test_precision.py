@@ -217,5 +217,5 @@ def test_a_solved_pyomo_model_brings_its_point():
     m.heat = pyo.Constraint(expr=m.F * m.dT == m.Q)
     model = sdif.from_pyomo(m, measured=[m.F, m.dT])
     assert sdif.precision(model.with_sigmas({"F": "2%", "dT": 0.3}))[m.Q].sigma == pytest.approx(5)
-    with pytest.raises(sdif.InputError, match="above zero"):
+    with pytest.raises(sdif.InputError, match="a number, a percentage"):
         model.with_sigmas({"F": "two"})

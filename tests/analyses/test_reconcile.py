@@ -87,11 +87,12 @@ def test_equations_that_cannot_be_evaluated_are_left_out():
     assert [found[name][0].value for name in ("F1", "T", "Q")] == [pytest.approx(11), 300, None]
 
 
-def test_a_row_that_does_not_converge_spares_the_others():
-    model = sdif.parse("y = log(x - 5)\nmeasured x with sigma = 1")
-    found = sdif.reconcile(model, [{"x": 6}, {"x": 1}, {"x": 7}])
-    assert found.unsolved == [1] and not found.ok and found.samples[1].passed is None
-    assert found["y"][2].value == pytest.approx(np.log(2))
+def test_a_row_that_runs_out_of_time_names_the_equations_that_would_not_close(monkeypatch):
+    monkeypatch.setattr("sdif.estimation.solver.afresh.ROW_SECONDS", 0)
+    model = sdif.parse("law: a*b = c\nspare: d = 2*a\nmeasured a, b, c with sigma = 0.1")
+    found = sdif.reconcile(model, {"a": 2, "b": 3, "c": 9})
+    assert found.unsolved == [0] and not found.ok and found.samples[0].passed is None
+    assert found.samples[0].error == "the estimate did not converge: 'law' would not close"
 
 
 def test_two_sensors_on_one_variable():

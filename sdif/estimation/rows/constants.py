@@ -12,9 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdif.estimation.correlation import Correlation
 from sdif.estimation.fit import Fit, Shared, by_pattern
-from sdif.estimation.solver.layout import Layout, Solution
-from sdif.estimation.solver.nonlinear import NonlinearEstimator
+from sdif.estimation.rows.schedule import RowSchedule
+from sdif.estimation.solver.afresh import afresh
+from sdif.estimation.solver.equations import sizes, typical_sizes
+from sdif.estimation.solver.interior import Rows
+from sdif.estimation.solver.states import Estimates, Pin
 from sdif.model.runtime import progress
 from sdif.numerics.arrays import Array
 
@@ -25,134 +29,128 @@ _RANK = 1e-7  # A smaller singular value, or share of a slope, is rounding noise
 _NEEDED = 1 - 1e-6  # With this leverage, a row alone fixes some combination of the constants.
 
 
-class _Row(NamedTuple):
-    number: int
-    y: Array
-    sigma: Array
-    layout: Layout
-
-
 class _Solved(NamedTuple):
     """`following` is the slope of each unknown by the constants, and `slopes` that of the whitened `misfit`."""
 
-    solution: Solution
+    sensors: Array
+    sigma: Array
+    correlation: Correlation
     following: Array
     misfit: Array
     slopes: Array
 
 
-class ConstantFitter(NonlinearEstimator):
-    """The estimator for a model with `constant` statements."""
+class ConstantFitter:
+    """The estimator for a model with `constant` statements, whose rows the `schedule` can solve."""
+
+    def __init__(self, schedule: RowSchedule) -> None:
+        self.schedule, self.states, self.equations = schedule, schedule.states, schedule.equations
+        model, self.motions = self.equations.model, schedule.structure.regimes[0]
+        self.stated = sorted(model.index[name] for name in model.constants)
+        # A constant that follows from the others is not fitted, but computed.
+        self.fitted = sorted(self.motions.free((), self.stated).intersection(self.stated))
 
     def fit_together(self, readings: Array, sigmas: Array) -> Fit:
         """The estimates of all rows, with one value of each constant for all."""
-        motions, stated = self.regimes[0], {self.model.index[name] for name in self.model.constants}
-        # A constant that follows from the others is not fitted, but computed.
-        self.fitted = sorted(motions.free((), stated) & stated)
-        self.held = {}
-        start = self._start(readings, sigmas)
-        self.held = dict(zip(self.fitted, start[self.fitted].tolist(), strict=True))
-        fit, rows, solved, checked = Fit(*readings.shape), [], [], set[int]()
-        for sensors, numbers in by_pattern(readings):
-            layout = self.layout(sensors)
-            checked |= motions.relations({*sensors, *self.fitted}).columns.keys() | set(sensors)
-            for number in numbers.tolist():
-                progress(f"reconciling row {number + 1:,} of {len(readings):,}")
-                row = _Row(number, readings[number, sensors], sigmas[number, sensors], layout)
-                if found := self._solved(row, start) or self._solved(row, None):
-                    rows.append(row)
-                    solved.append(found)
-                    start = found.solution.x
-                else:
-                    self.record(fit, *row, None)
+        fit, (rows, pins) = Fit(*readings.shape), self.schedule.rows_of(readings, sigmas)
+        start, everyone = self._start(rows, pins), np.arange(len(readings))
+        rows.typical[:], pins[:, self.fitted] = np.fmax(typical_sizes(start), abs(rows.y)), Pin.HELD
+        found = self.states.solve(np.tile(start, (len(pins), 1)), rows, pins)
+        for at in everyone[np.isinf(found.chi_square), None]:
+            progress(f"reconciling row {at[0] + 1:,} of {len(readings):,}")
+            held = dict(zip(self.fitted, start[self.fitted].tolist(), strict=True))
+            found.put(
+                at, afresh(self.states, self.schedule.starts, rows.at(at), pins[at], held, len(start)).at(everyone[:1])
+            )
+        good, checked = everyone[np.isfinite(found.chi_square)], set[int]()
+        for sensors, _ in by_pattern(readings):
+            checked |= self.motions.relations({*sensors, *self.fitted}).columns.keys() | set(sensors)
         self._checked = np.isin(self.fitted, list(checked))
-        if rows and self._checked.any():
-            solved = self._minimised(rows, solved)
-        for k, row in enumerate(rows):
-            self.record(fit, *row, solved[k].solution if solved else None)
-        if solved:
-            self._share(fit, rows, solved, sorted(stated))
+        if len(good) and self._checked.any():
+            found.put(good, self._minimised(found.at(good), rows.at(good), pins[good], start))
+        self.schedule.recorder.record(fit, everyone, found, rows)
+        if np.isfinite(found.chi_square).any():
+            size = sizes(found.x, rows.typical)[good]
+            self._share(fit, good.tolist(), self._solved(found.at(good), rows.at(good)), size)
         else:
-            fit.errors |= {row.number: "the constants did not converge; give them guesses or bounds" for row in rows}
+            fit.errors |= dict.fromkeys(good.tolist(), "the constants did not converge; give them guesses or bounds")
         return fit
 
-    def _start(self, readings: Array, sigmas: Array) -> Array:
+    def _start(self, rows: Rows, pins: Array) -> Array:
         """A solution for one of the fullest rows, with the constants free."""
-        for number in np.argsort(np.isnan(readings).sum(axis=1), kind="stable")[:_STARTS].tolist():
-            sensors = np.flatnonzero(~np.isnan(readings[number])).tolist()
-            if found := self.from_scratch(readings[number, sensors], sigmas[number, sensors], self.layout(sensors)):
-                return found.x
-        guesses: Array = np.nan_to_num(self.problem.unknowns.guess, nan=1.0)
-        return guesses.clip(self.steps.low, self.steps.high)
+        for at in np.argsort(np.isnan(rows.y).sum(axis=1), kind="stable")[:_STARTS, None]:
+            found = afresh(self.states, self.schedule.starts, rows.at(at), pins[at], {}, self.equations.width)
+            if np.isfinite(found.chi_square[0]):
+                solution: Array = np.nan_to_num(found.x[0], nan=1.0)
+                return solution
+        guesses: Array = np.nan_to_num(self.equations.problem.unknowns.guess, nan=1.0)
+        return guesses.clip(self.equations.low, self.equations.high)
 
-    def _solved(self, row: _Row, start: Array | None) -> _Solved | None:
-        _, y, sigma, layout = row
-        solution = self.from_scratch(y, sigma, layout) if start is None else self.solve(start, y, sigma, layout)
-        if solution is None:
-            return None
-        bounded, _ = self.with_bounds(y, sigma, layout, solution)
-        if (following := self.steps.following(solution, sigma, bounded, self.fitted)) is None:
-            return None
-        whitened = layout.correlation.whitened
-        misfit = whitened((y - solution.x[layout.sensors]) / sigma)
-        return _Solved(solution, following, misfit, -whitened(following[layout.sensors] / sigma[:, None]))
+    def _solved(self, found: Estimates, rows: Rows) -> list[_Solved]:
+        solved = {}
+        for at, response in self.states.responses(found, rows):
+            sensors, correlation = response.layout.sensors, response.layout.correlation
+            following, sigma = response.to_pinned(self.fitted), response.sensor_sigma
+            slopes = -correlation.whitened(following[:, sensors] / sigma[:, :, None], 1)
+            for k, (row, misfit) in enumerate(zip(at.tolist(), correlation.whitened(response.errors, 1), strict=True)):
+                solved[row] = _Solved(sensors, sigma[k], correlation, following[k], misfit, slopes[k])
+        return [solved[row] for row in sorted(solved)]
 
-    def _minimised(self, rows: list[_Row], first: list[_Solved]) -> list[_Solved]:
-        """Empty if the constants do not settle."""
+    def _minimised(self, first: Estimates, rows: Rows, pins: Array, filling: Array) -> Estimates:
+        """With no row solved, if the constants do not settle."""
         from scipy.optimize import least_squares
 
-        moving = np.array(self.fitted)[self._checked]
-        accepted, latest, length = first, first, sum(len(row.y) for row in rows)
+        moving, failed = np.array(self.fitted)[self._checked], first._replace(chi_square=first.chi_square + np.inf)
+        accepted, latest, solved = first, first, self._solved(first, rows)
+        length = sum(len(row.misfit) for row in solved)
 
         def misfits(values: Array) -> Array:
-            nonlocal latest
-            self.held |= dict(zip(moving.tolist(), values.tolist(), strict=True))
-            latest = []
-            for row, before in zip(rows, accepted, strict=True):
-                progress(f"fitting the constants: row {row.number + 1:,}")
-                if (found := self._solved(row, before.solution.x)) is None:
-                    return np.full(length, np.inf)  # The step is then shortened.
-                latest.append(found)
-            return np.concatenate([found.misfit for found in latest])
+            nonlocal latest, solved
+            progress("fitting the constants")
+            start = np.where(np.isnan(accepted.x), filling, accepted.x)
+            start[:, moving] = values
+            latest = self.states.solve(start, rows, pins)
+            solved = self._solved(latest, rows)
+            found = np.concatenate([np.zeros(0), *(row.misfit for row in solved)])
+            return found if len(found) == length else np.full(length, np.inf)  # The step is then shortened.
 
         def slopes(_: Array) -> Array:
             nonlocal accepted  # Slopes are asked for only at a point that is kept.
             accepted = latest
-            return np.vstack([found.slopes[:, self._checked] for found in accepted])
+            return np.vstack([row.slopes[:, self._checked] for row in solved])
 
-        low, high = self.steps.low[moving], self.steps.high[moving]
+        low, high = self.equations.low[moving], self.equations.high[moving]
         try:
             result = least_squares(
-                misfits, first[0].solution.x[moving].clip(low, high), slopes, (low, high), x_scale="jac",
+                misfits, first.x[0, moving].clip(low, high), slopes, (low, high), x_scale="jac",
                 ftol=_TOLERANCE, xtol=_TOLERANCE, gtol=_TOLERANCE, max_nfev=_PASSES,
             )  # fmt: skip
         except ValueError:  # A row that was solved at the start fails a hair's breadth inside the bounds.
-            return []
-        self.held |= dict(zip(moving.tolist(), result.x.tolist(), strict=True))
-        return accepted if result.success else []
+            return failed
+        return accepted if result.success else failed
 
-    def _share(self, fit: Fit, rows: list[_Row], solved: list[_Solved], stated: list[int]) -> None:
+    def _share(self, fit: Fit, rows: list[int], solved: list[_Solved], size: Array) -> None:
         """Bring the uncertainty of the constants into the sigmas and the tests of each row."""
-        slopes = np.vstack([found.slopes for found in solved]) * self._checked
-        root, blind = _covariance(slopes, solved[0].solution.size[self.fitted])
+        slopes, stated = np.vstack([found.slopes for found in solved]) * self._checked, self.stated
+        root, blind = _covariance(slopes, size[0, self.fitted])
         chi_square = float(np.nansum(fit.chi_square))
-        redundancy = int(fit.redundancy[[row.number for row in rows]].sum()) - root.shape[1]
+        redundancy = int(fit.redundancy[rows].sum()) - root.shape[1]
         width, spread = fit.value.shape[1], solved[0].following[stated] @ root
         others, others_sigma = (np.full((len(fit.value), len(stated)), np.nan) for _ in range(2))
-        for row, found in zip(rows, solved, strict=True):
-            t, following, own = row.number, found.following[:width], (found.slopes * self._checked) @ root
-            hidden = abs(following @ blind).max(axis=1, initial=0) > _RANK * found.solution.size[:width]
+        for t, found, own_size in zip(rows, solved, size, strict=True):
+            following, own = found.following[:width], (found.slopes * self._checked) @ root
+            hidden = abs(following @ blind).max(axis=1, initial=0) > _RANK * own_size[:width]
             fit.sigma[t] = np.hypot(fit.sigma[t], np.linalg.norm(following @ root, axis=1))
             fit.value[t, hidden] = fit.sigma[t, hidden] = np.nan
             leverage, directions = np.linalg.eigh(own.T @ own)
             spare, drawn = leverage < _NEEDED, directions.T @ own.T @ found.misfit
             fit.chi_square[t] += (drawn[spare] ** 2 / (1 - leverage[spare])).sum()
             fit.redundancy[t] -= (~spare).sum()
-            _rescale_adjustments(fit, row, own)
+            _rescale_adjustments(fit, t, found, own)
             if spare.all():
                 others[t] = fit.value[t, stated] + spread @ directions @ (drawn / (1 - leverage))
                 others_sigma[t] = np.linalg.norm(spread @ directions / np.sqrt(1 - leverage), axis=1)
-        value, sigma = fit.value[rows[0].number, stated], fit.sigma[rows[0].number, stated]
+        value, sigma = fit.value[rows[0], stated], fit.sigma[rows[0], stated]
         fit.shared = Shared(stated, value, sigma, spread @ spread.T, chi_square, redundancy, others, others_sigma)
 
 
@@ -167,11 +165,11 @@ def _covariance(slopes: Array, size: Array) -> tuple[Array, Array]:
     return scale[:, None] * directions[seen].T / values[seen], blind / abs(blind / size[:, None]).max(axis=0, initial=0)
 
 
-def _rescale_adjustments(fit: Fit, row: _Row, own: Array) -> None:
+def _rescale_adjustments(fit: Fit, t: int, row: _Solved, own: Array) -> None:
     """The part of an error that went into the constants is missing from the adjustment."""
-    t, sensors = row.number, row.layout.sensors
+    sensors = row.sensors
     share = (row.sigma / fit.bias_sigma[t, sensors]) ** 2
-    left = 1 - (row.layout.correlation.on_errors(own) ** 2).sum(axis=1) / share
+    left = 1 - (row.correlation.on_errors(own) ** 2).sum(axis=1) / share
     factor = np.sqrt(np.where(left > 1 - _NEEDED, left, np.nan))
     fit.adjustment[t, sensors] /= factor
     fit.bias_sigma[t, sensors] /= factor

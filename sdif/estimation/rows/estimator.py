@@ -1,6 +1,7 @@
 """From a model and its readings to the arrays and the estimator that fit them."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from sdif.algebra.motions import Motions
 from sdif.engine.engine import Engine
-from sdif.estimation.fit import EXACT, Fit
+from sdif.estimation.fit import Fit, Pool
 from sdif.estimation.rows.linear import LinearEstimator
 from sdif.estimation.solver.properties import has_true_values
 from sdif.model.errors import InputError, Problem, listing
@@ -19,7 +20,7 @@ from sdif.model.readings import Readings
 from sdif.numerics.arrays import Array
 
 if TYPE_CHECKING:
-    from sdif.estimation.rows.constants import ConstantFitter
+    from sdif.estimation.rows.schedule import RowSchedule
 
 
 def evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]:
@@ -72,15 +73,17 @@ def _meter(model: Model, name: str) -> Sensor:
 
 
 def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
-    """The readings and their sigmas, each with a row for each time and a column for each variable."""
+    """The readings and their sigmas, each with a row for each time and a column for each variable.
+
+    A sigma of zero marks an exact reading, and so does a percentage of a reading of zero.
+    """
     y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
     missing = []
     for k, name in enumerate(readings.sensors):
         sensor, column = model.sensors[name], readings.values[:, k]
-        sigma = np.full(len(column), sensor.sigma or np.nan)
+        sigma = np.full(len(column), np.nan if sensor.sigma is None else sensor.sigma)
         if sensor.relative:
-            # A percentage of a reading of zero would be no uncertainty at all.
-            sigma *= np.maximum(abs(column), 1e-6 * (np.nan_to_num(abs(column)).max() or 1.0))
+            sigma = sigma * abs(column) + sensor.floor
         if readings.sigmas is not None:
             sigma = np.where(np.isnan(readings.sigmas[:, k]), sigma, readings.sigmas[:, k])
         if (np.isnan(sigma) & ~np.isnan(column)).any():
@@ -89,9 +92,6 @@ def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
     if missing:
         message = f"no sigma is given for {listing(missing)}; add it, as in 'measured {missing[0]} with sigma = 2%'"
         raise InputError(Problem(message, model.file))
-    if (exact := sigmas == 0).any():
-        least = np.where(sigmas > 0, sigmas, np.inf).min(initial=1.0)
-        sigmas = np.where(exact, EXACT * np.where(y == 0, least, np.minimum(least, abs(y))), sigmas)
     return y, sigmas
 
 
@@ -107,23 +107,36 @@ def bounds_of(model: Model) -> tuple[Array, Array]:
 class Estimator:
     """Fits rows of readings by the quickest means that is right for the model.
 
-    If `refitting`, the rows are variations of a few: see `NonlinearEstimator.refit`.
+    `flows` masks the variables that can be at rest. If `refitting`, the rows are variations of a few, and get less of
+    a search.
     """
 
-    def __init__(self, engine: Engine, refitting: bool = False) -> None:
-        self.engine, self.model, self.refitting = engine, engine.solved.model, refitting
+    def __init__(self, engine: Engine, flows: Array, refitting: bool = False) -> None:
+        self.engine, self.model, self.flows, self.refitting = engine, engine.solved.model, flows, refitting
         self.linear = LinearEstimator(self.model) if engine.kind != "witness" else None
-        self._made: dict[tuple[Motions, ...], ConstantFitter] = {}
+        self._made: dict[tuple[Motions, ...], RowSchedule] = {}
+
+    def for_variations(self) -> "Estimator":
+        """One that starts from the solutions that this one has found."""
+        other = copy(self)
+        other.refitting = True
+        return other
 
     def __call__(self, y: Array, sigmas: Array, pooled: bool = False) -> Fit:
         if self.model.constants:
-            return self.engine.decide(lambda regimes: self._nonlinear(regimes).fit_together(y, sigmas))
+            from sdif.estimation.rows.constants import ConstantFitter
+
+            return self.engine.decide(lambda regimes: ConstantFitter(self._schedule(regimes)).fit_together(y, sigmas))
         if not self.linear:
-            return self._filled(lambda: Fit(len(y), y.shape[1], pooled), np.arange(len(y)), y, sigmas)
+            return self._filled(
+                lambda: Fit(len(y), y.shape[1], Pool(y, sigmas) if pooled else None), np.arange(len(y)), y, sigmas
+            )
         fit, (low, high) = self.linear.fit(y, sigmas, pooled), bounds_of(self.model)
         # Bounds on unobservable variables can bind too, and only the full problem shows that.
         hidden = np.isnan(fit.value) & (np.isfinite(low) | np.isfinite(high))
-        rows = np.flatnonzero(((fit.value < low) | (fit.value > high) | hidden).any(axis=1))
+        # Two exact zeros may be those of one shut line, and then check nothing.
+        shut = ((y == 0) & (sigmas == 0)).sum(axis=1) > 1
+        rows = np.flatnonzero(((fit.value < low) | (fit.value > high) | hidden).any(axis=1) | shut)
         for row in np.flatnonzero(~np.isfinite(fit.chi_square)).tolist():
             fit.errors[row] = "the readings are too large to compute with"
         if len(rows):
@@ -133,20 +146,15 @@ class Estimator:
 
     def _filled(self, fit: Callable[[], Fit], rows: Array, y: Array, sigmas: Array) -> Fit:
         def fill(regimes: list[Motions]) -> Fit:
-            from sdif.estimation.rows.schedule import RowSchedule
-
-            nonlinear, filled = self._nonlinear(regimes), fit()
-            if self.refitting:
-                return nonlinear.refit(filled, rows, y, sigmas)
-            RowSchedule(nonlinear, filled, y, sigmas).fill(rows)
+            self._schedule(regimes).fill(filled := fit(), rows, y, sigmas, thorough=not self.refitting)
             return filled
 
         return self.engine.decide(fill)
 
-    def _nonlinear(self, regimes: list[Motions]) -> "ConstantFitter":
-        from sdif.estimation.rows.constants import ConstantFitter
+    def _schedule(self, regimes: list[Motions]) -> "RowSchedule":
+        from sdif.estimation.rows.schedule import RowSchedule
 
         if tuple(regimes) not in self._made:
-            matrices, witness = [m.jacobian for m in regimes], next(iter(self.engine.solved.witnesses), None)
-            self._made[tuple(regimes)] = ConstantFitter(self.model, matrices, self.engine.seed, witness)
+            matrices, witnesses = [motions.jacobian for motions in regimes], self.engine.solved.witnesses
+            self._made[tuple(regimes)] = RowSchedule(self.model, matrices, witnesses, self.flows, self.engine.seed)
         return self._made[tuple(regimes)]

@@ -10,7 +10,7 @@ from sdif.algebra.arithmetic import Rational, Row
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.algebra.relations import Relations
 from sdif.estimation.correlation import Correlation
-from sdif.estimation.fit import Fit, Pattern, by_pattern
+from sdif.estimation.fit import Fit, Pattern, Pool, by_pattern, softened
 from sdif.estimation.rows.gaps import Whole, without_sensors
 from sdif.model.expression import by_column, linear_form
 from sdif.model.plant import Model
@@ -46,7 +46,7 @@ class _Matrices(NamedTuple):
 
 
 class _Projected(NamedTuple):
-    """`scores` and `roots` are as `Pool.add` takes them. What depends on the sigmas alone may have one row for all."""
+    """`scores` and `roots` are for a bias of 1. What depends on the sigmas alone may have one row for all."""
 
     misfit: Array
     value: Array
@@ -73,21 +73,26 @@ class LinearEstimator:
 
     def fit(self, readings: Array, sigmas: Array, pooled: bool = False) -> Fit:
         """The estimates for rows of readings and sigmas, in which NaN is no reading."""
-        fit, groups = Fit(len(readings), self.one, pooled), list(by_pattern(readings))
+        fit, groups = (
+            Fit(len(readings), self.one, Pool(readings, sigmas) if pooled else None),
+            list(by_pattern(readings)),
+        )
+        stated, sigmas = sigmas, softened(readings, sigmas)
         rare, done = [rows for _, rows in groups if len(rows) < _COMMON], np.zeros(len(readings), bool)
         if len(rare) > 2:
-            done[self._fit_with_gaps(fit, np.concatenate(rare), readings, sigmas)] = True
+            done[self._fit_with_gaps(fit, np.concatenate(rare), readings, stated)] = True
         for sensors, rows in groups:
             pattern, residuals = self._pattern(sensors), partial(self._residuals, tuple(sensors), readings, sigmas)
             for row in rows.tolist():
                 fit.patterns[row], fit.residuals[row] = pattern, residuals
             if len(rows := rows[~done[rows]]):
-                self._fit_alike(fit, rows, self._matrices(sensors), readings, sigmas)
+                self._fit_alike(fit, rows, self._matrices(sensors), readings, stated)
         return fit
 
     def _fit_alike(self, fit: Fit, rows: Array, matrices: _Matrices, readings: Array, sigmas: Array) -> None:
         sensors, known = matrices.sensors, matrices.known
-        for part, found in _projections(readings[rows[:, None], sensors], sigmas[rows[:, None], sensors], matrices):
+        y, stated = readings[rows[:, None], sensors], sigmas[rows[:, None], sensors]
+        for part, found in _projections(y, softened(y, stated), matrices):
             at = rows[part]
             fit.chi_square[at], fit.redundancy[at] = (found.misfit**2).sum(axis=1), len(matrices.checks)
             fit.value[at[:, None], known], fit.sigma[at[:, None], known] = found.value, found.spread
@@ -95,7 +100,9 @@ class LinearEstimator:
             fit.adjustment[at[:, None], sensors] = found.scores * bias_sigma
             fit.bias_sigma[at[:, None], sensors] = bias_sigma
             if fit.pool:
-                fit.pool.add(np.array(sensors, int), found.scores, found.roots)
+                columns = np.array(sensors, int)
+                counted = fit.pool.counted(columns, y[part], stated[part], fit.value[at[:, None], columns])
+                fit.pool.add_roots(columns, found.scores, found.roots, counted)
 
     def _fit_with_gaps(self, fit: Fit, rows: Array, readings: Array, sigmas: Array) -> list[int]:
         """Returns the rows that could be done so."""
@@ -104,7 +111,7 @@ class LinearEstimator:
         y, sigma = readings[rows[:, None], sensors], sigmas[rows[:, None], sensors]
         gaps, done = np.isnan(y), []
         y, sigma = (np.where(gaps, np.nanmedian(np.where(gaps, np.nan, a), axis=0), a) for a in (y, sigma))
-        for part, found in _projections(y, sigma, matrices):
+        for part, found in _projections(y, softened(y, sigma), matrices):
             kept, scores, spent, shared = [], [], [], len(found.roots) == 1
             for k, (row, gap) in enumerate(zip(rows[part].tolist(), gaps[part], strict=True)):
                 own, missing = 0 if shared else k, np.flatnonzero(gap & checked)
@@ -121,12 +128,14 @@ class LinearEstimator:
                 fit.adjustment[row, sensors], fit.bias_sigma[row, sensors] = score * bias_sigma, bias_sigma
                 done.append(row)
                 if fit.pool:
-                    kept.append(own)
+                    kept.append(k)
                     scores.append(score)
                     spent.append(update.spent)
             if fit.pool and kept:
-                fit.pool.add(sensors, np.array(scores), found.roots if shared else found.roots[kept])
-                fit.pool.take_back(sensors, np.hstack(spent))
+                estimates = fit.value[rows[part][kept, None], sensors]
+                counted = fit.pool.counted(sensors, y[part][kept], sigma[part][kept], estimates)
+                fit.pool.add_roots(sensors, np.array(scores), found.roots if shared else found.roots[kept], counted)
+                fit.pool.take_back(sensors, np.hstack([a * b[:, None] for a, b in zip(spent, counted, strict=True)]))
         return done
 
     def _relations(self, sensors: Sequence[int]) -> Relations:

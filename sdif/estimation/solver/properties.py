@@ -5,7 +5,8 @@ import re
 import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, lru_cache
+from contextlib import suppress
+from functools import cache
 from typing import cast
 
 import numpy as np
@@ -15,7 +16,8 @@ from sdif.model.expression import Expr, Node, find, linear_form
 from sdif.model.fluids import TYPICAL, Spec, is_props, spec_of
 from sdif.model.notation import expression_text
 from sdif.model.operators import FUNCTION, Maths, Operands, Operator, Quantity, Sign, Slopes, is_function
-from sdif.model.plant import Equation, Model
+from sdif.model.plant import Assumption, Equation, Model
+from sdif.numerics.arrays import Array
 
 _STEP = 1e-4  # Relative. Property packages solve to about 1e-10, so central differences keep six digits.
 _LEAST_STEP = 1e-8
@@ -39,22 +41,30 @@ def _props_si() -> Callable[..., float]:
     return cast(Callable[..., float], PropsSI)
 
 
-def _from_coolprop(spec: Spec) -> Callable[..., float]:
-    props_si, highest = _props_si(), {}
-    for key, name in (("T", "Tmax"), ("P", "pmax")):
-        try:
-            highest[key] = props_si(name, spec.fluid)
-        except ValueError:
-            highest[key] = math.inf
+class _CoolProp:
+    """One property of one fluid. Past its limits CoolProp extrapolates without a word, so those are kept here."""
 
-    def evaluate(a: float, b: float) -> float:
-        # Past these, CoolProp extrapolates without a word.
-        for key, value in zip(spec.keys, (a, b), strict=True):
-            if value > highest.get(key, math.inf):
-                raise ValueError(f"{key} is above {highest[key]:g}, where the equation of state ends")
-        return props_si(spec.output, spec.first, a, spec.second, b, spec.fluid)
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.highest = spec, [math.inf, math.inf]
+        for k, key in enumerate(spec.keys):
+            with suppress(ValueError, KeyError):
+                self.highest[k] = _props_si()({"T": "Tmax", "P": "pmax"}[key], spec.fluid)
 
-    return evaluate
+    def __call__(self, a: float, b: float) -> float:
+        spec = self.spec
+        for key, value, highest in zip(spec.keys, (a, b), self.highest, strict=True):
+            if value > highest:
+                raise ValueError(f"{key} is above {highest:g}, where the equation of state ends")
+        return _props_si()(spec.output, spec.first, a, spec.second, b, spec.fluid)
+
+    def of_many(self, points: Array) -> Array:
+        """Not finite where there is no value. One call for all spares CoolProp from setting the fluid up for each."""
+        spec, values = self.spec, np.full(len(points), np.nan)
+        within = (points <= self.highest).all(axis=1) & np.isfinite(points).all(axis=1)
+        with suppress(ValueError):  # None of them has a value.
+            a, b = np.ascontiguousarray(points[within].T)
+            values[within] = _props_si()(spec.output, spec.first, a, spec.second, b, spec.fluid) if len(a) else 0
+        return values
 
 
 def _unknown_text(spec: Spec) -> str:
@@ -74,11 +84,8 @@ class _Function:
 
     def __init__(self, name: str, evaluate: Callable[..., float]) -> None:
         self.evaluate = evaluate
-        self.at = lru_cache(_REMEMBERED)(self._at)
+        self._known: dict[tuple[float, ...], float] = {}
         self.operator = Operator(name, self._value, self._slopes, Sign.POSITIVE)
-
-    def _at(self, *arguments: float) -> float:
-        return math.nan if isinstance(value := self.outcome(arguments), str) else value
 
     def outcome(self, arguments: Sequence[float]) -> float | str:
         """The value, or why there is none."""
@@ -88,29 +95,42 @@ class _Function:
             return re.sub(r"\s*: PropsSI\(.*", "", str(error), flags=re.DOTALL)
         return value if math.isfinite(value) else "it has no finite value"
 
-    @staticmethod
-    def _points(operands: Operands) -> list[list[float]]:
-        points: list[list[float]] = np.array(operands, float).T.tolist()
-        return points
+    def _at(self, points: Array) -> Array:
+        """The value at each point, whose arguments run along the last axis."""
+        if len(self._known) > _REMEMBERED:
+            self._known.clear()
+        flat = points.reshape(-1, points.shape[-1])
+        keys, known = list(map(tuple, np.where(np.isnan(flat), np.inf, flat).tolist())), self._known
+        if new := list(dict.fromkeys(key for key in keys if key not in known)):
+            if isinstance(self.evaluate, _CoolProp):
+                known.update(zip(new, self.evaluate.of_many(np.array(new)).tolist(), strict=True))
+            else:
+                known.update((key, math.nan if isinstance(v := self.outcome(key), str) else v) for key in new)
+        values = np.array([known[key] for key in keys]).reshape(points.shape[:-1])
+        return np.where(np.isfinite(values), values, np.nan)
 
     def _value(self, _: Maths, operands: Operands) -> Quantity:
-        return cast(Quantity, np.array([self.at(*point) for point in self._points(operands)]))
+        return cast(Quantity, self._at(np.stack(cast(list[Array], operands), axis=-1)))
 
     def _slopes(self, _: Maths, operands: Operands, value: Quantity) -> Slopes:
-        points = self._points(operands)
-        return [cast(Quantity, np.array([self._slope(point, k) for point in points])) for k in range(len(operands))]
+        points = np.stack(cast(list[Array], operands), axis=-1)
+        return [cast(Quantity, self._slope(points, cast(Array, value), k)) for k in range(len(operands))]
 
-    def _slope(self, point: list[float], k: int) -> float:
-        step, here = max(_STEP * abs(point[k]), _LEAST_STEP), self.at(*point)
-        sides = ((self.at(*point[:k], point[k] + h, *point[k + 1 :]) - here) / h for h in (step, -step))
-        slopes = sorted(filter(math.isfinite, sides), key=abs)
-        if len(slopes) == 2 and abs(slopes[1]) <= _JUMP * abs(slopes[0]):
-            return (slopes[0] + slopes[1]) / 2
-        return slopes[0] if slopes else math.nan
+    def _slope(self, points: Array, here: Array, k: int) -> Array:
+        """A central difference; or the gentler side's, if the other has no value or has crossed a jump."""
+        step = np.maximum(_STEP * abs(points[..., k]), _LEAST_STEP)
+        shift = step[..., None] * (np.arange(points.shape[-1]) == k)
+        up, down = (self._at(points + shift) - here) / step, (here - self._at(points - shift)) / step
+        gentle = np.where((abs(up) < abs(down)) | np.isnan(down), up, down)
+        slope: Array = np.where(np.maximum(abs(up), abs(down)) <= _JUMP * abs(gentle), (up + down) / 2, gentle)
+        return slope
 
 
 class Properties:
-    """`operators` has every function of the model that has true values."""
+    """`operators` has every function of the model that has true values.
+
+    `superheats` has T > Tsat(P) for each state at which CoolProp chooses the phase, under the label of its equation.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -121,14 +141,25 @@ class Properties:
                 if call[0] not in self._functions and (spec := spec_of(call[0])):
                     if mistake := _unknown_text(spec):
                         raise InputError(model.problem(mistake, equation.line))
-                    self._functions[call[0]] = _Function(call[0], _from_coolprop(spec))
+                    self._functions[call[0]] = _Function(call[0], _CoolProp(spec))
                 if call[0] in self._functions:
                     self.calls.append((equation, call))
+        self.superheats = list({found[1:3]: found for found in self._superheats()}.values())
         self.operators = {name: function.operator for name, function in self._functions.items()}
 
-    def out_of_range(self, values: Mapping[str, float]) -> tuple[Equation, str] | None:
-        """The first call whose arguments these values give, and that has no value there."""
+    def _superheats(self) -> Iterator[Assumption]:
         for equation, call in self.calls:
+            spec = spec_of(call[0])
+            if not spec or set(spec.keys) != {"T", "P"} or spec.phase or spec.substance.startswith("INCOMP::"):
+                continue
+            state, boiling = dict(zip(spec.keys, call[1:], strict=True)), Spec("T", "P", "Q", spec.fluid)
+            if (name := FUNCTION + boiling.name) not in self._functions:
+                self._functions[name] = _Function(name, _CoolProp(boiling))
+            yield Assumption(equation.label, state["T"], (name, state["P"], 1))
+
+    def out_of_range(self, values: Mapping[str, float], label: str | None = None) -> tuple[Equation, str] | None:
+        """The first call whose arguments these values give, and that has no value there."""
+        for equation, call in (entry for entry in self.calls if label in (None, entry[0].label)):
             arguments = [value for argument in call[1:] if (value := _value_of(argument, values)) is not None]
             if len(arguments) == len(call) - 1 and isinstance(why := self._functions[call[0]].outcome(arguments), str):
                 state = ", ".join(f"{value:.6g}" for value in arguments)

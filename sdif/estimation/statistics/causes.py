@@ -1,6 +1,6 @@
 """Why rows of readings fail: biases of sensors, leaks at nodes, and declared faults."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -12,8 +12,10 @@ from sdif.engine.engine import Engine
 from sdif.estimation.fit import EXACT, Fit, Pool, Shared
 from sdif.estimation.rows.estimator import Estimator, bounds_of
 from sdif.estimation.rows.linear import LinearEstimator
+from sdif.estimation.statistics.eliminating import Bias
 from sdif.estimation.statistics.faults import FaultSearch, FaultSet
 from sdif.estimation.statistics.pooled import Pooled
+from sdif.estimation.statistics.thresholds import failing_rows
 from sdif.model.errors import NoWitnessError
 from sdif.model.expression import add
 from sdif.model.plant import Attributes, Correlated, Model, fault_equation, node_balances
@@ -39,13 +41,14 @@ class Cause(NamedTuple):
 
 
 class Causes:
-    """`plant` is the model as it was given, and `engine` is for the equations that can be evaluated.
+    """`plant` is the model as it was given, and `estimate` is for the equations that can be evaluated.
 
     Each of the `shared` constants gets a sensor that reads what the other rows say, so it too can be at fault.
     """
 
-    def __init__(self, plant: Model, engine: Engine, alpha: float, shared: Shared | None = None) -> None:
-        self.engine, self.alpha, self.shared, usable = engine, alpha, shared, engine.solved.model
+    def __init__(self, plant: Model, estimate: Estimator, alpha: float, shared: Shared | None = None) -> None:
+        self.engine, self.alpha, self.shared, usable = estimate.engine, alpha, shared, estimate.model
+        self._estimate = estimate
         nodes = dict.fromkeys(end for stream in plant.streams for end in (stream.source, stream.target) if end)
         labels = (
             equation.label for equation in plant.equations[len(plant.equations) - len(node_balances(plant.streams)) :]
@@ -77,10 +80,11 @@ class Causes:
 
     @cached_property
     def _within_bounds(self) -> Estimator:
-        engine = self.engine
-        if self.in_process or self.shared:
-            engine = Engine(self.model, engine.seed, exact=True, time_limit=engine.time_limit)
-        return Estimator(engine, refitting=True)
+        engine, flows = self.engine, self._estimate.flows
+        if not self.in_process and not self.shared:
+            return self._estimate.for_variations()
+        engine = Engine(self.model, engine.seed, exact=True, time_limit=engine.time_limit)
+        return Estimator(engine, np.pad(flows, (0, len(self.model.variables) - len(flows))), refitting=True)
 
     @cached_property
     def _unbounded(self) -> Callable[[Array, Array], Fit]:
@@ -129,7 +133,7 @@ class Causes:
     def _with_faults(self, y: Array, sigmas: Array) -> tuple[Array, Array]:
         """The readings, and an exact zero for each leak and fault."""
         more = ((0, 0), (0, len(self.model.variables) - y.shape[1]))
-        least = np.nanmin(np.where(np.isnan(y), np.nan, sigmas), initial=1.0)
+        least = np.where(~np.isnan(y) & (sigmas > 0), sigmas, np.inf).min(initial=1.0)
         y, sigmas = np.pad(y, more), np.pad(sigmas, more)
         columns = [self.model.index[name] for name in self.in_process]
         y[:, columns], sigmas[:, columns] = 0, EXACT * least
@@ -157,11 +161,21 @@ def _correlations(model: Model, shared: Shared | None) -> tuple[Correlated, ...]
 class Explained:
     """The explanations of failing rows, sought when they are first wanted."""
 
-    def __init__(self, causes: Causes, y: Array, sigmas: Array, tested: Fit) -> None:
-        self.causes, self.y, self.sigmas, self.tested = causes, y, sigmas, tested
+    def __init__(
+        self, causes: Causes, y: Array, sigmas: Array, tested: Fit, dead: Mapping[int, tuple[Bias, ...]]
+    ) -> None:
+        """`y` and `tested` are without the `dead` meters, which are part of every explanation of their rows."""
+        self.causes, self.y, self.sigmas, self.tested, self.dead = causes, y, sigmas, tested, dead
         self.most = _EXPLAINED_NONLINEAR_ROWS if causes.engine.kind == "witness" else _EXPLAINED_ROWS
         self.found: dict[int, tuple[Cause, ...] | None] = {}
         self._attached = True
+        for row in dead.keys() - failing_rows(tested, causes.alpha):
+            self.found[row] = self._with_dead(row, (Cause((), (), float(tested.chi_square[row]), True),))
+
+    def _with_dead(self, row: int, causes: tuple[Cause, ...] | None) -> tuple[Cause, ...] | None:
+        dead = self.dead.get(row, ())
+        names, sizes = tuple(bias.sensor for bias in dead), tuple(bias.bias for bias in dead)
+        return causes and tuple(c._replace(faults=names + c.faults, sizes=sizes + c.sizes) for c in causes)
 
     def __getstate__(self) -> dict[str, object]:
         """An engine cannot be pickled, so a copy has only the explanations found so far."""
@@ -176,7 +190,8 @@ class Explained:
                 unread = np.isnan(y[:, shared.columns]) & (shared.others_sigma[rows] > 0)
                 y[:, shared.columns] = np.where(unread, shared.others[rows], y[:, shared.columns])
                 sigmas[:, shared.columns] = np.where(unread, shared.others_sigma[rows], sigmas[:, shared.columns])
-            self.found.update(zip(rows, self.causes.of(y, sigmas, bounded), strict=True))
+            for row, causes in zip(rows, self.causes.of(y, sigmas, bounded), strict=True):
+                self.found[row] = self._with_dead(row, causes)
 
     def in_process(self, rows: Sequence[int]) -> set[int]:
         """The rows in which each of the smallest explanations has a leak or a declared fault."""

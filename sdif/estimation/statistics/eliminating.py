@@ -33,11 +33,7 @@ def eliminated(
     dropped: dict[int, list[Bias]] = {}
     fit, rows = tested, np.arange(len(y))
     while True:
-        for field in ("value", "sigma", "chi_square", "redundancy"):
-            getattr(final, field)[rows] = getattr(fit, field)
-        final.errors |= {int(rows[k]): error for k, error in fit.errors.items()}
-        final.at_bound |= {int(row): fit.at_bound.get(k, []) for k, row in enumerate(rows)}
-        final.shared = fit.shared
+        final.take(rows, fit)
         failing = [k for k in failing_rows(fit, alpha) if fit.suspects(k) and rows[k] not in spared]
         if not failing:
             break

@@ -150,7 +150,7 @@ def _advice(
         for name in (model.places if model.candidates else ())
         for offer in model.offers(name)
         if (j := model.index[name]) not in lost and offer.sigma and offer.max_count > model.counts.get(j, 0)
-        if not offer.relative or abs(point.values[j]) > 0
+        if not offer.relative or offer.floor or abs(point.values[j]) > 0
     ]
     best, gain = best_offers(covariance, found.variance, [point.meter(j, offer) for j, offer in offers])
     advice = {}

@@ -11,8 +11,11 @@ from scipy.sparse import csr_array, diags_array
 from sdif.algebra.motions import Motions
 from sdif.engine.engine import Engine
 from sdif.estimation.correlation import Correlation
+from sdif.estimation.fit import EXACT, softened
 from sdif.estimation.rows.estimator import arrays, evaluable
-from sdif.estimation.solver.locating import Locator
+from sdif.estimation.rows.periods import unwrapped
+from sdif.estimation.solver.locating import locate
+from sdif.estimation.solver.structure import structure_of
 from sdif.estimation.statistics.covariance import Covariance, Meter
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Attributes, Candidate, Model, Sensor
@@ -52,7 +55,8 @@ def one_row(model: Model, readings: Readings, row: int | None) -> tuple[dict[str
     if row is None and rows > 1:
         warnings.append(f"{readings.file or 'sdif'}: note: the first of {rows:,} rows is taken; --row chooses another")
     usable, _ = evaluable(model, readings.sensors)
-    y, sigmas = (array[(row or 1) - 1] for array in arrays(usable, readings))
+    y, sigmas = (array[(row or 1) - 1][None] for array in arrays(usable, readings))
+    y, sigmas = unwrapped(usable, y)[0], softened(y, sigmas)[0]
     given: dict[str, Given] = {}
     for name, value, sigma in zip(usable.variables, y.tolist(), sigmas.tolist(), strict=True):
         if np.isfinite(value):
@@ -116,19 +120,23 @@ class OperatingPoint:
         least = _ZERO_SPREAD * min(abs(y[y != 0]), default=1.0)
         sigma = np.array([g.sigma or _NOMINAL_SPREAD * max(abs(g.value), least) for g in self.given.values()])
 
-        def locate(regimes: list[Motions]) -> tuple[Array, csr_array] | None:
-            witness = next(iter(solved.witnesses), None)
-            estimator = Locator(solved.model, [m.jacobian for m in regimes], self.engine.seed, witness)
-            if (x := estimator.locate(columns, y, sigma)) is None:
-                if cause := estimator.out_of_range(columns, y):
+        def located(regimes: list[Motions]) -> tuple[Array, csr_array] | None:
+            structure = structure_of(solved.model, [m.jacobian for m in regimes], solved.witnesses)
+            equations, x = structure.equations, locate(structure, columns, y, sigma, self.engine.seed)
+            if x is None:
+                given = dict(zip(solved.model.names(columns), y.tolist(), strict=True))
+                if cause := equations.properties.out_of_range(given):
                     raise InputError(self.whole.model.problem(cause[1], cause[0].line))
                 return None
-            system, moves = estimator.system, ~estimator.problem.unknowns.constant
-            cells = system.by_cell(system.linearise(x, estimator.functions).partials)
-            return x, system.matrix(np.where(moves[system.cell_column], cells, 0))
+            x, system = np.nan_to_num(x), equations.system
+            cells = np.where(equations.constant[system.cell_column], 0, system.cells(x, equations.functions))
+            # The distance from saturation is no part of the model, and need not have a value.
+            unwanted = equations.saturation[system.cell_column]
+            cells[system.rows_with(equations.saturation)[system.cell_row] & ~unwanted] = 0
+            return x, system.matrix(cells)
 
         with np.errstate(all="ignore"):
-            found = self.engine.decide(locate)
+            found = self.engine.decide(located)
         if found is None:
             message = "no solution of the equations was found near the values given; check their units and the bounds"
             raise InputError(Problem(message, self.file))
@@ -164,12 +172,22 @@ class OperatingPoint:
     def meter(self, column: int, device: Sensor | Candidate) -> Meter:
         """A sensor on this variable, with its sigma in the variable's own unit."""
         assert device.sigma is not None
+        if not device.sigma:
+            return Meter(column, EXACT * self._finest)
         if not device.relative:
             return Meter(column, device.sigma)
-        if (sigma := device.sigma * abs(self.values[column])) < 1e-100:
-            message = f"'{self.names[column]}' is zero at the operating point, so its sigma cannot be a percentage"
+        if (sigma := device.sigma * abs(self.values[column]) + device.floor) < 1e-100:
+            name, advice = self.names[column], "give it a floor, as in: sigma = 2% + 0.05"
+            message = f"'{name}' is zero at the operating point, so its sigma cannot be a percentage; {advice}"
             raise InputError(Problem(message, self.file))
         return Meter(column, float(sigma))
+
+    @cached_property
+    def _finest(self) -> float:
+        """The least sigma of the model's sensors that are not exact, or 1 if that is less."""
+        model = self.whole.model
+        meters = ((model.index[name], sensor) for name in model.sensors for sensor in model.meters(name))
+        return min([1.0, *(self.meter(j, sensor).sigma for j, sensor in meters if sensor.sigma)])
 
     def covariance(self, meters: Sequence[Meter], correlation: Correlation) -> Covariance:
         """Which equations are independent, and which variables free, may depend on the side of a switch."""

@@ -14,14 +14,17 @@ _RANK = 1e-9  # Of the largest eigenvalue, or of what one check in one row gives
 
 class Pooled:
     """The test has the `most` strongest directions among the `sensors`; any others come only from the noise in the
-    slopes. `scale` is a typical sigma of each. The sums count as a `share` of their rows."""
+    slopes. Each sensor is allowed a lasting bias of about its `allowance`, in sigmas."""
 
-    def __init__(self, pool: Pool, sensors: Array, scale: Array, most: int, share: float) -> None:
-        information = pool.information[sensors] * scale[:, None]
-        values, vectors = np.linalg.eigh(information[:, sensors] * scale)
+    def __init__(self, pool: Pool, sensors: Array, most: int, allowance: Array) -> None:
+        unit = pool.unit[sensors]
+        information = pool.information[sensors] * unit[:, None]
+        values, vectors = np.linalg.eigh(information[:, sensors] * unit)
         kept = np.flatnonzero(values > _RANK * values.max(initial=1))[::-1][:most]
-        whitening = (vectors[:, kept] / np.sqrt(values[kept] / share)).T
-        self.residual, self.signatures = whitening @ (pool.score[sensors] * scale), whitening @ information
+        whitening = (vectors[:, kept] / np.sqrt(values[kept])).T
+        allowed = whitening @ information[:, sensors] * unit * allowance
+        whitening = np.linalg.solve(np.linalg.cholesky(np.eye(len(kept)) + allowed @ allowed.T), whitening)
+        self.residual, self.signatures = whitening @ (pool.score[sensors] * unit), whitening @ information
 
     def fit(self, readings: Array, _: Array) -> Fit:
         """As an estimator: each row reads zero but for the faults that it drops, whose values are minus their sizes."""

@@ -11,8 +11,8 @@ from sdif.estimation.statistics.pooled import Pooled
 from sdif.estimation.statistics.thresholds import critical_value
 from sdif.numerics.arrays import Array
 
-# Curvature, and a sigma that is a share of the reading, shift each row's normalised adjustments by about this many
-# times the relative sigma. Rows do not average that away, so the test allows for it.
+# Curvature, and a sigma that is a share of the reading, shift each reading by about this many times its
+# relative sigma, in sigmas. Rows do not average that away, so the test allows for it.
 _SECOND_ORDER = 2
 _LARGEST_RELATIVE_SIGMA = 0.1  # A larger one comes from a reading near zero, and says nothing of curvature.
 
@@ -29,10 +29,10 @@ class Steady(NamedTuple):
     since: int | None
 
 
-def has_means(y: Array, linear: bool) -> bool:
-    """Whether the means of the columns obey the equations: the model is linear, and every row has the same sensors."""
-    missing = np.isnan(y)
-    return linear and bool((missing == missing[0]).all())
+def has_means(y: Array, sigmas: Array, linear: bool) -> bool:
+    """Whether the means of the columns will do: the model is linear, and the same sensors can err in every row."""
+    missing = np.isnan(y) | (sigmas == 0)
+    return linear and bool((missing == missing[0]).all() and (np.isnan(y) == np.isnan(y[0])).all())
 
 
 def steady_test(y: Array, sigmas: Array, tested: Fit, estimate: Estimator, causes: Causes) -> Steady | None:
@@ -56,16 +56,16 @@ def _of_means(y: Array, sigmas: Array, tested: Fit, estimate: Estimator, causes:
 
 
 def _of_scores(y: Array, sigmas: Array, tested: Fit, pool: Pool, causes: Causes) -> Steady | None:
-    sensors = np.flatnonzero(np.isfinite(tested.adjustment).any(axis=0))
+    sensors = np.flatnonzero(np.isfinite(tested.adjustment).any(axis=0) & (pool.unit > 0))
     if pool.rows < 2 or not len(sensors) or not np.isfinite(pool.information).all():
         return None
     linear = causes.engine.kind != "witness"
-    read = np.where(np.isnan(y), np.nan, sigmas)[:, sensors]
-    scale, most = np.nanmedian(read, axis=0), len(sensors) if linear else int(tested.redundancy.max())
-    curved = not linear or bool((np.nanmax(read, axis=0) > np.nanmin(read, axis=0)).any())
-    relative = min(float(np.nanmedian(read / abs(y[:, sensors]), axis=0).max()), _LARGEST_RELATIVE_SIGMA)
-    share = 1 / (1 + pool.rows * (_SECOND_ORDER * relative) ** 2) if curved else 1.0
-    pooled = Pooled(pool, sensors, scale, most, share)
+    read = np.where(np.isnan(y) | (sigmas == 0), np.nan, sigmas)[:, sensors]
+    most = len(sensors) if linear else int(tested.redundancy.max())
+    curved = (not linear) | (np.nanmax(read, axis=0) > np.nanmin(read, axis=0))
+    relative = np.minimum(np.nanmedian(read / abs(y[:, sensors]), axis=0), _LARGEST_RELATIVE_SIGMA)
+    allowance = _SECOND_ORDER * relative * curved
+    pooled = Pooled(pool, sensors, most, allowance)
     if not len(pooled.residual):  # Only bounds check these sensors.
         return None
     found = _tested(pool.rows, float(pooled.residual @ pooled.residual), len(pooled.residual), causes.alpha)
@@ -73,7 +73,7 @@ def _of_scores(y: Array, sigmas: Array, tested: Fit, pool: Pool, causes: Causes)
         return found
     rows = np.flatnonzero(np.isfinite(tested.chi_square))
     wider = causes.pool(y[rows], sigmas[rows]) if causes.in_process and causes.available else pool
-    explanations = causes.lasting(Pooled(wider, sensors, scale, most, share)) if wider and causes.available else None
+    explanations = causes.lasting(Pooled(wider, sensors, most, allowance)) if wider and causes.available else None
     return found._replace(explanations=explanations, since=_since(tested, rows))
 
 

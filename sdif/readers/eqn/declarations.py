@@ -7,7 +7,15 @@ from typing import NamedTuple, TypeAlias
 from sdif.model import limits
 from sdif.model.errors import did_you_mean
 from sdif.model.plant import Attributes, Candidate, Model, Requirement, Sensor, all_together
-from sdif.readers.common.attributes import ALLOWED, TEXTS, AttributeValue, bounds_cross, check_attribute, record_of
+from sdif.readers.common.attributes import (
+    ALLOWED,
+    TEXTS,
+    AttributeValue,
+    Sigma,
+    bounds_cross,
+    check_attribute,
+    record_of,
+)
 from sdif.readers.eqn.indexing import Declared
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
@@ -17,10 +25,12 @@ from sdif.readers.eqn.syntax import (
     DeclarationStatement,
     Loop,
     MarkingStatement,
+    Node,
     Numeral,
     Quoted,
     Reference,
     RequireStatement,
+    Sum,
 )
 
 
@@ -156,13 +166,28 @@ class Declarations:
             raise Mistake(f"{key} must be {'text in double quotes' if key in TEXTS else 'a number'}", node.at)
         if key in TEXTS:
             return st.unquoted(node.at)
-        value = self.scope.expression(node, st, indices)
-        if isinstance(value, str | tuple):
-            raise Mistake(f"{key} must be a number, or arithmetic on parameters that have values", node.at)
+        value = self._number(key, node, st, indices)
+        floor = self._number(key, attribute.floor, st, indices) if attribute.floor else None
+        if (
+            attribute.percent
+            and isinstance(node, Sum)
+            and len(node.terms) > 1
+            and st.tokens[attribute.percent - 1] != ")"
+        ):
+            message = f"all of this sum is taken as a percentage; for a floor, write as in: {key} = 2% + 0.05"
+            self.source.report(Mistake(message, node.at), st, "warning")
         try:
-            return check_attribute(key, float(value), percent)
+            checked = check_attribute(key, value, percent, floor)
         except ValueError as error:
             raise Mistake(str(error), node.at) from None
+        if kind == "candidate" and isinstance(checked, Sigma) and not checked.size:
+            raise Mistake("the sigma of a candidate must be above zero", node.at)
+        return checked
+
+    def _number(self, key: str, node: Node, st: Statement, indices: Indices) -> float:
+        if isinstance(value := self.scope.expression(node, st, indices), str | tuple):
+            raise Mistake(f"{key} must be a number, or arithmetic on parameters that have values", node.at)
+        return float(value)
 
     def marking(self, syntax: MarkingStatement, st: Statement) -> None:
         """Read a `fault` or `constant` statement."""

@@ -155,11 +155,13 @@ Loop: TypeAlias = ForLoop | Condition
 
 
 class Attribute(NamedTuple):
-    """`sigma = 2%`."""
+    """`sigma = 2% + 0.05`."""
 
     at: Position
     value: Node
     percent: Position | None
+    plus: Position | None
+    floor: Node | None
 
 
 class Identity(NamedTuple):

@@ -34,9 +34,9 @@ def test_a_large_model_converges_from_cold_to_what_ipopt_finds_from_the_truth(fa
 def test_the_curvature_is_that_of_symbolic_differentiation():
     texts = ["a*b*a - sin(a - c)", "3*b*c + c/a - b", "a*b*a + exp(b*c)"]
     problem = SearchProblem(sdif.parse("\n".join(f"{text} = 1" for text in texts)), direct=True)
-    x, multipliers, curvature = np.array([0.7, 1.3, 0.4]), [2, -1, 0.5], Curvature(problem.system, {})
-    found = np.zeros((3, 3))
-    np.add.at(found, (curvature.rows, curvature.columns), curvature.of(np.array(multipliers), x, x))
+    x, multipliers = np.array([0.7, 1.3, 0.4]), [2, -1, 0.5]
+    curvature, found = Curvature(problem.system, {}, np.arange(3), np.arange(3)), np.zeros((3, 3))
+    np.add.at(found, (curvature.rows, curvature.columns), curvature.of(np.array([multipliers]), x[None], x[None])[0])
     names, total = sympy.symbols("a b c"), sum(m * sympy.sympify(t) for m, t in zip(multipliers, texts, strict=True))
     expected = sympy.hessian(total, names).subs(dict(zip(names, x, strict=True)))
     assert found == pytest.approx(np.array(expected, float), abs=1e-4)

@@ -85,7 +85,10 @@ def test_a_state_out_of_range_is_located(reading):
     with pytest.raises(sdif.InputError, match=rf"m.eqn:2:1: error: in 'heat', props.* out of range at \({reading}, "):
         sdif.precision(model, {"T": reading})
     samples = sdif.reconcile(model, [{"T": 300}, {"T": reading}]).samples
-    assert samples[0].passed and "in 'heat'" in samples[1].error
+    assert samples[0].passed and samples[1].variables["h"].value is None
+    assert "in 'heat'" in samples[1].unevaluated["h"]
+    checked = sdif.parse(model.source + "\nmeasured h with sigma = 1000")
+    assert "in 'heat'" in sdif.reconcile(checked, {"T": reading, "h": 1e5}).samples[0].error
 
 
 @pytest.mark.parametrize(("output", "fluid", "message"), [("H", "Watter", "no fluid"), ("Hx", "Water", "no property")])

@@ -60,7 +60,7 @@ def test_declarations():
     )
     assert [sensor[:3] for sensor in model.sensors.values()] == [(1, False, 2), (0.02, True, 1)]
     assert list(map(str, model.requirements)) == ["degree 1 F", "isolable z[a]", "isolable z[b]"]
-    assert list(model.places) == ["F"] and model.attributes["F"] == (-1000, None, None, "t/h", None)
+    assert list(model.places) == ["F"] and model.attributes["F"] == (-1000, None, None, "t/h", None, None)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_windows_1252(tmp_path):
         ("a = 1,5*b", (1, 6), "with a point"),
         ("a = b\nmesured a", (2, 1), "did you mean 'measured'"),
         ("a = b\nmeasured a with sgima = 1", (2, 17), "did you mean 'sigma'"),
-        ("a = b\nmeasured a with sigma = -1", (2, 25), "above zero"),
+        ("a = b\nmeasured a with sigma = -1", (2, 25), "cannot be negative"),
         ("a = b\nrequire observeable a", (2, 9), "did you mean 'observable'"),
         ("set C = x, y\nz[c] = 1", (2, 3), "for c in"),
         ("set C = x, y\nparam p[C] = 1, 2, 3\na = b", (2, 14), "3 values for 2"),

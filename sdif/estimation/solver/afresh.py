@@ -1,0 +1,47 @@
+"""One row's solutions from many starts, when nothing is known of where they lie."""
+
+from collections.abc import Mapping
+from itertools import islice
+
+import numpy as np
+
+from sdif.estimation.fit import is_ordinary
+from sdif.estimation.solver.equations import typical_sizes
+from sdif.estimation.solver.interior import Rows
+from sdif.estimation.solver.starts import Starts
+from sdif.estimation.solver.states import Estimates, States
+from sdif.model.runtime import time_is_up, time_limited
+from sdif.numerics.arrays import Array
+
+ROW_SECONDS = 30
+_AT_A_TIME, _STARTS_IF_LARGE = 3, 5  # Starts far from the readings seldom come back in a large model.
+_CONFIRMING = 3  # So many starts that end in the same best fit are enough.
+_SAME_FIT = 1e-6
+
+
+def afresh(
+    states: States, starts: Starts, row: Rows, pins: Array, held: Mapping[int, float], redundancy: int, fewest: int = 1
+) -> Estimates:
+    """What each start led to, the best first. It tries the `fewest`, and more until the best fit is beyond doubt."""
+    supply, found = starts.for_row(row.y[0], row.sigma[0], held), list[Estimates]()
+    large = states.equations.large
+    if large:
+        supply, fewest = islice(supply, _STARTS_IF_LARGE), 1
+    with time_limited(ROW_SECONDS):
+        while len(x := np.array(list(islice(supply, fewest if large or not found else _AT_A_TIME)))):
+            same = np.zeros(len(x), int)
+            typical = np.fmax(typical_sizes(x), abs(row.y))
+            found.append(states.solve(x, row.at(same)._replace(typical=typical), pins[same]))
+            every = _ranked(states, found)
+            best, whole = every.chi_square[0], not states.equations.lacking(every.x[:1])[0]
+            agreeing = np.isfinite(every.chi_square) & (every.chi_square <= best * (1 + _SAME_FIT) + _SAME_FIT)
+            # An output with no value may only have had a poor start.
+            confirmed = agreeing.sum() >= (_CONFIRMING - large if whole else 2 * _CONFIRMING)
+            if (whole and is_ordinary(best, redundancy)) or confirmed or time_is_up():
+                break
+    return every
+
+
+def _ranked(states: States, found: list[Estimates]) -> Estimates:
+    every = Estimates(*map(np.concatenate, zip(*found, strict=True)))
+    return every.at(np.lexsort((states.equations.lacking(every.x), every.chi_square.round(6))))

@@ -1,0 +1,73 @@
+"""Dead meters: a reading of zero, or one far off scale, on a plant that the other readings show to be running.
+
+Such a reading drags a nonlinear fit so far that sound sensors get the blame. So in a row that fails, each is first
+tried as missing. It is dead if the others then fit, and put its variable somewhere else altogether.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from sdif.estimation.fit import Fit
+from sdif.estimation.rows.estimator import bounds_of
+from sdif.estimation.statistics.eliminating import Bias
+from sdif.estimation.statistics.thresholds import critical_value, failing_rows
+from sdif.model.plant import Model
+from sdif.numerics.arrays import Array
+
+_READS_ZERO = 3  # Sigmas.
+_FAR = 5  # Sigmas: from a bound, and from the estimate that the other readings give.
+_FAR_IF_NOISY = 20  # A live meter, too, can read near zero: for one that is not at 0, it takes more.
+_FAR_SHARE = 0.5  # Of that estimate. A reading that is nearer is merely biased.
+_TIMES_NOMINAL = 10
+# What loggers write for no value: nines, the ends of 16-bit numbers, and anything huge.
+_FILLERS, _HUGE = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535), 1e20
+_MOST_ALONE, _MOST_IN_PAIRS = 12, 5  # Readings of one row that are tried so.
+_MUCH_BETTER = 0.05  # Of the chi-square, for a row that has another fault too.
+
+
+def dead_meters(
+    model: Model, estimate: Callable[[Array, Array], Fit], y: Array, sigmas: Array, fit: Fit, alpha: float
+) -> dict[int, tuple[Bias, ...]]:
+    """For each row that has any, with how much each reads above what the others give."""
+    gross = (row for row in failing_rows(fit, alpha) if fit.chi_square[row] > fit.redundancy[row] + _FAR**2)
+    odd, failing = _odd(model, y, sigmas), sorted({*gross, *fit.errors})
+    # A reading that the fit has moved, but by little, is in no conflict with the others.
+    odd &= ~(abs(fit.adjustment) < _READS_ZERO) | (fit.value == 0)
+    trials = [(row, dropped) for row in failing for dropped in _sets(np.flatnonzero(odd[row]).tolist())]
+    if not trials:
+        return {}
+    rows = [row for row, _ in trials]
+    kept = y[rows]
+    for k, (_, dropped) in enumerate(trials):
+        kept[k, list(dropped)] = np.nan
+    without, best = estimate(kept, sigmas[rows]), dict[int, tuple[tuple[bool, int, float], tuple[Bias, ...]]]()
+    for k, (row, dropped) in enumerate(trials):
+        columns, chi_square = list(dropped), float(without.chi_square[k])
+        value = without.value[k, columns]
+        bias, sigma = y[row, columns] - value, np.hypot(sigmas[row, columns], without.sigma[k, columns])
+        passes = chi_square <= critical_value(int(without.redundancy[k]), alpha)
+        noisy = (y[row, columns] != 0) & (abs(y[row, columns]) <= _READS_ZERO * sigmas[row, columns])
+        far = (abs(bias) > np.maximum(np.where(noisy, _FAR_IF_NOISY, _FAR) * sigma, _FAR_SHARE * abs(value))).all()
+        if far and (passes or not chi_square > _MUCH_BETTER * fit.chi_square[row]):
+            rank = (not passes, len(dropped) if passes else 0, chi_square)
+            found = tuple(map(Bias, model.names(columns), bias.tolist(), sigma.tolist(), [()] * len(columns)))
+            best[row] = min(best.get(row, (rank, found)), (rank, found))
+    return {row: found for row, (_, found) in best.items()}
+
+
+def _odd(model: Model, y: Array, sigmas: Array) -> Array:
+    """A mask of the readings that may be dead."""
+    low, high = bounds_of(model)
+    nominal = np.array([abs(model.nominal.get(name) or np.nan) for name in model.variables])
+    off_scale = (y < low - _FAR * sigmas) | (y > high + _FAR * sigmas) | (abs(y) > _TIMES_NOMINAL * nominal)
+    odd: Array = (abs(y) <= _READS_ZERO * sigmas) | off_scale | np.isin(abs(y), _FILLERS) | (abs(y) >= _HUGE)
+    return odd
+
+
+def _sets(columns: list[int]) -> list[tuple[int, ...]]:
+    """Each alone, pairs, and all together, as when a cabinet loses its power."""
+    alone = [(j,) for j in columns[:_MOST_ALONE]]
+    pairs = list(combinations(columns, 2)) if len(columns) <= _MOST_IN_PAIRS else []
+    return [*alone, *pairs, *([tuple(columns)] if len(columns) > 2 else [])]

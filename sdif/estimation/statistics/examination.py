@@ -1,0 +1,100 @@
+"""All that `reconcile` does with rows of readings, in order: fit them, find dead meters, explain, and eliminate."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from sdif.estimation.fit import Fit
+from sdif.estimation.flows import idle_flows
+from sdif.estimation.rows.estimator import Estimator
+from sdif.estimation.rows.periods import best_turns
+from sdif.estimation.statistics.causes import MOST_VARIABLES, Causes, Explained
+from sdif.estimation.statistics.dead import dead_meters
+from sdif.estimation.statistics.eliminating import Bias, eliminated
+from sdif.estimation.statistics.steady import Steady, has_means, steady_test
+from sdif.estimation.statistics.thresholds import failing_rows
+from sdif.model.errors import listing, rows_text
+from sdif.model.plant import Model
+from sdif.numerics.arrays import Array
+
+_POOLED_VARIABLES = 3000  # The sums over the rows take a dense matrix of this order.
+
+
+class Examination:
+    """`plant` is the model as it was given. `tested` has each row's test, and `final` its estimates.
+
+    Those are without the `dead` meters, and if `eliminate` without the sensors in `biases`. `idle` masks the flows
+    that are at rest.
+    """
+
+    def __init__(
+        self, plant: Model, estimate: Estimator, readings: Array, sigmas: Array, alpha: float, eliminate: bool
+    ) -> None:
+        self.model, self.readings, self.alpha = estimate.model, readings, alpha
+        self._estimate, self._sigmas = estimate, sigmas
+        turned = best_turns(self.model, readings, sigmas, estimate)
+        self._y = y = turned.copy()
+        self._living = fit = self._fitted()
+        # With constants, no row can be fitted without the others.
+        self.dead = {} if self.model.constants else dead_meters(self.model, estimate, y, sigmas, fit, alpha)
+        if self.dead:
+            for row, meters in self.dead.items():
+                y[row, [self.model.index[bias.sensor] for bias in meters]] = np.nan
+            self._living = fit = self._fitted()
+        self.explained = Explained(Causes(plant, estimate, alpha, fit.shared), y, sigmas, fit, self.dead)
+        self.spared = self.explained.in_process(failing_rows(fit, alpha)) if eliminate else set()
+        self.final, self.biases = eliminated(estimate, fit, y, sigmas, alpha, self.spared) if eliminate else (fit, {})
+        self.biases |= {row: meters + self.biases.get(row, ()) for row, meters in self.dead.items() if eliminate}
+        self.tested = _with_dead(fit, self.dead, self.model) if self.dead else fit
+        self.idle = idle_flows(estimate.flows, self.final.value, self.final.sigma, ~np.isnan(y))
+        if turned is not readings:  # An estimate is given in the turn of its reading.
+            self.final.value += np.nan_to_num(readings - turned)
+
+    def _fitted(self) -> Fit:
+        small, linear = len(self.model.variables) <= _POOLED_VARIABLES, self._estimate.linear is not None
+        return self._estimate(self._y, self._sigmas, small and not has_means(self._y, self._sigmas, linear))
+
+    def steady(self) -> Steady | None:
+        """The test of all rows together."""
+        return steady_test(self._y, self._sigmas, self._living, self._estimate, self.explained.causes)
+
+    def notes(self) -> Iterator[str]:
+        """Warnings and notes, each after its severity."""
+        names, final = self.model.variables, self.final
+        if self.dead:
+            meters = listing(list(dict.fromkeys(bias.sensor for found in self.dead.values() for bias in found)))
+            yield f"warning: taken as dead, and left out of the estimates: {meters}, in {rows_text(self.dead)}"
+        if final.rivals:
+            columns = {j for rivals in final.rivals.values() for rival in rivals for j in rival.elsewhere}
+            yield (
+                f"warning: a second solution fits about as well in {rows_text(final.rivals)}, with other values of "
+                f"{listing(self.model.names(columns))}{self._cause_of_rivals()}"
+            )
+        if final.unevaluated:
+            outputs = {j for notes in final.unevaluated.values() for j in notes}
+            j, why = next(iter(final.unevaluated[min(final.unevaluated)].items()))
+            rows = rows_text(final.unevaluated)
+            yield f"warning: no value of {listing(self.model.names(outputs))} in {rows}; for {names[j]}, {why}"
+        if self.spared:
+            yield f"note: no sensor is dropped where a leak or a fault fits better: {rows_text(self.spared)}"
+        if failing_rows(self._living, self.alpha) and not self.explained.causes.available:
+            yield f"note: explanations have a limit of {MOST_VARIABLES} variables and nodes"
+
+    def _cause_of_rivals(self) -> str:
+        crossed = list(dict.fromkeys(rival.across for rivals in self.final.rivals.values() for rival in rivals))
+        causes = f"; {listing([cause for cause in crossed if cause], 3)}" if any(crossed) else ""
+        return f"{causes}; a bound, an 'assume' or a nominal value can settle it"
+
+
+def _with_dead(living: Fit, dead: Mapping[int, tuple[Bias, ...]], model: Model) -> Fit:
+    """The tests, with each dead meter as one more check: against the estimate that the other readings give."""
+    fit = Fit(0, 0)
+    vars(fit).update(vars(living))
+    fit.chi_square, fit.redundancy = living.chi_square.copy(), living.redundancy.copy()
+    fit.adjustment = living.adjustment.copy()
+    for row, meters in dead.items():
+        for bias in meters:
+            fit.adjustment[row, model.index[bias.sensor]] = adjustment = bias.bias / bias.sigma
+            fit.chi_square[row] += adjustment**2
+            fit.redundancy[row] += 1
+    return fit
