@@ -6,10 +6,30 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import convergence, designs, everyday, faults, limits, methods, precision, search, speed
+from benchmarks import (
+    at_rest,
+    convergence,
+    designs,
+    everyday,
+    faults,
+    limits,
+    methods,
+    precision,
+    search,
+    speed,
+    whole_plants,
+)
 
 timings = speed.ALL | everyday.ALL
-names = [*timings, "design", "precision", "faults", "convergence", "limits", "methods", "cold", "search"]
+studies = {
+    "design": designs,
+    "precision": precision,
+    "faults": faults,
+    "convergence": convergence,
+    "at_rest": at_rest,
+    "whole_plants": whole_plants,
+}
+names = [*timings, *studies, "limits", "methods", "cold", "search"]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(names)} (default: all)")
 parser.add_argument("--cases", type=Path, help="a folder of reference models; see docs/performance.md")
@@ -33,18 +53,10 @@ with tempfile.TemporaryDirectory() as scratch:
                 *errors,
             ]
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
-    if "design" in chosen:
-        print()
-        designs.main()
-    if "precision" in chosen:
-        print()
-        precision.main()
-    if "faults" in chosen:
-        print()
-        faults.main()
-    if "convergence" in chosen:
-        print()
-        convergence.main()
+    for name, study in studies.items():
+        if name in chosen:
+            print()
+            study.main()
     if "limits" in chosen:
         print()
         limits.main(Path(scratch))

@@ -40,10 +40,10 @@ def no_residuals(_: int) -> Array:
     return np.zeros(0)
 
 
-def is_ordinary(chi_square: Array, redundancy: Array | int) -> Array:
-    """Whether noise alone explains the misfit, so that a better minimum could change no alarm."""
-    ordinary: Array = chi_square <= redundancy + _ORDINARY * np.sqrt(2 * redundancy) + AGREES
-    return ordinary
+def ordinary(redundancy: Array) -> Array:
+    """The chi-square up to which noise alone explains a misfit, so that a better minimum could change no alarm."""
+    limit: Array = redundancy + _ORDINARY * np.sqrt(2 * redundancy) + AGREES
+    return limit
 
 
 def softened(y: Array, sigmas: Array) -> Array:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from sdif.model.errors import counted, listing
+from sdif.model.errors import counted, listing, rows_text
 from sdif.output.class_views import clipped
 from sdif.output.terminal import Heading, Section, Table
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sdif.estimation.statistics.causes import Cause
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 8
+_SPELLS_SHOWN = 4
 
 
 def table_view(table: "ReadingTable", everything: bool) -> Iterator[Section]:
@@ -39,6 +40,8 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
         yield f"NOT TESTED, as they cannot be evaluated: {listing(result.left_out)}."
     if not any(result.status(row) in ("passed", "failed") for row in range(size)):
         yield "NOTHING WAS TESTED, so this says nothing of the readings."
+    if result.idle:
+        yield _idle_text(result, everything)
     if size > 1:
         shown = range(size) if everything or size <= 30 else sorted(result.failed + result.unsolved)
         rows = [
@@ -49,7 +52,7 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
             yield f"  ... and {len(shown) - len(rows):,} more that need attention; --all lists every row."
         if len(result.failed) > 1:
             yield Heading("Suspects, by the number of failed rows")
-            tally = Counter(" or ".join(result.suspects(row)) for row in result.failed)
+            tally = Counter(_suspects_text(result.suspects(row), row in result._dead) for row in result.failed)
             yield from clipped(("sensor", "rows"), tally.most_common(), everything, 10)
     yield from _together_view(result, everything)
     detailed = range(size) if everything else (result.failed or [size - 1])[: detail or size == 1]
@@ -57,6 +60,20 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
         yield from _sample_view(result, row, everything)
     if detail and size > len(detailed):
         yield from ("", "-o FILE writes the estimates for every row.")
+
+
+def _idle_text(result: "Reconciliation", everything: bool) -> str:
+    """One line on which flows were at rest, and when. Those that rested in the same rows are named together."""
+    spells: dict[tuple[int, ...], list[str]] = {}
+    for flow, rows in result.idle.items():
+        spells.setdefault(tuple(rows), []).append(flow)
+    texts = []
+    for spell, flows in spells.items():
+        when = f" in {rows_text(spell)}" if len(spell) < len(result.times) else " in every row" * (len(spell) > 1)
+        texts.append(listing(flows, len(flows) if everything else _SPELLS_SHOWN) + when)
+    if not everything and len(texts) > _SPELLS_SHOWN:
+        texts[_SPELLS_SHOWN:] = ["--all lists the others"]
+    return f"At rest: {'; '.join(texts)}."
 
 
 def _together_view(result: "Reconciliation", everything: bool) -> Iterator[Section]:
@@ -126,6 +143,10 @@ def _verdict(sample: "Sample") -> str:
     )
 
 
+def _suspects_text(suspects: Sequence[str], dead: bool) -> str:
+    return f"{' and '.join(suspects)} (dead)" if dead else " or ".join(suspects)
+
+
 def _sample_row(row: int, sample: "Sample") -> tuple[object, ...]:
     numbers = (None if value is None else round(value, 2) for value in (sample.chi_square, sample.critical))
     return (
@@ -133,7 +154,7 @@ def _sample_row(row: int, sample: "Sample") -> tuple[object, ...]:
         sample.time,
         *numbers,
         _verdict(sample),
-        " or ".join(sample.suspects),
+        _suspects_text(sample.suspects, bool(sample.dead)),
         [b.sensor for b in sample.eliminated],
     )
 
@@ -141,7 +162,10 @@ def _sample_row(row: int, sample: "Sample") -> tuple[object, ...]:
 def _estimate_row(name: str, estimate: "Estimate", sample: "Sample") -> tuple[object, ...]:
     value, sigma, reading, adjustment = estimate
     remarks = {
-        "suspect": name in sample.suspects,
+        "dead": name in sample.dead,
+        "suspect": name in sample.suspects and name not in sample.dead,
+        "at rest": name in sample.idle,
+        "AMBIGUOUS": name in sample.ambiguous,
         "at its bound": name in sample.at_bound,
         "not checked": reading is not None and adjustment is None,
     }
@@ -157,7 +181,9 @@ def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterat
     if sample.critical is not None:
         freedom = f"{counted(sample.redundancy, 'degree')} of freedom"
         yield f"Chi-square {sample.chi_square:.2f}, against a limit of {sample.critical:.2f} for {freedom}."
-    if sample.suspects:
+    if sample.dead:
+        yield f"Taken as dead: {', '.join(sample.dead)}. The residuals and estimates are from the other readings."
+    elif sample.suspects:
         yield f"Suspect: {' or '.join(sample.suspects)}{' (they cannot be told apart)' * (len(sample.suspects) > 1)}."
     for bias in sample.eliminated:
         doubt = f", if the fault is not in {' or '.join(bias.or_else)}" if bias.or_else else ""
@@ -179,5 +205,21 @@ def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterat
     yield from clipped(
         ("variable", "reading", "estimate", "sigma", "normalised adjustment", ""), estimates, everything, 60
     )
-    if lost := [name for name, estimate in sample.variables.items() if estimate.value is None]:
-        yield from (Heading("Unobservable, so not estimated"), listing(lost, 10**9 if everything else 30))
+    yield from _rivals_view(sample, everything)
+    if sample.unevaluated:
+        yield Heading("Outputs that have no value")
+        yield from clipped(("variable", "why"), list(sample.unevaluated.items()), everything, 10)
+    if lost := [n for n, e in sample.variables.items() if e.value is None and n not in sample.unevaluated]:
+        yield Heading("Not determined by this row, so not estimated")
+        yield listing(lost, len(lost) if everything else 30)
+
+
+def _rivals_view(sample: "Sample", everything: bool) -> Iterator[Section]:
+    if sample.rivals:
+        yield Heading("Other solutions fit about as well")
+        header = ("variable", "estimate", *(f"at chi-square {rival.chi_square:.2f}" for rival in sample.rivals))
+        rows = [
+            (name, sample.variables[name].value, *(rival.values.get(name) for rival in sample.rivals))
+            for name in sample.ambiguous
+        ]
+        yield from clipped(header, rows, everything, 15)

@@ -84,3 +84,18 @@ def test_heavy_libraries_are_imported_late(models):
 
     assert {"click"} == imported("--help") & {"click", "numpy", "lark", "rich"}
     assert {"lark"} == imported("analyse", models / "ten_streams.eqn") & {"lark", "sympy", "symengine", "scipy"}
+
+
+@pytest.mark.parametrize(
+    ("case", "lines"),
+    [
+        ("idle_branch", ["At rest: m1.", "Not determined by this row, so not estimated\nTr1"]),
+        ("idle_branch_hides_bias", ["At rest: F[b_in], F[b] in row "]),
+        ("other_root", ["Other solutions fit about as well", "AMBIGUOUS", "0.35"]),
+        ("meter_drops_to_zero", ["F[juice] (dead)", "Taken as dead: F[juice]."]),
+        ("pinched_exchanger", ["Outputs that have no value", "'line 4' has no solution"]),
+    ],
+)
+def test_reconcile_shows_the_state_of_a_row(cli, root, case, lines):
+    out = cli("reconcile", *(root / f"tests/cases/states/{case}.{kind}" for kind in ("eqn", "csv"))).out
+    assert [line for line in lines if line not in out] == []

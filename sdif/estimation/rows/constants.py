@@ -24,6 +24,7 @@ from sdif.numerics.arrays import Array
 
 _PASSES = 300  # Over all rows.
 _STARTS = 5  # Rows that are tried for a first value of the constants.
+_ANY = 1e300  # A chi-square: with the constants at a first guess, any solution will do.
 _TOLERANCE = 1e-10
 _RANK = 1e-7  # A smaller singular value, or share of a slope, is rounding noise.
 _NEEDED = 1 - 1e-6  # With this leverage, a row alone fixes some combination of the constants.
@@ -59,9 +60,7 @@ class ConstantFitter:
         for at in everyone[np.isinf(found.chi_square), None]:
             progress(f"reconciling row {at[0] + 1:,} of {len(readings):,}")
             held = dict(zip(self.fitted, start[self.fitted].tolist(), strict=True))
-            found.put(
-                at, afresh(self.states, self.schedule.starts, rows.at(at), pins[at], held, len(start)).at(everyone[:1])
-            )
+            found.put(at, afresh(self.states, self.schedule.starts, rows.at(at), pins[at], held, _ANY).at(everyone[:1]))
         good, checked = everyone[np.isfinite(found.chi_square)], set[int]()
         for sensors, _ in by_pattern(readings):
             checked |= self.motions.relations({*sensors, *self.fitted}).columns.keys() | set(sensors)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdif.estimation.fit import Fit, Rival, is_ordinary
+from sdif.estimation.fit import Fit, Rival, ordinary
 from sdif.estimation.rows.recording import Recorder
 from sdif.estimation.solver.equations import sizes
 from sdif.estimation.solver.interior import Rows
@@ -72,7 +72,7 @@ class Contest:
         movable = (sigma > beside) & (first.pins[:, columns] == Pin.NONE)
         distance = np.where(first.pins[:, columns] == Pin.CORNER, 0, np.where(movable, abs(quantity) / sigma, np.nan))
         # A row that fits badly may have been pulled away from the side that it belongs on.
-        reach = _NEAR_SWITCH + np.where(is_ordinary(first.chi_square, fit.redundancy), 0, np.sqrt(first.chi_square))
+        reach = _NEAR_SWITCH + np.where(first.chi_square <= ordinary(fit.redundancy), 0, np.sqrt(first.chi_square))
         for nearest in np.argsort(distance, axis=1).T[:_SWITCHES_TRIED]:
             if not len(at := np.flatnonzero(distance[everyone, nearest] <= reach)):
                 break
@@ -119,7 +119,7 @@ class Contest:
         """First by the expected values, though not at the price of an alarm; then by the fit. Of equal fits, the one
         with fewer negative values comes first, and then the one whose values are more like the row's readings."""
         x, chi_square, readings = field.x[k, disputed], float(field.chi_square[k]), self.rows.y[row]
-        alarming = is_ordinary(field.chi_square[0], redundancy) and not is_ordinary(field.chi_square[k], redundancy)
+        alarming = field.chi_square[0] <= ordinary(np.array(redundancy)) < chi_square
         strange = np.nanmin(_distance(x[:, None], readings[None]), axis=1, initial=1.0).sum()
         away = np.nansum(_distance(x, expected[disputed]))
         return float(alarming), round(float(away), 3), round(chi_square, 3), float((x < 0).sum()), float(strange)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.algebra.jacobian import JacobianMotions
-from sdif.estimation.fit import AGREES, Fit, softened
+from sdif.estimation.fit import AGREES, Fit, ordinary, softened
 from sdif.estimation.rows.chord import accelerated
 from sdif.estimation.rows.recording import Recorder
 from sdif.estimation.rows.rivals import AS_GOOD, Contest
@@ -31,6 +31,7 @@ _ENTRIES = 400_000  # Of the rows that are solved in one go.
 _ROWS_WITH_PROPERTIES = 100  # The values of so many rows are still remembered when their sigmas are worked out.
 _TYPICAL_ROWS, _FIRST_STARTS, _MOST_ANCHORS = 3, 3, 8
 _DOUBTFUL = 3  # Standard deviations of the chi-square above its mean. Such a misfit may be a local minimum.
+_MILD = 3  # Times an ordinary chi-square.
 _DOUBTS = 3  # Once fresh starts have confirmed so many such misfits, the others are believed.
 _CLEARLY_BETTER = 0.99  # Of a chi-square.
 _FEWEST_TOGETHER = 16  # Rows, for the accelerator to pay.
@@ -94,8 +95,9 @@ class RowSchedule:
                 break
         if self.anchors:
             contest.rows.typical[:] = np.fmax(typical_sizes(self.anchors[0].x), abs(contest.rows.y))
-        for anchor in self.anchors:
-            self._from_anchor(contest, everyone[~fresh | np.isinf(contest.best.chi_square)], anchor)
+        for k, anchor in enumerate(self.anchors):
+            wanted = np.isinf(contest.best.chi_square) | (~fresh & (thorough or not k))
+            self._from_anchor(contest, everyone[wanted], anchor)
         self._from_expected(contest, everyone[~fresh])
         filling = self.anchors[0].x if self.anchors else np.ones(self.equations.width)
         contest.cross_switches(filling)
@@ -154,8 +156,10 @@ class RowSchedule:
     def _afresh(self, contest: Contest, row: int, with_roots: bool) -> None:
         at = np.array([row])
         one, pins = contest.rows.at(at), contest.pins[at]
-        redundancy, fewest = self._redundancy(one.y[0]), _FIRST_STARTS if with_roots else 1
-        found = afresh(self.states, self.starts, one, pins, {}, redundancy, fewest)
+        enough, before = float(ordinary(np.array(self._redundancy(one.y[0])))), float(contest.best.chi_square[row])
+        if before < _MILD * enough:  # Chance gives such a misfit now and then, so one start that repeats it will do.
+            enough = before + AGREES
+        found = afresh(self.states, self.starts, one, pins, {}, enough, _FIRST_STARTS if with_roots else 1)
         if np.isinf(contest.best.chi_square[row]):
             contest.rows.typical[row] = np.fmax(typical_sizes(found.x[0]), abs(one.y[0]))
         self._enter(contest, row, found)

@@ -5,7 +5,6 @@ from itertools import islice
 
 import numpy as np
 
-from sdif.estimation.fit import is_ordinary
 from sdif.estimation.solver.equations import typical_sizes
 from sdif.estimation.solver.interior import Rows
 from sdif.estimation.solver.starts import Starts
@@ -20,9 +19,10 @@ _SAME_FIT = 1e-6
 
 
 def afresh(
-    states: States, starts: Starts, row: Rows, pins: Array, held: Mapping[int, float], redundancy: int, fewest: int = 1
+    states: States, starts: Starts, row: Rows, pins: Array, held: Mapping[int, float], enough: float, fewest: int = 1
 ) -> Estimates:
-    """What each start led to, the best first. It tries the `fewest`, and more until the best fit is beyond doubt."""
+    """What each start led to, the best first. It tries the `fewest`, and more until a chi-square is low
+    `enough`, or several agree."""
     supply, found = starts.for_row(row.y[0], row.sigma[0], held), list[Estimates]()
     large = states.equations.large
     if large:
@@ -37,7 +37,7 @@ def afresh(
             agreeing = np.isfinite(every.chi_square) & (every.chi_square <= best * (1 + _SAME_FIT) + _SAME_FIT)
             # An output with no value may only have had a poor start.
             confirmed = agreeing.sum() >= (_CONFIRMING - large if whole else 2 * _CONFIRMING)
-            if (whole and is_ordinary(best, redundancy)) or confirmed or time_is_up():
+            if (whole and best <= enough) or confirmed or time_is_up():
                 break
     return every
 

@@ -21,6 +21,7 @@ from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 
 _STEPS, _STEPS_IF_LARGE = 120, 250
+_PATIENCE = 5  # A row is given up once a share of one in so many of those has halved neither its misfit nor its gain.
 _STRAIGHT_STEPS, _PLAIN_STEPS = 5, 20  # After so many, the curvature counts; and the barrier is raised.
 # The barrier is in units of half the chi-square. It falls slowly while it still shapes the estimate.
 _BARRIERS = np.array([1, 0.1, 0.01, 1e-3, 1e-5, 1e-8, 1e-12])
@@ -110,6 +111,8 @@ class _Path:
         self.sides, self.flips = np.zeros((2, count, len(equations.switches)), int)
         everyone, size = np.arange(count), sizes(start, rows.typical)
         self.misfit = misfit = self._misfit(equations.linearised(start, size))
+        self.patience = (_STEPS_IF_LARGE if equations.large else _STEPS) // _PATIENCE
+        self.records, self.idle_steps = np.full((count, 2), np.inf), np.zeros(count, int)
         self.earlier_force = np.full(self.force.shape, np.inf)
         gaps = (self._gaps(start) / conditions.scales(size, rows.sigma)[:, None]).min(axis=(1, 2), initial=np.inf)
         self.settled = (misfit < ROUNDING) & (gaps >= 0) & ~(abs(self._errors(everyone)) > CLOSED).any(axis=1)
@@ -156,8 +159,9 @@ class _Path:
         closed = misfit < np.maximum(_MISFIT * barrier[:, 0], CLOSED * slack)
         settled = (length > _NEARLY_WHOLE) & closed & (gain < _GAIN * np.maximum(barrier[:, 0], _BARRIERS[-1] * slack))
         done = settled & (stage == _LAST)
-        # A long last step, along what the readings hardly fix, would open the equations again.
-        length[done & (abs(step) > _SHORTEST * slack * span).any(axis=1)] = 0
+        # A long last step, along what the readings hardly fix, would open the equations again. Nor is a short one worth
+        # a further round of properties.
+        length[done & ((abs(step) > _SHORTEST * span).any(axis=1) | bool(self.equations.functions))] = 0
         moved = np.isfinite(length)
         x[:, conditions.moving] += np.where(moved[:, None], length[:, None] * step, 0)
         change = central - force * _SIDES * step[:, None] / gaps - force
@@ -167,8 +171,17 @@ class _Path:
         self.stage[at], self.settled[at] = np.minimum(stage + settled, _LAST), done
         held_up = moved & ~done & ~self.barred[at] & ((room < 1) | (number == _PLAIN_STEPS))
         self._raise_barrier(at[held_up], _RAISED)
-        going: Array = moved & ~done & (self.flips[at] < _FLIPS).all(axis=1)
+        hopeful = self._is_hopeful(at, np.column_stack([misfit, gain]), settled | held_up)
+        going: Array = moved & ~done & hopeful & (self.flips[at] < _FLIPS).all(axis=1)
         return going
+
+    def _is_hopeful(self, at: Array, figures: Array, anew: Array) -> Array:
+        """Whether one of the figures has been halved lately. They are judged `anew` for each barrier."""
+        halved = figures < self.records[at] / 2
+        self.records[at] = np.where(anew[:, None], np.inf, np.where(halved, figures, self.records[at]))
+        self.idle_steps[at] = np.where(halved.any(axis=1), 0, self.idle_steps[at] + 1)
+        hopeful: Array = self.idle_steps[at] < self.patience
+        return hopeful
 
     def _count_flips(self, at: Array, here: Linearised) -> None:
         equations = self.equations

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdif.estimation.fit import AGREES
 from sdif.estimation.solver.afresh import afresh
 from sdif.estimation.solver.interior import Rows
 from sdif.estimation.solver.starts import Starts
@@ -17,6 +18,6 @@ def locate(structure: Structure, columns: list[int], values: Array, sigmas: Arra
     y[0, columns], sigma[0, columns] = values, sigmas
     states = States(structure, np.zeros(equations.width, bool))
     starts = Starts(equations, next(iter(structure.witnesses), None), seed)
-    found = afresh(states, starts, Rows(y, sigma, y, sigma == 0), np.zeros(y.shape, np.int8), {}, 0)
+    found = afresh(states, starts, Rows(y, sigma, y, sigma == 0), np.zeros(y.shape, np.int8), {}, AGREES)
     whole = np.isfinite(found.chi_square) & (equations.lacking(found.x) == 0)
     return found.x[whole][0] if whole.any() else None

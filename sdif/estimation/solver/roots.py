@@ -19,6 +19,7 @@ from sdif.structure.verdicts import Block
 _FACTORS = np.array([-1, 1 / 30, 4, -4])  # On the known root: across zero, towards it, and away from it.
 _MOST_PAIRS, _MOST_BLOCKS, _LARGEST_BLOCK = 60, 4, 8
 _MOST_FOLDS, _LOOSE, _PAST_FOLD = 3, 0.05, 8  # Unknowns; of their size, as a sigma; sigmas.
+_MOST_ROOTS = 12
 _NEWTON_STEPS = 30
 _DISTINCT = 1e-3  # Of an unknown's size.
 
@@ -33,7 +34,7 @@ def other_roots(equations: Equations, x: Array, unmeasured: Array, blocks: list[
     for root in roots:
         if (abs(np.array(kept) - root) > _DISTINCT * size).any(axis=1).all():
             kept.append(root)
-    return np.array(kept)[1:]
+    return np.array(kept)[1 : 1 + _MOST_ROOTS]
 
 
 def past_folds(states: States, found: Estimates, row: Rows, pins: Array, seeking: Array) -> Array:

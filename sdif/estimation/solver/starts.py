@@ -78,4 +78,5 @@ class Starts:
         x[own.variable] = point.x[theirs.variable]
         inverses = own.of(UnknownKind.INVERSE)
         x[inverses] = np.resize(point.x[theirs.of(UnknownKind.INVERSE)], inverses.sum())
+        x[np.isinf(x)] = 1  # What was solved for behind a flow that reads zero.
         return x

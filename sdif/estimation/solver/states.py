@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.estimation.correlation import Correlation
-from sdif.estimation.fit import is_ordinary
+from sdif.estimation.fit import ordinary
 from sdif.estimation.flows import AT_REST
 from sdif.estimation.solver.conditions import DENSE, Conditions
 from sdif.estimation.solver.degeneracy import Degeneracy
@@ -110,7 +110,7 @@ class States:
 
         if len(at := np.flatnonzero((pins == Pin.IDLE).any(axis=1))):
             matters, redundancy = self._rest_matters(found.at(at), rows.at(at))
-            doubted = ~matters | ~is_ordinary(found.chi_square[at], redundancy)
+            doubted = ~matters | (found.chi_square[at] > ordinary(redundancy))
             at, matters, idle = at[doubted], matters[doubted], pins[at[doubted]] == Pin.IDLE
             free = without(idle, at)
             running = idle & self._far_from_zero(free, rows.at(at), matters)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sdif.analyses.report import Review
 from sdif.model.flowsheet import Flowsheet
-from sdif.model.plant import Model
+from sdif.model.plant import Candidate, Model, Sensor
 from sdif.output.svg import COLOURS, INK, MARKS, label, safe, shortened
 
 RADIUS, PITCH, STOREY, PER_ROW = 17, 42, 50, 3
@@ -43,7 +43,7 @@ def bubbles_of(review: Review, sheet: Flowsheet) -> dict[tuple[str, str], list[B
         for state in states:
             device = model.sensors[name] if name in model.sensors and state != "proposed" else model.places[name]
             lines, place = _lines(name, device.tag, name in flows, sheet), places.get(name, ("", ""))
-            accuracy = _accuracy(review, name, device.sigma, device.relative, state in ("proposed", "offered"))
+            accuracy = _accuracy(review, name, device, state in ("proposed", "offered"))
             found[place].append(Bubble(model.index[name], name, state, lines, accuracy))
     return {place: own[:_MOST] if place[0] else own for place, own in found.items()}
 
@@ -78,13 +78,21 @@ def _lines(name: str, tag: str, is_flow: bool, sheet: Flowsheet) -> tuple[str, s
     return letters, (tag or ",".join(members))[:6]
 
 
-def _accuracy(review: Review, name: str, sigma: float | None, relative: bool, new: bool) -> str:
+def _accuracy(review: Review, name: str, device: Sensor | Candidate, new: bool) -> str:
     """Of the estimate where there is an operating point, and else of the sensor."""
+    sigma, relative, floor = device.sigma, device.relative, device.floor
     figures = None if new or review.precision is None else review.precision.variables[name]
     if figures and figures.sigma is not None:
-        relative = relative and bool(figures.value)
+        relative, floor = relative and bool(figures.value), 0
         sigma = figures.sigma / abs(figures.value or 1) if relative else figures.sigma
-    return "" if sigma is None else f"±{float(f'{100 * sigma:.2g}'):g}%" if relative else f"±{float(f'{sigma:.2g}'):g}"
+    if sigma is None:
+        return ""
+    text = f"±{_two_digits(100 * sigma)}%" if relative else f"±{_two_digits(sigma)}"
+    return f"{text}+{_two_digits(floor)}" if floor else text
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def group_size(bubbles: list[Bubble]) -> tuple[float, float]:

@@ -37,6 +37,7 @@ _HEADINGS = {
     "require": "require required requirement",
 }
 _COLUMN_OF = {spelling: column for column, spellings in _HEADINGS.items() for spelling in spellings.split()}
+_WITH_FLOOR = re.compile(r"(\d{1,9}(?:\.\d+)?) *% *\+ *(\d{1,15}(?:\.\d+)?)")
 _NUMERIC = ("sigma", "cost", "count", "max_count", "failure_rate", "min", "max", "guess")
 _ENVIRONMENT = ("", "-", "–", "—", "env", "environment", "outside", "n/a", "na", "none", "null", "nan", "#n/a")
 _YES = ("yes", "y", "true", "t", "x", "1", "1.0", "1,0", "✓", "✔", "measured", "ja", "oui", "wahr", "vrai", "si", "sí")
@@ -164,11 +165,14 @@ class _Reader:
     def _values(self, row: int) -> dict[str, AttributeValue]:
         values: dict[str, AttributeValue] = {key: text for key in ("tag", "unit") if (text := self._text(row, key))}
         for key in (key for key in _NUMERIC if key in self.columns):
-            value, percent = self.numbers.number(row, self.columns[key])
-            percent |= "%" in self._text(self.header, key)
+            if with_floor := _WITH_FLOOR.fullmatch(self._text(row, key)):
+                value, percent, floor = float(with_floor[1]), True, float(with_floor[2])
+            else:
+                (value, percent), floor = self.numbers.number(row, self.columns[key]), None
+                percent |= "%" in self._text(self.header, key)
             try:
                 if not math.isnan(value) and not (key == "count" and value == 0):
-                    values[key] = check_attribute(key, value, percent)
+                    values[key] = check_attribute(key, value, percent, floor)
             except ValueError as error:
                 raise self.grid.error(str(error), row, self.columns[key]) from None
         if row in self.nominal:
