@@ -149,10 +149,16 @@ def against_ipopt(inputs: Inputs) -> Iterator[tuple]:
         "sigmas": [[sensor.sigma, sensor.relative] for sensor in model.sensors.values()],
     }
     (described := inputs.folder / "swartz.json").write_text(json.dumps(problem))
-    own, peer = side_by_side([*SDIF, "reconcile", path, data, "-o", ours], [*PEERS, "ipopt", described, data, theirs])
-    wrong = int((~np.isclose(chi_squares(ours), chi_squares(theirs), rtol=1e-4, atol=1e-6)).sum())
-    work = "reconcile 5,000 rows of swartz_exchangers"
-    yield work, "Ipopt through CasADi, warm, row by row", own.seconds, peer.seconds, wrong, "(the reference)"
+    lines = path.read_text().splitlines(keepends=True)
+    (unbounded := inputs.folder / "unbounded.eqn").write_text("".join(line for line in lines if "min =" not in line))
+    for file, work in (
+        (path, "reconcile 5,000 rows of swartz_exchangers"),
+        (unbounded, "the same without its bounds, so with three rivals in each row"),
+    ):
+        command = [*SDIF, "reconcile", file, data, "-o", ours]
+        own, peer = side_by_side(command, [*PEERS, "ipopt", described, data, theirs])
+        wrong = int((~np.isclose(chi_squares(ours), chi_squares(theirs), rtol=1e-4, atol=1e-6)).sum())
+        yield work, "Ipopt through CasADi, warm, row by row", own.seconds, peer.seconds, wrong, "(the reference)"
 
 
 def tenfold(inputs: Inputs) -> Iterator[tuple]:

@@ -52,3 +52,14 @@ def test_requirements_above_the_cap_are_still_decided():
     found = sdif.diagnose(sdif.parse(text + "require degree 4 x\nrequire degree 5 m0\nrequire detectable x"))
     assert [check.met for check in found.requirements] == [True, False, False]
     assert not found.ok
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_limit_on_spare_work_does_not_cut_short_the_degrees_that_were_asked_for(seed, monkeypatch):
+    model = sdif.parse(oracles.small_plant(seed)[2])
+    whole = sdif.diagnose(model, max_degree=3)
+    monkeypatch.setattr("sdif.algebra.circuits._SPARE_WORK", -1)
+    hurried = sdif.diagnose(model, max_degree=3)
+    assert [min(hurried[n].degree, 3) for n in model.sensors if isinstance(hurried[n].degree, int)] == [
+        min(whole[n].degree, 3) for n in model.sensors if isinstance(whole[n].degree, int)
+    ]

@@ -103,3 +103,7 @@ def test_derivatives_and_their_text_agree_with_sympy(seed):
     for name in "abc":
         found = in_sympy(gradient[name]).xreplace(point) if name in gradient else 0
         assert float(found) == pytest.approx(float(sympy.S(text).diff(name).xreplace(point)), rel=1e-4, abs=1e-12)
+
+
+def test_of_the_calls_only_an_exponential_is_nonzero_at_sight():
+    assert check("exp(x1)").reason == "an exponential" != check("sin(x1)").reason

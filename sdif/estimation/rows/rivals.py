@@ -8,7 +8,7 @@ from sdif.estimation.fit import Fit, Rival, ordinary
 from sdif.estimation.rows.recording import Recorder
 from sdif.estimation.solver.equations import sizes
 from sdif.estimation.solver.interior import Rows
-from sdif.estimation.solver.states import Estimates, Pin
+from sdif.estimation.solver.states import Estimates, Pin, groups
 from sdif.numerics.arrays import Array
 
 AS_GOOD = 4  # A chi-square within this of the best: two sigmas.
@@ -33,7 +33,6 @@ class Contest:
         self.recorder, self.equations, self.rows, self.pins = recorder, recorder.equations, rows, pins
         self.best = Estimates(np.nan_to_num(rows.y), pins.copy(), np.full(len(pins), np.inf))
         self._others: list[Candidates] = []
-        self._rivals: dict[int, Estimates] = {}
 
     def enter(self, rows: Array, found: Estimates) -> None:
         """One more outcome for each of these rows."""
@@ -93,50 +92,74 @@ class Contest:
         """Where solutions fit alike, make the best the one that is nearest to the `expected` values."""
         if not self._others:
             return
-        rows = np.concatenate([other.rows for other in self._others])
+        best, rows = self.best, np.concatenate([other.rows for other in self._others])
         others = Estimates(*map(np.concatenate, zip(*(other.found for other in self._others), strict=True)))
-        count, best = len(self.equations.model.variables), self.best
-        gap = abs(others.x - best.x[rows])[:, :count]
-        differs = gap > _SAME * sizes(best.x, self.rows.typical)[rows, :count]
-        close = differs.any(axis=1) & (others.chi_square <= best.chi_square[rows] + AS_GOOD)
-        fit = self._fit(np.unique(rows[close]))
-        elsewhere = differs & (gap > _ELSEWHERE * fit.sigma[rows, :count]) & close[:, None]
-        by_row: dict[int, list[int]] = {}
-        for k in np.flatnonzero(elsewhere.any(axis=1)).tolist():
-            by_row.setdefault(int(rows[k]), []).append(k)
-        for row, own in by_row.items():
-            field = Estimates(*(np.concatenate([a[row : row + 1], b[own]]) for a, b in zip(best, others, strict=True)))
-            disputed = np.flatnonzero(elsewhere[own].any(axis=0))
-            ranks = [
-                self._rank(field, k, row, disputed, expected, int(fit.redundancy[row])) for k in range(len(own) + 1)
-            ]
-            self._rivals[row] = field = field.at(np.array(sorted(range(len(ranks)), key=ranks.__getitem__)))
-            best.put(np.array([row]), field.at(np.array([0])))
+        gap = abs(others.x - best.x[rows])
+        apart = gap > _SAME * sizes(best.x, self.rows.typical)[rows]
+        apart[:, len(self.equations.model.variables) :] = False
+        close = apart.any(axis=1) & (others.chi_square <= best.chi_square[rows] + AS_GOOD)
+        rows, others, gap, apart = rows[close], others.at(close), gap[close], apart[close]
+        # Sigmas are costly, so they are worked out only for the rows whose best solution may have to give way.
+        winners = self._winners(Candidates(rows, others), apart, expected, np.full(len(best.x), np.inf))
+        if len(winners):
+            fit = self._fit(rows[winners])
+            elsewhere = apart & (gap > _ELSEWHERE * fit.sigma[rows])
+            winners = self._winners(Candidates(rows, others), elsewhere, expected, ordinary(fit.redundancy))
+            displaced = best.at(rows[winners])
+            best.put(rows[winners], others.at(winners))
+            others.put(winners, displaced)
+        self._others = [Candidates(rows, others)]
 
-    def _rank(
-        self, field: Estimates, k: int, row: int, disputed: Array, expected: Array, redundancy: int
-    ) -> tuple[float, ...]:
-        """First by the expected values, though not at the price of an alarm; then by the fit. Of equal fits, the one
-        with fewer negative values comes first, and then the one whose values are more like the row's readings."""
-        x, chi_square, readings = field.x[k, disputed], float(field.chi_square[k]), self.rows.y[row]
-        alarming = field.chi_square[0] <= ordinary(np.array(redundancy)) < chi_square
-        strange = np.nanmin(_distance(x[:, None], readings[None]), axis=1, initial=1.0).sum()
-        away = np.nansum(_distance(x, expected[disputed]))
-        return float(alarming), round(float(away), 3), round(chi_square, 3), float((x < 0).sum()), float(strange)
+    def _winners(self, others: Candidates, apart: Array, expected: Array, alarm: Array) -> Array:
+        """The numbers of the candidates that should replace the best of their rows, from which they lie `apart`.
+
+        They are ranked by the expected values, though not at the price of a chi-square above `alarm`; then by the fit.
+        Of equal fits, the one with fewer negative values comes first, and then the one more like the row's readings.
+        """
+        standing = np.flatnonzero(apart.any(axis=1))
+        disputed, contested = np.zeros(self.best.x.shape, bool), np.unique(others.rows[standing])
+        at, columns = np.nonzero(apart)
+        disputed[others.rows[at], columns] = True
+        rows = np.concatenate([contested, others.rows[standing]])
+        x = np.concatenate([self.best.x[contested], others.found.x[standing]])
+        chi_square = np.concatenate([self.best.chi_square[contested], others.found.chi_square[standing]])
+        away, negative, strange = np.zeros((3, len(rows)))
+        readings = self.rows.y[:, ~np.isnan(self.rows.y).all(axis=0)]
+        for j in np.unique(columns).tolist():
+            own = np.flatnonzero(disputed[rows, j])
+            away[own] += np.nan_to_num(_distance(x[own, j], expected[j]))
+            negative[own] += x[own, j] < 0
+            strange[own] += np.fmin.reduce(_distance(x[own, j, None], readings[rows[own]]), axis=1, initial=1.0)
+        alarming = (self.best.chi_square <= alarm)[rows] & (alarm[rows] < chi_square)
+        order = np.lexsort((strange, negative, chi_square.round(3), away.round(3), alarming, rows))
+        first = order[np.unique(rows[order], return_index=True)[1]]
+        winners: Array = standing[first[first >= len(contested)] - len(contested)]
+        return winners
 
     def record_rivals(self, fit: Fit, numbers: Array) -> None:
-        """Add them to a fit that has the best solutions in the rows with these numbers."""
-        width = fit.value.shape[1]
-        for k, field in self._rivals.items():
-            row, seen, rivals = int(numbers[k]), [field.x[0, :width]], list[Rival]()
-            margin = np.maximum(_ELSEWHERE * fit.sigma[row], _SAME * sizes(field.x[0], self.rows.typical[k])[:width])
-            for x, chi_square in zip(field.x[1:], field.chi_square[1:].tolist(), strict=True):
-                if (apart := abs(x[:width] - np.array(seen)) > margin).any(axis=1).all():
-                    seen.append(x[:width])
-                    values, elsewhere = np.where(np.isnan(margin), np.nan, x[:width]), np.flatnonzero(apart[0]).tolist()
-                    rivals.append(Rival(chi_square, values, elsewhere, self.equations.crossing(field.x[0], x)))
-            if rivals:
-                fit.rivals[row] = rivals[:_MOST_RIVALS]
+        """Once settled: add them to a fit that has the best solutions in the rows with these numbers."""
+        if not self._others:
+            return
+        [(rows, others)], width, best = self._others, fit.value.shape[1], self.best.x
+        order = np.lexsort((others.chi_square.round(3), rows))
+        rows, others = rows[order], others.at(order)
+        margin = np.maximum(_ELSEWHERE * fit.sigma[numbers], _SAME * sizes(best, self.rows.typical)[:, :width])[rows]
+        x = others.x[:, :width]
+        apart = abs(x - best[rows, :width]) > margin
+        new = apart.any(axis=1)
+        for back in range(1, np.bincount(rows).max(initial=0)):  # Each is compared with the better ones of its row.
+            same = (rows[back:] == rows[:-back]) & ~(abs(x[back:] - x[:-back]) > margin[back:]).any(axis=1)
+            new[back:] &= ~(same & new[:-back])
+        values, chi_squares = np.where(np.isnan(margin), np.nan, x), others.chi_square.tolist()
+        found: list[Rival | None] = [None] * len(rows)
+        for alike in (np.flatnonzero(new)[group] for group in groups(apart[new])):
+            elsewhere = np.flatnonzero(apart[alike[0]]).tolist()
+            for k in alike.tolist():
+                across = self.equations.crossing(best[rows[k]], others.x[k]) if len(self.equations.switches) else ""
+                found[k] = Rival(chi_squares[k], values[k], elsewhere, across)
+        for row, rival in zip(numbers[rows].tolist(), found, strict=True):
+            if rival and len(rivals := fit.rivals.setdefault(row, [])) < _MOST_RIVALS:
+                rivals.append(rival)
 
 
 def _filled(x: Array, filling: Array) -> Array:

@@ -148,17 +148,15 @@ class States:
         return Response(equations, layout, found.x, here.cells, rows)
 
     def _rest_matters(self, found: Estimates, rows: Rows) -> tuple[Array, Array]:
-        """A mask of the rows whose idle flows take a variable or an equation with them; and each row's checks."""
+        """A mask of the rows whose idle flows change what is known, or empty an equation; and each row's checks."""
         matters, redundancy = np.zeros(len(found.x), bool), np.zeros(len(found.x), int)
         for at, response in self.responses(found, rows):
-            pins, x, running = (
-                found.pins[at[0]],
-                found.x[at[0]],
-                self.loosened(found.at(at[:1]), rows.at(at[:1])).layout,
-            )
-            lost = (running.known & ~response.layout.known & ~np.isnan(x))[: len(self.equations.model.variables)]
+            pins, x = found.pins[at[0]], found.x[at[0]]
+            running = self.loosened(found.at(at[:1]), rows.at(at[:1])).layout
+            changed = ((running.known != response.layout.known) & ~np.isnan(x))[: len(self.equations.model.variables)]
             exact, all_zeros = (self.rest.given(zero) for zero in (pins == Pin.EXACT, (pins > Pin.HELD) & (x == 0)))
-            matters[at], redundancy[at] = lost.any() or all_zeros.emptied > exact.emptied, response.layout.redundancy
+            matters[at] = changed.any() or all_zeros.emptied > exact.emptied
+            redundancy[at] = response.layout.redundancy
         return matters, redundancy
 
     def _far_from_zero(self, found: Estimates, rows: Rows, wanted: Array) -> Array:

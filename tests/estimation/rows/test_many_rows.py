@@ -215,3 +215,11 @@ def test_a_row_that_meets_a_bound_is_not_solved_with_the_others():
 def test_rows_that_only_a_bound_checks_have_no_test_together(root):
     path = next((root / "tests/cases").rglob("remainder_near_its_bound.eqn"))
     assert sdif.reconcile(sdif.load(path), path.with_suffix(".csv")).steady is None
+
+
+def test_with_a_constant_an_adjustment_squared_is_what_its_reading_adds_to_the_chi_square():
+    model = sdif.parse("b = a + offset\nconstant offset\nmeasured a with sigma = 1\nmeasured b with sigma = 2")
+    rows = [{"a": 1, "b": 4}, {"a": 2, "b": 9}, {"a": 3, "b": 5}, {"a": 4, "b": 6}]
+    whole, without = (sdif.reconcile(model, [first, *rows[1:]]) for first in (rows[0], {"a": 1, "b": None}))
+    added = whole.overall.chi_square - without.overall.chi_square
+    assert whole["b"][0].adjustment ** 2 == pytest.approx(added)

@@ -30,6 +30,8 @@ def test_thermometers_check_each_other_across_a_line_that_reads_about_zero(readi
     sample = one(BRANCHES, SHUT | {"m1": reading, "T": 56})
     assert sample.chi_square == pytest.approx(6**2 / (2 * 0.3**2) + (reading / 0.02) ** 2)
     assert (set(sample.suspects), sample.idle, sample.variables["T1"].value) == ({"T", "T2"}, ("m1",), None)
+    sizes = {cause.faults: cause.sizes[0] for cause in sample.explanations}
+    assert sizes == pytest.approx({("T",): 6, ("T2",): -6})
 
 
 def test_a_small_flow_that_the_other_meters_confirm_is_running():
