@@ -275,7 +275,8 @@ class Reconciliation(Result):
         """What a table says of a row beyond its numbers."""
         if row in self._tested.errors:
             return self._tested.errors[row]
-        notes = [f"dropped {bias.sensor}, bias {bias.bias:.6g}" for bias in self._biases.get(row, ())]
+        sized = (bias for bias in self._biases.get(row, ()) if math.isfinite(bias.bias))
+        notes = [f"dropped {bias.sensor}, bias {bias.bias:.6g}" for bias in sized]
         if not notes and not self._tested.redundancy[row]:
             notes.append("no redundancy: nothing was tested")
         if row in self._dead:

@@ -108,7 +108,9 @@ def cell_text(value: object) -> str:
 
 
 def plain(record: object) -> object:
-    """A value, with each named tuple in it as a dictionary and each other tuple as a list."""
+    """A value, with each named tuple in it as a dictionary, each other tuple as a list, and NaN as None."""
+    if isinstance(record, float):
+        return None if math.isnan(record) else record
     if hasattr(record, "_asdict"):
         record = record._asdict()
     if isinstance(record, Mapping):

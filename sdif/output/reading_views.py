@@ -1,5 +1,6 @@
 """What `readings` and `reconcile` show a person."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -110,7 +111,8 @@ def row_text(result: "Reconciliation", row: int) -> str:
 
 def cause_text(cause: "Cause") -> str:
     """The faults of one explanation, each with its size."""
-    return " and ".join(f"{name} {size:+.4g}" for name, size in zip(cause.faults, cause.sizes, strict=True))
+    faults = zip(cause.faults, cause.sizes, strict=True)
+    return " and ".join(f"{name} {'dead' if math.isnan(size) else f'{size:+.4g}'}" for name, size in faults)
 
 
 def _causes_view(causes: "Sequence[Cause] | None", everything: bool) -> Iterator[Section]:
@@ -187,7 +189,8 @@ def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterat
         yield f"Suspect: {' or '.join(sample.suspects)}{' (they cannot be told apart)' * (len(sample.suspects) > 1)}."
     for bias in sample.eliminated:
         doubt = f", if the fault is not in {' or '.join(bias.or_else)}" if bias.or_else else ""
-        yield f"Dropped {bias.sensor}: bias {bias.bias:+.4g} +/- {bias.sigma:.2g}{doubt}."
+        size = "dead" if math.isnan(bias.bias) else f"bias {bias.bias:+.4g} +/- {bias.sigma:.2g}"
+        yield f"Dropped {bias.sensor}: {size}{doubt}."
     if sample.eliminated:
         yield f"The other readings {'pass' if sample.passed_after else 'still fail'}; the estimates are from those."
     if sample.passed is False:

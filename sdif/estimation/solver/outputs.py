@@ -78,7 +78,7 @@ def computed(equations: Equations, levels: list[Array], start: Array, typical: A
             for whole, part in zip(here, equations.linearised(x[at], sizes(x[at], typical[at])), strict=True):
                 whole[at] = part
         unmet = ~(here.misfit[:, rows] <= HOLDS)
-        flat[:, columns] = unmet & level & (x[:, columns] == start[:, columns])
+        flat[:, columns] = unmet & level & np.isfinite(least) & (x[:, columns] == start[:, columns])
         if (lost := unmet & ~flat[:, columns]).any():
             rootless[:, columns] = lost & np.isfinite(least)
             x[:, columns] = np.where(lost, np.nan, x[:, columns])

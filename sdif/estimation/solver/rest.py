@@ -6,18 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.estimation.solver.equations import Equations
-from sdif.model.expression import variables_in
+from sdif.model.expression import find, variables_in
 from sdif.numerics.arrays import Array
 from sdif.witness.zeros import vanishing_factors
 
 
 class _Term(NamedTuple):
-    """It is zero if one of its `factors` is. If it has a `sole` one, it is zero only then."""
+    """It is zero if one of its `factors` is, and none of its `poles`. With a `sole` factor, it is zero only then."""
 
     positive: bool
     factors: frozenset[int]
     unknowns: list[int]
     sole: int | None
+    poles: frozenset[int]
+
+    def vanishes(self, zero: set[int]) -> bool:
+        return not zero.isdisjoint(self.factors) and zero.isdisjoint(self.poles)
 
 
 class Stillness(NamedTuple):
@@ -48,7 +52,9 @@ class Rest:
                 columns = frozenset(simplified.index[factor] for factor in factors if isinstance(factor, str))
                 unknowns = [simplified.index[name] for name in variables_in(term)]
                 sole = unknowns[0] if len(factors) == len(columns) == len(unknowns) == 1 else None
-                found[-1].append(_Term(coefficient > 0, columns, unknowns, sole))
+                divisors = (factor for node in find([term], "/".__eq__) for factor in vanishing_factors(node[2]))
+                poles = frozenset(simplified.index[factor] for factor in divisors if isinstance(factor, str))
+                found[-1].append(_Term(coefficient > 0, columns, unknowns, sole, poles))
         return found
 
     def given(self, zero: Array) -> Stillness:
@@ -67,7 +73,7 @@ class Rest:
             columns, new = set(np.flatnonzero(zero).tolist()), new.copy()
             rows, new[:] = np.flatnonzero(system.rows_with(new)).tolist(), False
             for i in rows:
-                left[i] = [term for term in self._terms[i] if columns.isdisjoint(term.factors)]
+                left[i] = [term for term in self._terms[i] if not term.vanishes(columns)]
                 new[self._forced(left[i])] = True
             new &= ~zero & ~self.equations.saturation
             new[self.equations.switches] = False

@@ -1,11 +1,14 @@
 """Dead meters: a reading of zero, or one far off scale, on a plant that the other readings show to be running.
 
 Such a reading drags a nonlinear fit so far that sound sensors get the blame. So in a row that fails, each is first
-tried as missing. It is dead if the others then fit, and put its variable somewhere else altogether.
+tried as missing. It is dead if the others then fit, and put its variable somewhere else altogether; or if they
+cannot tell its variable, but its zero would stop flows that read far from zero.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,13 +27,14 @@ _TIMES_NOMINAL = 10
 # What loggers write for no value: nines, the ends of 16-bit numbers, and anything huge.
 _FILLERS, _HUGE = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535), 1e20
 _MOST_ALONE, _MOST_IN_PAIRS = 12, 5  # Readings of one row that are tried so.
+_TIED = 1  # Of a chi-square.
 _MUCH_BETTER = 0.05  # Of the chi-square, for a row that has another fault too.
 
 
 def dead_meters(
     model: Model, estimate: Callable[[Array, Array], Fit], y: Array, sigmas: Array, fit: Fit, alpha: float
 ) -> dict[int, tuple[Bias, ...]]:
-    """For each row that has any, with how much each reads above what the others give."""
+    """For each row that has any, with how much each reads above what the others give; NaN if they give nothing."""
     gross = (row for row in failing_rows(fit, alpha) if fit.chi_square[row] > fit.redundancy[row] + _FAR**2)
     odd, failing = _odd(model, y, sigmas), sorted({*gross, *fit.errors})
     # A reading that the fit has moved, but by little, is in no conflict with the others.
@@ -42,19 +46,36 @@ def dead_meters(
     kept = y[rows]
     for k, (_, dropped) in enumerate(trials):
         kept[k, list(dropped)] = np.nan
-    without, best = estimate(kept, sigmas[rows]), dict[int, tuple[tuple[bool, int, float], tuple[Bias, ...]]]()
+    without, verdicts = estimate(kept, sigmas[rows]), defaultdict[int, list[_Verdict]](list)
+    stops_others = ((fit.value == 0) & (abs(y) > _FAR * sigmas)).any(axis=1)
     for k, (row, dropped) in enumerate(trials):
         columns, chi_square = list(dropped), float(without.chi_square[k])
-        value = without.value[k, columns]
-        bias, sigma = y[row, columns] - value, np.hypot(sigmas[row, columns], without.sigma[k, columns])
+        reading, value = y[row, columns], without.value[k, columns]
+        bias, sigma = reading - value, np.hypot(sigmas[row, columns], without.sigma[k, columns])
         passes = chi_square <= critical_value(int(without.redundancy[k]), alpha)
-        noisy = (y[row, columns] != 0) & (abs(y[row, columns]) <= _READS_ZERO * sigmas[row, columns])
-        far = (abs(bias) > np.maximum(np.where(noisy, _FAR_IF_NOISY, _FAR) * sigma, _FAR_SHARE * abs(value))).all()
-        if far and (passes or not chi_square > _MUCH_BETTER * fit.chi_square[row]):
-            rank = (not passes, len(dropped) if passes else 0, chi_square)
+        noisy = (reading != 0) & (abs(reading) <= _READS_ZERO * sigmas[row, columns])
+        far = abs(bias) > np.maximum(np.where(noisy, _FAR_IF_NOISY, _FAR) * sigma, _FAR_SHARE * abs(value))
+        far |= np.isnan(value) & (reading == 0) & stops_others[row] & passes
+        if far.all() and (passes or not chi_square > _MUCH_BETTER * fit.chi_square[row]):
             found = tuple(map(Bias, model.names(columns), bias.tolist(), sigma.tolist(), [()] * len(columns)))
-            best[row] = min(best.get(row, (rank, found)), (rank, found))
-    return {row: found for row, (_, found) in best.items()}
+            verdicts[row].append(_Verdict(not passes, len(dropped) if passes else 0, chi_square, found))
+    return {row: meters for row, own in verdicts.items() if (meters := _clear_best(own))}
+
+
+class _Verdict(NamedTuple):
+    """That these meters are dead. The best comes first when they are sorted."""
+
+    still_fails: bool
+    number: int
+    chi_square: float
+    meters: tuple[Bias, ...]
+
+
+def _clear_best(verdicts: list[_Verdict]) -> tuple[Bias, ...]:
+    """None are named if others would do as well: then the row's suspects are those that cannot be told apart."""
+    best, *others = sorted(verdicts)
+    tied = any(other[:2] == best[:2] and other.chi_square < best.chi_square + _TIED for other in others)
+    return () if tied else best.meters
 
 
 def _odd(model: Model, y: Array, sigmas: Array) -> Array:

@@ -34,7 +34,7 @@ class Examination:
         self._estimate, self._sigmas = estimate, sigmas
         turned = best_turns(self.model, readings, sigmas, estimate)
         self._y = y = turned.copy()
-        self._living = fit = self._fitted()
+        self._living = fit = first = self._fitted()
         # With constants, no row can be fitted without the others.
         self.dead = {} if self.model.constants else dead_meters(self.model, estimate, y, sigmas, fit, alpha)
         if self.dead:
@@ -45,7 +45,7 @@ class Examination:
         self.spared = self.explained.in_process(failing_rows(fit, alpha)) if eliminate else set()
         self.final, self.biases = eliminated(estimate, fit, y, sigmas, alpha, self.spared) if eliminate else (fit, {})
         self.biases |= {row: meters + self.biases.get(row, ()) for row, meters in self.dead.items() if eliminate}
-        self.tested = _with_dead(fit, self.dead, self.model) if self.dead else fit
+        self.tested = _with_dead(fit, first, self.dead, self.model) if self.dead else fit
         self.idle = idle_flows(estimate.flows, self.final.value, self.final.sigma, ~np.isnan(y))
         if turned is not readings:  # An estimate is given in the turn of its reading.
             self.final.value += np.nan_to_num(readings - turned)
@@ -86,8 +86,11 @@ class Examination:
         return f"{causes}; a bound, an 'assume' or a nominal value can settle it"
 
 
-def _with_dead(living: Fit, dead: Mapping[int, tuple[Bias, ...]], model: Model) -> Fit:
-    """The tests, with each dead meter as one more check: against the estimate that the other readings give."""
+def _with_dead(living: Fit, first: Fit, dead: Mapping[int, tuple[Bias, ...]], model: Model) -> Fit:
+    """The tests, with each dead meter as one more check: against the estimate that the other readings give.
+
+    If they give none, the chi-square is that of the `first` fit, which had all readings.
+    """
     fit = Fit(0, 0)
     vars(fit).update(vars(living))
     fit.chi_square, fit.redundancy = living.chi_square.copy(), living.redundancy.copy()
@@ -97,4 +100,6 @@ def _with_dead(living: Fit, dead: Mapping[int, tuple[Bias, ...]], model: Model) 
             fit.adjustment[row, model.index[bias.sensor]] = adjustment = bias.bias / bias.sigma
             fit.chi_square[row] += adjustment**2
             fit.redundancy[row] += 1
+        if np.isnan(fit.chi_square[row]):
+            fit.chi_square[row] = first.chi_square[row]
     return fit

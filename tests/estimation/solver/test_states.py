@@ -72,6 +72,12 @@ def test_the_suspects_are_those_of_the_side_that_the_row_is_on(x, suspects):
     assert (set(sample.suspects), sample.chi_square) == (suspects, pytest.approx(32))
 
 
+@pytest.mark.parametrize("law", ["sqrt(max(P1 - P2, 0))", "max(P1 - P2, 0)^0.5", "if(P1 > P2, sqrt(P1 - P2), 0)"])
+def test_a_check_valve_that_is_shut_passes_nothing(law):
+    sample = one(f"Q = 5*{law}\nmeasured P1, P2, Q with sigma = 0.1", {"P1": 1, "P2": 3, "Q": 0.5})
+    assert (sample.suspects, sample.chi_square) == (("Q",), pytest.approx(25))
+
+
 EXCHANGER = """
 Q = w*(Tw1 - Tw2)
 Q = g*(Tg2 - Tg1)
@@ -89,6 +95,14 @@ def test_an_output_that_cannot_be_evaluated_costs_only_itself():
     assert crossed.variables["UA"].value is None and "line 4" in crossed.unevaluated["UA"]
     assert sound.variables["UA"].value == pytest.approx(100 * math.log(9) / 40)
     assert any("no value of UA in row 1" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("duty", [0, 50])
+def test_a_ratio_to_a_flow_that_is_shut_has_no_value_and_is_no_check(duty):
+    text = "Q = F*dT\nCOP = Q/W\nmeasured F, W with sigma = 2%\nmeasured dT with sigma = 0.1"
+    sample = one(text, {"F": duty / 5, "dT": 5, "W": 0})
+    assert (sample.status, sample.variables["Q"].value) == ("untestable", pytest.approx(duty))
+    assert sample.variables["COP"].value is None and "COP" in sample.unevaluated
 
 
 def test_an_output_with_a_bound_that_binds_has_a_say_in_the_fit():

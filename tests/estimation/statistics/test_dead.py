@@ -1,5 +1,7 @@
 """A dead meter gets the blame alone, and the estimates are those of the row without it."""
 
+import json
+
 import pytest
 
 import sdif
@@ -32,3 +34,17 @@ def test_a_plant_that_stands_still_has_no_dead_meter():
 def test_a_meter_that_is_merely_biased_is_not_dead():
     sample = sdif.reconcile(HEATER, [ROW | {"F": 70}]).samples[0]
     assert (sample.suspects, sample.dead) == (("F",), ())
+
+
+def test_of_two_meters_at_zero_that_cannot_be_told_apart_neither_is_called_dead():
+    model = sdif.parse("a = b + c\nmeasured a, b, c with sigma = 1")
+    sample = sdif.reconcile(model, [{"a": 100, "b": 0, "c": 0}]).samples[0]
+    assert (set(sample.suspects), sample.dead) == ({"a", "b", "c"}, ())
+
+
+def test_a_zero_that_would_stop_a_running_pump_is_dead_though_nothing_gives_its_value():
+    model = sdif.parse("W*eta = Q*H\nQ = R\nmeasured W, H with sigma = 1%\nmeasured Q, R with sigma = 2")
+    result = sdif.reconcile(model, [{"W": 0, "H": 50, "Q": 100, "R": 102}], eliminate=True)
+    sample = result.samples[0]
+    assert (sample.status, sample.dead, sample.variables["Q"].value) == ("failed", ("W",), pytest.approx(101))
+    assert '"sizes": [null]' in json.dumps(result.to_dict(), allow_nan=False)
