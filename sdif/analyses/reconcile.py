@@ -13,6 +13,7 @@ from sdif.engine.engine import Engine
 from sdif.engine.result import JsonObject, Result, plain, plain_fields, time_fields
 from sdif.estimation.fit import Fit, Rival
 from sdif.estimation.flows import flows_of
+from sdif.estimation.orifices import with_orifices_squared
 from sdif.estimation.rows.estimator import Estimator, arrays, evaluable, with_margins
 from sdif.estimation.statistics.causes import Cause, Explained
 from sdif.estimation.statistics.eliminating import Bias
@@ -344,7 +345,7 @@ def reconcile_readings(
     if len(readings.sensors) > limits.RECONCILED_SENSORS:
         raise InputError(Problem(f"this is past the limit of {limits.RECONCILED_SENSORS:,} sensors", readings.file, 1))
     usable, left_out = evaluable(model, readings.sensors)
-    engine = Engine(with_margins(usable), seed, exact=exact, time_limit=time_limit)
+    engine = Engine(with_orifices_squared(with_margins(usable)), seed, exact=exact, time_limit=time_limit)
     usable = engine.solved.model
     warnings = [*engine.warnings, *readings.warnings]
     if left_out:

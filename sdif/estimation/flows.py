@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from sdif.estimation.orifices import orifice_laws
 from sdif.model.expression import Expr, LinearForm, find, linear_form, variables_in
 from sdif.model.plant import Model
 from sdif.numerics.arrays import Array
@@ -15,7 +16,7 @@ _ROUNDS = 20  # Of passing the mark along balances.
 
 
 def flows_of(model: Model) -> list[str]:
-    """The model's streams, what multiplies the state of a stream, and what adds up with those.
+    """The model's streams, what multiplies the state of a stream, what an orifice passes, and what adds up with those.
 
     Of the factors of a product, the flow is the one that also stands in a plain balance, or else multiplies the most.
     """
@@ -25,7 +26,8 @@ def flows_of(model: Model) -> list[str]:
     if None not in forms:
         flows = named or {str(name) for form in balances if len(form) > 1 for name in form}
     else:
-        flows = _spread(named | _multipliers(model, named, balances), balances)
+        through_orifices = {flow for _, flow, _ in orifice_laws(model)}
+        flows = _spread(named | _multipliers(model, named, balances) | through_orifices, balances)
     return sorted(flows.difference(model.faults))
 
 

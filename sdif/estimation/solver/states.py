@@ -26,6 +26,7 @@ from sdif.numerics.arrays import Array
 # A flow that reads within so many sigmas of zero is tried at rest. With more, a small running flow would too often
 # fail the row by its own reading.
 _READS_ZERO = 2
+_NO_GAIN = 1e-4  # Of a chi-square.
 _ROUNDS = 8
 _ENTRIES = 500_000  # Of one array, so that it stays in the processor's cache.
 _POLISHED = 0.01  # Sigmas. A longer move is no polish, but another solution.
@@ -114,7 +115,10 @@ class States:
             at, matters, idle = at[doubted], matters[doubted], pins[at[doubted]] == Pin.IDLE
             free = without(idle, at)
             running = idle & self._far_from_zero(free, rows.at(at), matters)
-            take(at, free, ~matters | running.any(axis=1))
+            # Let go, a flow may only sink back, and leave a vast number where at rest there is none.
+            sunk = self.equations.lacking(free.x) < self.equations.lacking(found.x[at])
+            sunk &= free.chi_square > found.chi_square[at] - _NO_GAIN
+            take(at, free, (~matters & ~sunk) | running.any(axis=1))
             if (mixed := running.any(axis=1) & (idle & ~running).any(axis=1)).any():
                 pins[at[mixed]] = np.where(idle & ~running, Pin.IDLE, pins[at])[mixed]
                 found.put(at[mixed], self.solve(start[at[mixed]], rows.at(at[mixed]), pins[at[mixed]]))

@@ -78,6 +78,12 @@ def test_a_check_valve_that_is_shut_passes_nothing(law):
     assert (sample.suspects, sample.chi_square) == (("Q",), pytest.approx(25))
 
 
+def test_a_friction_factor_has_no_value_in_a_pipe_at_rest():
+    text = "Re = 1e5*Q\nf = 0.316/Re^0.25\nP1 - P2 = 50*f*Q^2\nQ = R\nmeasured Q, R, P1, P2 with sigma = 0.01"
+    rows = [{"Q": 1, "R": 1, "P1": 2, "P2": 1.11}, {"Q": -0.005, "R": 0.002, "P1": 1, "P2": 1.02}]
+    assert [estimate.value is None for estimate in sdif.reconcile(sdif.parse(text), rows)["f"]] == [False, True]
+
+
 EXCHANGER = """
 Q = w*(Tw1 - Tw2)
 Q = g*(Tg2 - Tg1)
@@ -111,7 +117,7 @@ def test_an_output_with_a_bound_that_binds_has_a_say_in_the_fit():
 
 
 def test_a_row_that_fails_names_the_equation_that_would_not_close():
-    sample = one("curve: y = sqrt(x - 5)\nmeasured x with sigma = 0\nmeasured y with sigma = 1", {"x": 1, "y": 2})
+    sample = one("curve: y = log(x - 5)\nmeasured x with sigma = 0\nmeasured y with sigma = 1", {"x": 1, "y": 2})
     assert sample.status == "unsolved" and "curve" in sample.error
 
 
