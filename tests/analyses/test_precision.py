@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import null_space
 
 import sdif
+from benchmarks.precision import header
 
 SPLIT = "stream feed: -> u\nstream main: u ->\nstream purge: u ->\n"
 HEATER = """
@@ -219,3 +220,13 @@ def test_a_solved_pyomo_model_brings_its_point():
     assert sdif.precision(model.with_sigmas({"F": "2%", "dT": 0.3}))[m.Q].sigma == pytest.approx(5)
     with pytest.raises(sdif.InputError, match="a number, a percentage"):
         model.with_sigmas({"F": "two"})
+
+
+def test_the_operating_point_of_a_long_header_is_found_from_its_sensors_alone():
+    """Many variables are unobservable, and their values must still solve the equations."""
+    text, values = header(715)
+    model = sdif.parse(text)
+    found = sdif.precision(model, {name: values[name] for name in model.sensors}).variables
+    known = {name: figures.value for name, figures in found.items() if figures.sigma is not None}
+    assert len(known) > len(model.sensors)
+    assert known == pytest.approx({name: values[name] for name in known}, rel=1e-5)

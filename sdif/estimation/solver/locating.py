@@ -16,8 +16,8 @@ def locate(structure: Structure, columns: list[int], values: Array, sigmas: Arra
     equations = structure.equations
     y, sigma = np.full((2, 1, equations.width), np.nan)
     y[0, columns], sigma[0, columns] = values, sigmas
-    states = States(structure, np.zeros(equations.width, bool))
-    starts = Starts(equations, next(iter(structure.witnesses), None), seed)
+    states = States(structure, np.zeros(equations.width, bool), whole=True)
+    starts = Starts(equations, next(iter(structure.witnesses), None), seed, consistent=True)
     found = afresh(states, starts, Rows(y, sigma, y, sigma == 0), np.zeros(y.shape, np.int8), {}, AGREES)
     whole = np.isfinite(found.chi_square) & (equations.lacking(found.x) == 0)
     return found.x[whole][0] if whole.any() else None

@@ -21,10 +21,13 @@ _LEAST_REACH = 0.02  # Of a reading: how far one step of a descent may move it, 
 
 
 class Starts:
-    """For one model. The `witness` is one more start, if there is one."""
+    """For one model. The `witness` is one more start, if there is one.
 
-    def __init__(self, equations: Equations, witness: Witness | None, seed: int) -> None:
-        self.equations, self.witness, self.seed = equations, witness, seed
+    If the values given are likely to be `consistent`, as nominal ones are, the first start is sought with them held.
+    """
+
+    def __init__(self, equations: Equations, witness: Witness | None, seed: int, consistent: bool = False) -> None:
+        self.equations, self.witness, self.seed, self.consistent = equations, witness, seed, consistent
 
     @cached_property
     def _problem(self) -> SearchProblem:
@@ -66,7 +69,9 @@ class Starts:
         known = (point.reach == 0) | self._problem.unknowns.constant
         solve_in_order(self._problem.system, point, known)
         point.reach[known] = 0
-        if not known.all():
+        if self.consistent and not known.all():
+            descend(self._problem.system, point, caution=EFFORT.unguided[1].caution)
+        elif not known.all():
             descend(
                 self._problem.system, point, _FITTING_STEPS if self.equations.large else EFFORT.steps, _FITTING_CAUTION
             )

@@ -76,10 +76,13 @@ def groups(*marks: Array) -> Iterator[Array]:
 
 
 class States:
-    """Solves rows of one model. `flows` masks the unknowns that can be at rest."""
+    """Solves rows of one model. `flows` masks the unknowns that can be at rest.
 
-    def __init__(self, structure: Structure, flows: Array) -> None:
-        self.structure, self.equations, self.flows = structure, structure.equations, flows
+    If the solution must be `whole`, no output is left without a value: it has a say in the fit instead.
+    """
+
+    def __init__(self, structure: Structure, flows: Array, whole: bool = False) -> None:
+        self.structure, self.equations, self.flows, self.whole = structure, structure.equations, flows, whole
         self.rest, self.degeneracy = Rest(self.equations), Degeneracy(structure)
 
     def resting(self, rows: Rows) -> Array:
@@ -230,7 +233,7 @@ class States:
         low, high = self.equations.low, self.equations.high
         x, flat, rootless = computed(self.equations, core.levels, x, typical)
         refuted = flat | (x < low - _NOISE * typical) | (x > high + _NOISE * typical)
-        needed = refuted | (rootless & (np.isfinite(low) | np.isfinite(high)))
+        needed = refuted | (rootless & (np.isfinite(low) | np.isfinite(high) | self.whole))
         attempt.needed[at] |= needed
         # A flow that a bound holds at zero would be let go again by what only it determines.
         shut = (pins == Pin.BOUND) & (x == 0) & self.flows & flat.any(axis=1, keepdims=True)
