@@ -55,7 +55,8 @@ class FaultSearch:
             promising, others = self._children(parents, self._fit(parents, y, sigmas))
             fit = self._fit(promising, y, sigmas)
             for k, (row, dropped) in enumerate(promising):
-                passes = fit.chi_square[k] <= critical_value(int(fit.redundancy[k]), self.alpha)
+                # With no check left, a misfit may remain: that of an exact reading which no solution can meet.
+                passes = fit.chi_square[k] <= critical_value(max(int(fit.redundancy[k]), 1), self.alpha)
                 sizes = y[row, list(dropped)] - fit.value[k, list(dropped)]
                 smallest = not any(set(other.columns) < set(dropped) for other in found[row])
                 if passes and smallest and np.isfinite(sizes).all():

@@ -185,3 +185,9 @@ def test_an_impossible_fault_is_not_padded_with_a_sound_sensor():
     search.doubt = 1  # Every set is then fitted, as may happen in a nonlinear model.
     found = [fault.columns for fault in search.explain(y, sigmas)[0]]
     assert (1,) in found and not any(1 in columns and len(columns) > 1 for columns in found)
+
+
+def test_dropping_the_last_check_explains_nothing_if_an_exact_reading_is_still_impossible():
+    model = sdif.parse("y = sqrt(x - 5)\nmeasured x with sigma = 0\nmeasured y with sigma = 1")
+    sample = sdif.reconcile(model, [{"x": 1, "y": 2}]).samples[0]
+    assert [cause.faults for cause in sample.explanations] == [("x",)]
