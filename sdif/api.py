@@ -100,6 +100,8 @@ def precision(
     from sdif.analyses.precision import precision_at
 
     found = None if at is None else readings(model, at, sheet=sheet, decimal=decimal, encoding=encoding).readings
+    if found and found.modes and 1 <= (row or 1) <= len(found.modes):
+        model = model.in_mode(found.modes[(row or 1) - 1] or model.mode)
     return precision_at(model, found, row, seed, thorough, exact, time_limit)
 
 

@@ -10,7 +10,7 @@ from sdif.algebra.arithmetic import Floating
 from sdif.analyses.precision import assess
 from sdif.engine.corrected import Artefact, without_search
 from sdif.engine.engine import Engine, classes, with_notes
-from sdif.engine.result import JsonObject, Result, plain
+from sdif.engine.result import JsonObject, Result, plain, plain_fields, warnings_with_modes
 from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, beside_witness, run_tree, second_opinion
 from sdif.model.errors import InputError, NoWitnessError, did_you_mean, listing
 from sdif.model.notation import sum_text
@@ -52,12 +52,20 @@ class Relation(NamedTuple):
     equations: tuple[str, ...]
 
 
+class ModeChanges(NamedTuple):
+    """The variables that a mode makes unobservable or nonredundant, observable or redundant, and unknown."""
+
+    loses: tuple[str, ...]
+    gains: tuple[str, ...]
+    unknown: tuple[str, ...]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Result):
     """`equations` gives each one's role. `redundancy` counts the independent redundancy equations, and `freedom`
     the degrees of freedom that the sensors leave. `witness` describes the search, for a nonlinear model.
     `zeros` says of each variable that is forced to zero whether that is proved or tested. `artefacts` are the rounded
-    constants and smoothed switches that were kept from giving information."""
+    constants and smoothed switches that were kept from giving information. `modes` has the analysis of each mode."""
 
     method: str
     variables: Mapping[str, Verdict]
@@ -69,6 +77,7 @@ class Analysis(Result):
     _graph: GraphMotions | None = None
     zeros: Mapping[str, str] = field(default_factory=dict)
     artefacts: tuple[Artefact, ...] = ()
+    modes: Mapping[str, "Analysis"] = field(default_factory=dict)
 
     def __getitem__(self, variable: object) -> Verdict:
         return self._lookup(self.variables, variable)
@@ -110,7 +119,17 @@ class Analysis(Result):
 
     @property
     def ok(self) -> bool:
-        return all(verdict.verified for verdict in self.variables.values())
+        return all(verdict.verified for verdict in self.variables.values()) and all(m.ok for m in self.modes.values())
+
+    def changes_in(self, mode: str) -> ModeChanges:
+        """How the classes in a mode differ from those of the model as written."""
+        kinds = {name: verdict.kind for name, verdict in self.modes[mode].variables.items()}
+        changed = [name for name, verdict in self.variables.items() if verdict.kind != kinds[name]]
+        return ModeChanges(
+            loses=tuple(name for name in changed if kinds[name] in ("unobservable", "nonredundant")),
+            gains=tuple(name for name in changed if kinds[name] in ("observable", "redundant")),
+            unknown=tuple(name for name in changed if kinds[name] == "unknown"),
+        )
 
     @cached_property
     def counts(self) -> dict[str, int]:
@@ -139,6 +158,7 @@ class Analysis(Result):
             "witness": self.witness,
             "zeros": dict(self.zeros),
             "artefacts": plain(self.artefacts),
+            "modes": {name: mode._fields() | plain_fields(self.changes_in(name)) for name, mode in self.modes.items()},
         }
         if self._graph:
             fields |= {"redundancy_equations": plain(self.redundancy_equations), "deductions": plain(self.deductions)}
@@ -188,15 +208,27 @@ def analyse(
         raise InputError(f"'{method}' is not a method{did_you_mean(method, get_args(Method))}")
     if witness and method in ("structural", "symbolic"):
         raise InputError(f"the {method} method uses no witness")
-    if method == "structural":
-        return _structural(model)
-    if method == "symbolic":
-        return symbolic(model, seed, max_depth, max_size, exact)[0]
     if method == "cycles":
         _network(model)
-    engine = Engine(model, seed, thorough, exact, time_limit)
-    analysis = replace(classify(model, engine, max_depth, max_size), strength=assess(model, engine))
-    return _with_values(analysis, engine) if witness else analysis
+
+    def of(plant: Model) -> Analysis:
+        if method == "structural":
+            return _structural(plant)
+        if method == "symbolic":
+            return symbolic(plant, seed, max_depth, max_size, exact)[0]
+        engine = Engine(plant, seed, thorough, exact, time_limit)
+        analysis = classify(plant, engine, max_depth, max_size)
+        if plant is not model:
+            return analysis
+        analysis = replace(analysis, strength=assess(plant, engine))
+        return _with_values(analysis, engine) if witness else analysis
+
+    return with_modes(of(model), {name: of(model.in_mode(name)) for name in model.modes})
+
+
+def with_modes(analysis: Analysis, modes: Mapping[str, Analysis]) -> Analysis:
+    """The analysis of a model as written, with those of its modes and their warnings."""
+    return replace(analysis, modes=modes, warnings=warnings_with_modes(analysis, modes.values()))
 
 
 def _with_values(analysis: Analysis, engine: Engine) -> Analysis:

@@ -1,7 +1,8 @@
 """`sdif design`: which sensors to buy."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,11 +14,12 @@ from sdif.design_search.blockers import Blocker, accuracy_blockers, structural_b
 from sdif.design_search.cheapest import Cheapest
 from sdif.design_search.durable import Durable, Goal
 from sdif.design_search.problem import Deadline, DesignProblem, Purchase, less
-from sdif.engine.engine import Engine, with_notes
+from sdif.engine.engine import Engine, decide_together, with_notes
 from sdif.engine.result import JsonObject, Result, finite, plain, plain_fields
 from sdif.lifetime.rates import failure_rates, required_columns
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Model
+from sdif.model.records import Requirement
 from sdif.model.runtime import SEARCH_SECONDS, own_settings, progress
 
 if TYPE_CHECKING:
@@ -109,7 +111,16 @@ class Design(Result):
 
 
 def _limits_precision(model: Model) -> bool:
-    return any(need.limit is not None for need in model.requirements)
+    return any(need.limit is not None for need in model.all_requirements)
+
+
+def _engines(model: Model, engine: Engine) -> dict[str, Engine]:
+    """For the model as it is given, under "", and for each of its modes that has a requirement."""
+    return {"": engine} | {name: engine.for_mode(name) for name, mode in model.modes.items() if mode.requirements}
+
+
+def _decided(engines: Mapping[str, Engine], solve: Callable[[dict[str, list[Motions]]], Design]) -> Design:
+    return decide_together(list(engines.values()), lambda regimes: solve(dict(zip(engines, regimes, strict=True))))
 
 
 def _with(model: Model, add: tuple[str, ...], types: tuple[str, ...]) -> Model:
@@ -171,14 +182,17 @@ def design_with(
     failure_rate: float | None = None,
 ) -> Design:
     """A design must not rest on rounding, nor be dearer for it: that may show only with the new sensors."""
+    engines = _engines(model, engine).values()
     deadline = Deadline(time_limit)
-    if model.unfolded:
-        engine.reconsider(model.with_sensors(model.places).counts)
+    for each in engines if model.unfolded else ():
+        each.reconsider(model.with_sensors(model.places).counts)
     while True:
         result = _design(model, engine, alternatives, deadline, goal, failure_rate)
         offered = {result.add, *(option.add for option in result.alternatives + result.pareto)} if result.ok else set()
-        if not any(engine.reconsider(model.with_sensors(add).counts) for add in sorted(offered)[:_RECONSIDERED]):
+        bought = (model.with_sensors(add).counts for add in sorted(offered)[:_RECONSIDERED])
+        if not any(each.reconsider(counts) for counts in bought for each in engines):
             break
+    result = replace(result, warnings=tuple(dict.fromkeys(sum((each.warnings for each in engines), result.warnings))))
     chosen = Option(0, result.add, None, tuple(sensor.type for sensor in result.sensors))
     for option in (chosen, *result.alternatives, *result.pareto) if result.ok else ():
         if not diagnose_with(_with(model, option.add, option.types), engine, requirements_only=True).ok:
@@ -196,7 +210,7 @@ def _warned(found: Design, warning: str) -> Design:
 
 def _with_assumptions_stated(empty: Design, goal: Goal | None) -> Design:
     """With a warning if the model leaves unsaid what is required, or what can be bought."""
-    if not goal and not empty.model.requirements:
+    if not goal and not empty.model.all_requirements:
         return _warned(empty, "there is no 'require' statement, such as 'require observable F'")
     if not empty.model.candidates:
         return _warned(
@@ -218,12 +232,12 @@ def _design(
         raise InputError(Problem("say what must stay known, as in 'require observable F'", model.file))
     empty = _with_assumptions_stated(Design(model, engine.warnings, "infeasible"), goal)
 
-    def solve(regimes: list[Motions]) -> Design:
+    def solve(regimes: dict[str, list[Motions]]) -> Design:
         problem = DesignProblem(model, regimes, required)
         search = Cheapest(problem, deadline)
         if unmet := problem.unmet(problem.everything):
-            search.programme.add(problem.cuts(Counter(problem.everything)))
-            blockers = tuple(structural_blocker(problem, regimes, need) for need in unmet)
+            search.programme.add(problem.shortages(Counter(problem.everything)))
+            blockers = tuple(structural_blocker(problem, need) for need in unmet)
             return replace(empty, blockers=blockers, programme=search.programme.lp_text())
         with deadline.listening():
             purchase, bound, proved = search.next()
@@ -239,7 +253,7 @@ def _design(
             found = _warned(found, _COSTS_APART)
         return found if purchase is None else _with_purchase(found, problem, purchase, goal)
 
-    return engine.decide(solve)
+    return _decided(_engines(model, engine), solve)
 
 
 def _with_alternatives(found: Design, search: Cheapest, problem: DesignProblem, wanted: int) -> Design:
@@ -273,19 +287,24 @@ def _precise_design(model: Model, engine: Engine, alternatives: int, deadline: D
     from sdif.design_search.limits import accuracy_at
     from sdif.estimation.statistics.operating_point import OperatingPoint
 
-    point = OperatingPoint(model, engine)
+    limited: defaultdict[str, list[Requirement]] = defaultdict(list)
+    for need in (need for need in model.all_requirements if need.limit is not None):
+        limited[need.mode].append(need)
+    plants = {mode: model.in_mode(mode) if mode else model for mode in limited}
+    points = {mode: OperatingPoint(plant, _engines(model, engine)[mode]) for mode, plant in plants.items()}
 
-    def solve(regimes: list[Motions]) -> Design:
+    def solve(regimes: dict[str, list[Motions]]) -> Design:
         problem, empty = DesignProblem(model, regimes), Design(model, engine.warnings, "infeasible")
         if unmet := problem.unmet(problem.everything):
-            return replace(empty, blockers=tuple(structural_blocker(problem, regimes, need) for need in unmet))
+            return replace(empty, blockers=tuple(structural_blocker(problem, need) for need in unmet))
         slots = slots_of(problem)
-        search = Accurate(problem, accuracy_at(model, point, slots), slots, deadline)
+        accuracies = [accuracy_at(plants[mode], points[mode], slots, needs) for mode, needs in limited.items()]
+        search = Accurate(problem, accuracies, slots, deadline)
         found = _searched_for_precision(empty, search, alternatives)
-        notes = with_notes(model, point.notes)[len(model.warnings) :]
+        notes = tuple(note for mode, plant in plants.items() for note in with_notes(plant, points[mode].notes))
         return replace(found, warnings=found.warnings + notes, programme=search.lp_text())
 
-    return engine.decide(solve)
+    return _decided(_engines(model, engine), solve)
 
 
 def _searched_for_precision(found: Design, search: "Accurate", alternatives: int) -> Design:

@@ -1,7 +1,7 @@
 """`sdif diagnose`: what survives sensor failures."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 from typing import Literal, NamedTuple
@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple
 from sdif.algebra.motions import Motions
 from sdif.analyses.precision import Precision, figures_for, strength_of
 from sdif.engine.engine import Engine
-from sdif.engine.result import JsonObject, Result, plain, plain_fields
+from sdif.engine.result import JsonObject, Result, plain, plain_fields, warnings_with_modes
 from sdif.model.errors import InputError, counted
-from sdif.model.plant import Model, Requirement
+from sdif.model.plant import Model
+from sdif.model.records import Requirement
 from sdif.model.runtime import own_settings
 from sdif.network.graph import GraphMotions
 
@@ -50,7 +51,10 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnosis(Result):
-    """The degree of each of the `variables`, and whether each of the `requirements` is met."""
+    """The degree of each of the `variables`, and whether each of the `requirements` is met.
+
+    Both are for the model as written. `modes` has the requirements of each mode that has any.
+    """
 
     variables: Mapping[str, Degree]
     requirements: tuple[Check, ...]
@@ -58,6 +62,7 @@ class Diagnosis(Result):
     _engine: Engine
     faults: Mapping[str, Exposure]
     _figures: Precision | str
+    modes: Mapping[str, tuple[Check, ...]] = field(default_factory=dict)
 
     def __getitem__(self, variable: object) -> Degree:
         return self._lookup(self.variables, variable)
@@ -78,8 +83,14 @@ class Diagnosis(Result):
         return tuple(self.model.names(row) for row in self._faults[1])
 
     @property
+    def checks(self) -> list[Check]:
+        """All requirements: those of the model as written, and then those of the modes, each with its mode."""
+        in_modes = ((mode, check) for mode, checks in self.modes.items() for check in checks)
+        return [*self.requirements, *(c._replace(requirement=f"{c.requirement} in {mode}") for mode, c in in_modes)]
+
+    @property
     def ok(self) -> bool:
-        return all(check.met for check in self.requirements)
+        return all(check.met for check in self.checks)
 
     @property
     def summary(self) -> str:
@@ -88,8 +99,8 @@ class Diagnosis(Result):
             f"{sum(bool(s.detectable) for s in sensors):,} of {counted(len(sensors), 'measured variable')} detectable, "
             f"{sum(bool(s.isolable) for s in sensors):,} isolable"
         )
-        met = sum(check.met for check in self.requirements)
-        return f"{text}; {met:,} of {counted(len(self.requirements), 'requirement')} met" if self.requirements else text
+        met = sum(check.met for check in self.checks)
+        return f"{text}; {met:,} of {counted(len(self.checks), 'requirement')} met" if self.checks else text
 
     def to_records(self) -> list[JsonObject]:
         return [{"variable": name, **plain_fields(degree)} for name, degree in self.variables.items()]
@@ -107,6 +118,7 @@ class Diagnosis(Result):
             "faults": plain(self.faults),
             "signature": plain(self.signature),
             "requirements": plain(self.requirements),
+            "modes": {mode: {"requirements": plain(checks)} for mode, checks in self.modes.items()},
         }
 
 
@@ -177,9 +189,16 @@ def diagnose_with(model: Model, engine: Engine, cap: int | None = None, requirem
     notes = engine.warnings
     if len(engine.regimes) > 1:
         notes += (f"{model.file}: note: each degree is the lowest over {len(engine.regimes)} witnesses",)
-    return Diagnosis(
+    found = Diagnosis(
         model, notes, variables, checks, cap, engine, faults, figures, strength=strength_of(figures, engine)
     )
+    modes = {
+        name: diagnose_with(model.in_mode(name), engine.for_mode(name), cap, requirements_only=True)
+        for name, mode in model.modes.items()
+        if mode.requirements
+    }
+    in_modes = {name: diagnosis.requirements for name, diagnosis in modes.items()}
+    return replace(found, modes=in_modes, warnings=warnings_with_modes(found, modes.values()))
 
 
 def _weaknesses(model: Model, motions: Motions, most: int, wanted: set[int] | None) -> list[_Weakness]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from sdif.engine.engine import Engine, with_notes
 from sdif.engine.result import Result, Strength, plain
 from sdif.model.errors import InputError, NoWitnessError, counted
-from sdif.model.plant import Model, Requirement
+from sdif.model.plant import Model
+from sdif.model.records import Requirement
 
 if TYPE_CHECKING:  # These load SciPy, which `assess` must not do for a model with no operating point.
     from sdif.estimation.statistics.figures import Figures

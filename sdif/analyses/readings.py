@@ -44,7 +44,12 @@ class ReadingTable(Result):
                 columns.append(readings.sigmas[:, k])
         times = (moment or label for moment, label in zip(readings.timestamps, readings.times, strict=True))
         rows = zip(times, np.column_stack(columns).tolist(), strict=True)
-        return header, [[time, *(None if math.isnan(value) else value for value in row)] for time, row in rows]
+        cells: list[list[object]] = [
+            [time, *(None if math.isnan(value) else value for value in row)] for time, row in rows
+        ]
+        if not readings.modes:
+            return header, cells
+        return [*header, "operating mode"], [[*row, mode] for row, mode in zip(cells, readings.modes, strict=True)]
 
     def to_records(self) -> list[dict[str, object]]:
         header, rows = self._table()
@@ -58,6 +63,7 @@ class ReadingTable(Result):
 
         samples = (
             time_fields(time, moment)
+            | ({"mode": readings.modes[t]} if readings.modes else {})
             | {"readings": by_sensor(readings.values[t].tolist())}
             | {"sigmas": {} if readings.sigmas is None else by_sensor(readings.sigmas[t].tolist())}
             for t, (time, moment) in enumerate(zip(readings.times, readings.timestamps, strict=True))

@@ -9,19 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdif.engine.engine import Engine
 from sdif.engine.result import JsonObject, Result, plain, plain_fields, time_fields
 from sdif.estimation.fit import Fit, Rival
-from sdif.estimation.flows import flows_of
-from sdif.estimation.orifices import with_orifices_squared
-from sdif.estimation.rows.estimator import Estimator, arrays, evaluable, with_margins
-from sdif.estimation.statistics.causes import Cause, Explained
+from sdif.estimation.statistics.by_mode import Options, examined
+from sdif.estimation.statistics.causes import Cause
 from sdif.estimation.statistics.eliminating import Bias
-from sdif.estimation.statistics.examination import Examination
+from sdif.estimation.statistics.joining import Explanations
 from sdif.estimation.statistics.steady import Steady
 from sdif.estimation.statistics.thresholds import critical_value, failing_rows, threshold_for
 from sdif.model import limits
-from sdif.model.errors import InputError, Problem, counted, listing
+from sdif.model.errors import InputError, Problem, counted
 from sdif.model.frozen import Frozen
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
@@ -86,6 +83,7 @@ class Sample(NamedTuple):
     ambiguous: tuple[str, ...] = ()
     rivals: tuple[SecondSolution, ...] = ()
     unevaluated: Mapping[str, str] = Frozen()
+    mode: str = ""
 
 
 class Constant(NamedTuple):
@@ -110,7 +108,10 @@ def _number(value: float) -> float | None:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reconciliation(Result):
-    """`samples` has one entry for each row of readings. `left_out` are the equations that cannot be evaluated."""
+    """`samples` has one entry for each row of readings. `left_out` are the equations that cannot be evaluated.
+
+    `modes` has the operating mode of each row: "" for the model as written.
+    """
 
     alpha: float
     left_out: tuple[str, ...]
@@ -121,10 +122,11 @@ class Reconciliation(Result):
     _tested: Fit
     _final: Fit
     _biases: Mapping[int, tuple[Bias, ...]]
-    _explained: Explained
+    _explained: Explanations
     _steady: Callable[[], Steady | None]
     _dead: Mapping[int, tuple[Bias, ...]]
     _idle: Array
+    modes: tuple[str, ...]
 
     @own_settings()
     def __getstate__(self) -> dict[str, object]:
@@ -262,6 +264,7 @@ class Reconciliation(Result):
             ambiguous=self._ambiguous(row),
             rivals=tuple(map(self._second_solution, final.rivals.get(row, ()))),
             unevaluated={names[j]: why for j, why in final.unevaluated.get(row, {}).items()},
+            mode=self.modes[row],
         )
 
     def _ambiguous(self, row: int) -> tuple[str, ...]:
@@ -313,7 +316,9 @@ class Reconciliation(Result):
             passed = None if row in tested.errors else row not in failed
             suspects = ", ".join(self.suspects(row)) if row in failed else ""
             rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row], self.status(row)])
-        return [*header, status], rows
+        if not any(self.modes):
+            return [*header, status], rows
+        return [*header, status, "operating mode"], [[*row, mode] for row, mode in zip(rows, self.modes, strict=True)]
 
     def to_records(self) -> list[JsonObject]:
         header, rows = self._table()
@@ -344,23 +349,10 @@ def reconcile_readings(
         raise InputError("alpha must be above 0 and below 1, such as 0.05")
     if len(readings.sensors) > limits.RECONCILED_SENSORS:
         raise InputError(Problem(f"this is past the limit of {limits.RECONCILED_SENSORS:,} sensors", readings.file, 1))
-    usable, left_out = evaluable(model, readings.sensors)
-    engine = Engine(with_orifices_squared(with_margins(usable)), seed, exact=exact, time_limit=time_limit)
-    usable = engine.solved.model
-    warnings = [*engine.warnings, *readings.warnings]
-    if left_out:
-        cause = "they rest on a dependency-only function or a parameter with no value"
-        warnings.append(
-            f"{model.file}: warning: left out {counted(len(left_out), 'equation')}, as {cause}: {listing(left_out)}"
-        )
-    if engine.kind == "witness":
-        engine.classify(usable.counts)  # Confirms that the precision is enough.
-    flows = np.isin(usable.variables, flows_of(model))
-    with np.errstate(all="ignore"):
-        found = Examination(model, Estimator(engine, flows), *arrays(usable, readings), alpha, eliminate)
-    warnings += [f"{model.file}: {note}" for note in found.notes()]
-    times = tuple(readings.times), tuple(readings.timestamps)
+    modes = tuple(mode or model.mode for mode in readings.modes or [""] * len(readings.times))
+    found = examined(model, readings, modes, Options(alpha, eliminate, seed, exact, time_limit))
+    rows = found.findings
     return Reconciliation(
-        model, tuple(warnings), alpha, left_out, *times, usable.variables, found.readings, found.tested, found.final,
-        found.biases, found.explained, found.steady, found.dead, found.idle,
+        model, found.warnings, alpha, found.left_out, tuple(readings.times), tuple(readings.timestamps), found.names,
+        rows.readings, rows.tested, rows.final, rows.biases, rows.explained, rows.steady, rows.dead, rows.idle, modes,
     )  # fmt: skip

@@ -76,7 +76,7 @@ def review(
     if engine.regimes and model.unfolded and model.candidates:  # What a candidate gains must not rest on rounding.
         engine.reconsider(model.with_sensors(model.places).counts)
     # The design comes first, as it may bring more rounding to light.
-    design = _design(model, engine, notes) if engine.regimes and model.requirements else None
+    design = _design(model, engine, notes) if engine.regimes and model.all_requirements else None
     analysis, tree = classify_with_tree(model, engine)
     sheet = model.flowsheet or _of_network(model, engine.solved.network)
     trees = None if brief else _trees(analysis, tree)

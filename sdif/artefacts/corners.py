@@ -15,7 +15,8 @@ import numpy as np
 from sdif.algebra.evaluation import value_of
 from sdif.artefacts.smoothing import Smoothing, hardened
 from sdif.model.expression import Expr, signed_terms, variables_in
-from sdif.model.plant import Assumption, Model
+from sdif.model.plant import Model
+from sdif.model.records import Assumption
 from sdif.witness.descend import tangent
 from sdif.witness.effort import EFFORT
 from sdif.witness.problem import Point, SearchProblem

@@ -39,6 +39,7 @@ model_options = options(
     click.argument("model"),
     click.option("--measure", multiple=True, metavar="NAMES", help="Try one more sensor on each of these variables."),
     click.option("--drop", multiple=True, metavar="NAMES", help="Try without the sensors on these variables."),
+    click.option("--mode", metavar="NAME", help="Answer for this operating mode of the model."),
     click.option("--sheet", metavar="NAME", help="The sheet to read from a workbook."),
     click.option(
         "--decimal", type=click.Choice([".", ","]), metavar="MARK", help="A table's decimal mark, if in doubt."
@@ -90,6 +91,7 @@ class Job:
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.path: str = arguments.pop("model")
         self.measure, self.drop = (_names(arguments.pop(key)) for key in ("measure", "drop"))
+        self.mode: str | None = arguments.pop("mode", None)
         self.reading = {key: arguments.pop(key) for key in ("sheet", "decimal", "encoding")}
         self.as_json, self.as_csv, self.everything = (
             bool(arguments.pop(key, False)) for key in ("as_json", "as_csv", "everything")
@@ -103,7 +105,7 @@ class Job:
             raise click.UsageError("give --json or --csv, not both")
 
     def load(self, with_sheet: bool = True) -> "Model":
-        """The model, with the changes of --measure and --drop. --sheet applies to it only `with_sheet`."""
+        """The model, with the changes of --mode, --measure and --drop. --sheet applies to it only `with_sheet`."""
         from sdif.api import load
 
         model = load(self.path, **(self.reading if with_sheet else self.reading | {"sheet": None}))
@@ -111,6 +113,7 @@ class Job:
             os.path.exists(path) and os.path.samefile(path, part) for path in self.outputs for part in model.included
         ):
             raise click.UsageError("the output is a file that the model includes, and will not be overwritten")
+        model = model.in_mode(self.mode)
         if not (self.measure or self.drop):
             return model
         model = model.with_sensors(drop=self.drop)

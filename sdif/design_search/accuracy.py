@@ -17,7 +17,7 @@ from scipy.linalg import qr, solve_triangular
 
 from sdif.estimation.correlation import Correlation
 from sdif.estimation.statistics.covariance import Covariance, Meter, detectable_shift
-from sdif.model.plant import Requirement
+from sdif.model.records import Requirement
 from sdif.numerics.arrays import Array
 
 _PRIOR = 1e-13  # Of the information with every meter. It keeps a design that leaves something unobservable regular.

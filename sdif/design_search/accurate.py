@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdif.design_search.accuracy import Accuracy
+from sdif.design_search.accuracy import Accuracy, AccuracyRow, Limit
 from sdif.design_search.problem import Deadline, DesignProblem
 from sdif.design_search.solver import Solver, lp_sum
 from sdif.model.errors import printable
-from sdif.model.plant import Candidate, Requirement
+from sdif.model.records import Candidate, Requirement
 from sdif.model.runtime import progress
 from sdif.numerics.arrays import Array
 
@@ -56,8 +56,12 @@ def slots_of(problem: DesignProblem) -> list[Slot]:
 class Accurate:
     """Each call of `next` gives the cheapest design that is not one already given, or that with more sensors."""
 
-    def __init__(self, problem: DesignProblem, accuracy: Accuracy, slots: Sequence[Slot], deadline: Deadline) -> None:
-        self.problem, self.accuracy, self.slots, self.deadline = problem, accuracy, slots, deadline
+    def __init__(
+        self, problem: DesignProblem, accuracies: Sequence[Accuracy], slots: Sequence[Slot], deadline: Deadline
+    ) -> None:
+        """There is one of `accuracies` for each mode that has a limit. All have the same meters."""
+        self.problem, self.accuracies, self.slots, self.deadline = problem, accuracies, slots, deadline
+        self.fixed = accuracies[0].fixed
         self.columns = np.array([slot.column for slot in slots], int)
         self.costs = np.array([slot.offer.cost for slot in slots], float)
         self.room = np.array([problem.room[slot.column] for slot in slots], int)
@@ -87,19 +91,22 @@ class Accurate:
 
     def design(self, bought: Array) -> Array:
         """The installed meters, and then those that are bought."""
-        return np.concatenate([np.ones(self.accuracy.fixed), bought])
+        return np.concatenate([np.ones(self.fixed), bought])
 
     @property
     def finest(self) -> Array:
         """Every place full of its most precise type."""
-        order = np.argsort(self.accuracy.sigmas[self.accuracy.fixed :], kind="stable")
+        order = np.argsort(self.accuracies[0].sigmas[self.fixed :], kind="stable")
         return self.bought(k for j, room in self.problem.room.items() for k in order[self.columns[order] == j][:room])
 
     def unmet(self, bought: Array) -> list[Requirement]:
         """The requirements that fail with these slots bought."""
         missed = set(self.problem.unmet(self.columns[bought > 0].tolist()))
-        missed.update(limit.need for limit, _ in self.accuracy.rows(self.design(bought)))
-        return [need for need in self.problem.model.requirements if need in missed]
+        missed.update(limit.need for limit, _ in self._broken(bought))
+        return [need for need in self.problem.requirements if need in missed]
+
+    def _broken(self, bought: Array) -> list[tuple[Limit, AccuracyRow]]:
+        return [row for accuracy in self.accuracies for row in accuracy.rows(self.design(bought))]
 
     @property
     def proved(self) -> bool:
@@ -159,15 +166,14 @@ class Accurate:
 
     def _separate(self, bought: Array) -> bool:
         """Add rows that these numbers break. If they are whole, there are none only for a good design."""
-        problem, fixed, whole = self.problem, self.accuracy.fixed, bool((bought == bought.round()).all())
+        problem, fixed, whole = self.problem, self.fixed, bool((bought == bought.round()).all())
         per_place = Counter[int]()
         for k in np.flatnonzero(bought).tolist():
             per_place[self.slots[k].column] += bought[k]
-        cuts = problem.cuts(per_place)
-        for target, places in cuts:
-            missing = problem.needs[target] - sum(problem.installed.get(j, 0) for j in places)
+        shortages = problem.shortages(per_place)
+        for places, missing in shortages:
             self._add(1.0 * np.isin(self.columns, list(places)), missing)
-        rows = self.accuracy.rows(self.design(bought))
+        rows = self._broken(bought)
         for _, row in rows:
             shares, given = row.shares[fixed:], [meter - fixed for meter in row.given]
             small = shares < _NEGLIGIBLE
@@ -179,7 +185,7 @@ class Accurate:
                 cover = 1.0 * ((shares > 0) & (bought == 0))
                 cover[given] = -1
                 self._add(cover, 1 - len(given))
-        return bool(cuts or rows)
+        return bool(shortages or rows)
 
     def _relax(self) -> None:
         history: list[float] = []

@@ -3,10 +3,9 @@
 from collections import Counter
 from typing import TYPE_CHECKING, NamedTuple
 
-from sdif.algebra.motions import Motions
 from sdif.design_search.problem import DesignProblem
 from sdif.model.errors import counted, listing
-from sdif.model.plant import Requirement
+from sdif.model.records import Requirement
 
 if TYPE_CHECKING:
     from sdif.design_search.accurate import Accurate
@@ -21,7 +20,7 @@ class Blocker(NamedTuple):
     remedy: str
 
 
-def structural_blocker(problem: DesignProblem, regimes: list[Motions], need: Requirement) -> Blocker:
+def structural_blocker(problem: DesignProblem, need: Requirement) -> Blocker:
     """Why a requirement fails even with every candidate bought, and what would mend that."""
     model, j = problem.model, problem.model.index[need.variable]
     counts = problem.counts(problem.everything)
@@ -29,11 +28,11 @@ def structural_blocker(problem: DesignProblem, regimes: list[Motions], need: Req
         cause = "is unmeasurable" if need.variable in model.unmeasurable else "is not a candidate"
         reason = f"this needs a sensor on {need.variable}, which {cause}"
         return Blocker(str(need), (), reason, f"allow one: 'candidate {need.variable}'")
-    places = min((cut.places for cut in problem.cuts(Counter(problem.everything), {j: need.degree + 1})), key=len)
+    weights = problem.weights(Counter(problem.everything))
+    demands = (demand for demand in problem.demands if need in demand.requirements)
+    cuts = ((cut.places, d.whole) for d in demands for cut in d.motions.cuts(weights, {j: need.degree + 1}))
+    places, motions = min(cuts, key=lambda pair: len(pair[0]))
     held = counts.keys() - places
-    if j in problem.faults:
-        regimes = [motions.jacobian.without(model.fault_rows) for motions in regimes]
-    motions = next(motions for motions in regimes if j in motions.moving(held))
     motion = model.names(motions.jacobian.relations(held).minimal_motion(j))
     room, faults = sum(counts[k] for k in places), len(places & problem.faults)
     reason = (
@@ -52,8 +51,9 @@ def structural_blocker(problem: DesignProblem, regimes: list[Motions], need: Req
 def accuracy_blockers(search: "Accurate") -> tuple[Blocker, ...]:
     """A blocker for each limit on a sigma or a bias that even the finest sensors on offer would miss."""
     blockers, missed = [], search.unmet(search.finest)
-    for limit in (limit for limit in search.accuracy.limits if limit.need in missed):
-        need, best = limit.need, search.accuracy.best_figure(limit, search.design(search.finest))
+    limits = ((accuracy, limit) for accuracy in search.accuracies for limit in accuracy.limits if limit.need in missed)
+    for accuracy, limit in limits:
+        need, best = limit.need, accuracy.best_figure(limit, search.design(search.finest))
         what = "smallest detectable bias" if need.kind == "bias" else "sigma" + " after a failure" * need.degree
         share = f" ({100 * best * (need.limit or 0) / limit.size:.3g} %)" if need.relative and limit.size else ""
         reason = f"with the most precise sensor on offer in every place, the {what} is {best:.4g}{share}"

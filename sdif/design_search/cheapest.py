@@ -91,7 +91,7 @@ class Cheapest:
             if solution.bought is None:
                 return
             stalled = len(history) > _STALLED_ROUNDS and history[-1] <= history[-_STALLED_ROUNDS] * (1 + 1e-3)
-            if stalled or not self.programme.add(self.problem.cuts(solution.bought)):
+            if stalled or not self.programme.add(self.problem.shortages(solution.bought)):
                 rounded = Counter({j: int(n + 0.5) for j, n in solution.bought.items()})
                 self._repair(tuple(sorted(rounded.elements())), solution.bought)
                 return
@@ -103,12 +103,11 @@ class Cheapest:
             return
         self._repaired.add(purchase)
         bought = Counter(purchase)
-        while cuts := problem.cuts(bought):
-            programme.add(cuts)
+        while short := problem.shortages(bought):
+            programme.add(short)
             if not self.deadline.left and (self.best is not None or programme.excluded):
                 return
-            short = [programme.shortfall(cut) for cut in cuts]
-            while short := [(places, n) for places, n in short if sum([bought[j] for j in places & bought.keys()]) < n]:
+            while short := [row for row in short if sum([bought[j] for j in row.places & bought.keys()]) < row.number]:
                 covers = Counter(j for places, _ in short for j in places if bought[j] < problem.room[j])
                 price = {
                     j: problem.costs[j] * (1.01 - min(1, (favoured or {}).get(j, 0))) / n for j, n in covers.items()
@@ -129,7 +128,7 @@ class Cheapest:
                 sum([fewer[k] for k in places & fewer.keys()]) >= programme.rows[places]
                 for places in programme.rows_of[j]
             ):
-                cuts = problem.cuts(fewer)
-                programme.add(cuts)
-                purchase = purchase if cuts else less(purchase, j)
+                short = problem.shortages(fewer)
+                programme.add(short)
+                purchase = purchase if short else less(purchase, j)
         return purchase

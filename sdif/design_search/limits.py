@@ -8,11 +8,15 @@ from sdif.estimation.statistics.figures import correlation_of, demand_sigmas, in
 from sdif.estimation.statistics.operating_point import OperatingPoint
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, listing
-from sdif.model.plant import Candidate, Model, Requirement, Sensor
+from sdif.model.plant import Model
+from sdif.model.records import Candidate, Requirement, Sensor
 
 
-def accuracy_at(model: Model, point: OperatingPoint, slots: list[Slot]) -> Accuracy:
-    """The judge of designs that buy among these slots. Raises `InputError` if the model lacks what that needs."""
+def accuracy_at(model: Model, point: OperatingPoint, slots: list[Slot], needs: list[Requirement]) -> Accuracy:
+    """The judge of designs that buy among these slots, for `needs` that have limits.
+
+    Raises `InputError` if the model lacks what that takes.
+    """
     sensors, offers = installed(model), [(slot.column, slot.offer) for slot in slots]
     if len(sensors) + len(offers) > limits.PRECISION_PLACES:
         message = f"a design for precision has a limit of {limits.PRECISION_PLACES:,} sensors, installed or on offer"
@@ -20,7 +24,6 @@ def accuracy_at(model: Model, point: OperatingPoint, slots: list[Slot]) -> Accur
     demand_sigmas(model, sensors, "measured")
     demand_sigmas(model, offers, "candidate")
     devices: list[tuple[int, Sensor | Candidate]] = [*sensors, *offers]
-    needs = [need for need in model.requirements if need.limit is not None]
     percentages = [j for j, device in devices if device.relative]
     point.demand({j for j, _ in devices}, percentages + [model.index[n.variable] for n in needs if n.relative])
     meters = [point.meter(j, device) for j, device in devices]

@@ -7,24 +7,43 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from sdif.algebra.cuts import Cut
 from sdif.algebra.motions import Motions
-from sdif.model.plant import Model, Requirement
+from sdif.model.plant import Model
+from sdif.model.records import Requirement
 from sdif.network.graph import GraphMotions
 
 Purchase: TypeAlias = tuple[int, ...]  # The column of each new sensor, sorted.
 
 
-class DesignProblem:
-    """Every motion of a target must disturb at least `needs[target]` sensors. `room` is for new ones.
+class Shortage(NamedTuple):
+    """So many new sensors must stand among these places, or some motion disturbs too few."""
 
-    Without its equation, a fault is a variable with a sensor that reads zero. `opened` has the motions then, and
-    answers for the requirements on faults; `regimes` answers for the others.
+    places: frozenset[int]
+    number: int
+
+
+class Demand(NamedTuple):
+    """Each of these motions that moves a target must disturb at least `needs[target]` sensors.
+
+    `whole` has the motions of all variables, and `motions` only of those that matter to the design.
     """
 
-    def __init__(self, model: Model, regimes: Sequence[Motions], watched: Iterable[int] = ()) -> None:
+    whole: Motions
+    motions: Motions
+    requirements: list[Requirement]
+    needs: dict[int, int]
+
+
+class DesignProblem:
+    """The `demands` of the model as written and of its modes, on one set of sensors. `room` is for new ones.
+
+    `regimes` has the motions by mode, with those of the model as written under "". Without its equation, a fault is a
+    variable with a sensor that reads zero, so the requirements on faults have motions of their own.
+    """
+
+    def __init__(self, model: Model, regimes: Mapping[str, Sequence[Motions]], watched: Iterable[int] = ()) -> None:
         index = model.index
         self.faults = {index[name] for name in model.faults}
         self.model, self.installed = model, model.counts | dict.fromkeys(self.faults, 1)
@@ -33,21 +52,27 @@ class DesignProblem:
         }
         self.room = {j: spare for j, spare in sorted(room.items()) if spare > 0 and j not in self.faults}
         self.costs = {j: model.places[model.variables[j]].cost for j in self.room}
-        self.needs: dict[int, int] = {}
-        for need in model.requirements:
-            self.needs[index[need.variable]] = max(need.degree + 1, self.needs.get(index[need.variable], 0))
+        self.requirements = model.all_requirements
         self.compulsory = sorted(
-            {index[n.variable] for n in model.requirements if n.needs_sensor} - self.installed.keys()
+            {index[n.variable] for n in self.requirements if n.needs_sensor} - self.installed.keys()
         )
-        kept = [*self.installed, *self.room, *self.needs, *watched]
-        self.regimes = [m if isinstance(m, GraphMotions) else m.jacobian.projected(kept) for m in regimes]
-        asked = regimes if self.faults & self.needs.keys() else ()
-        self.opened = [motions.jacobian.without(model.fault_rows).projected(kept) for motions in asked]
+        self._kept = [*self.installed, *self.room, *(index[need.variable] for need in self.requirements), *watched]
+        self.regimes = [self._projected(motions) for motions in regimes[""]]
+        self.demands = [demand for mode, own in regimes.items() for demand in self._demands(mode, own)]
 
-    def _views(self, needs: Mapping[int, int]) -> Iterator[tuple[Motions, dict[int, int]]]:
-        for regimes, of_faults in ((self.regimes, False), (self.opened, True)):
-            if own := {j: need for j, need in needs.items() if (j in self.faults) == of_faults}:
-                yield from ((motions, own) for motions in regimes)
+    def _projected(self, motions: Motions) -> Motions:
+        return motions if isinstance(motions, GraphMotions) else motions.jacobian.projected(self._kept)
+
+    def _demands(self, mode: str, regimes: Sequence[Motions]) -> Iterator[Demand]:
+        model = self.model.in_mode(mode) if mode else self.model
+        for of_faults in (False, True):
+            own = [n for n in self.requirements if n.mode == mode and (n.variable in model.faults) == of_faults]
+            needs = {model.index[need.variable]: 0 for need in own}
+            for need in own:
+                needs[model.index[need.variable]] = max(need.degree + 1, needs[model.index[need.variable]])
+            for motions in regimes if own else ():
+                whole = motions.jacobian.without(model.fault_rows) if of_faults else motions
+                yield Demand(whole, self._projected(whole), own, needs)
 
     @property
     def everything(self) -> Purchase:
@@ -63,28 +88,32 @@ class DesignProblem:
         counts.update(purchase)
         return dict(sorted(counts.items()))
 
-    def cuts(self, bought: Mapping[int, float], needs: Mapping[int, int] | None = None) -> list[Cut]:
-        """Motions that have too few sensors, given how many, perhaps in fractions, are bought for each place."""
-        weights = {j: self.installed.get(j, 0) + bought.get(j, 0) for j in (*self.installed, *self.room)}
-        return [cut for motions, own in self._views(needs or self.needs) for cut in motions.cuts(weights, own)]
+    def weights(self, bought: Mapping[int, float]) -> dict[int, float]:
+        """The sensors on each place that can have any, given how many, perhaps in fractions, are bought."""
+        return {j: self.installed.get(j, 0) + bought.get(j, 0) for j in (*self.installed, *self.room)}
+
+    def shortages(self, bought: Mapping[int, float]) -> list[Shortage]:
+        """What the motions that have too few sensors ask for."""
+        weights = self.weights(bought)
+        return [
+            Shortage(places.intersection(self.room), needs[target] - sum(self.installed.get(j, 0) for j in places))
+            for _, motions, _, needs in self.demands
+            for target, places in motions.cuts(weights, needs)
+        ]
 
     def unmet(self, purchase: Iterable[int]) -> list[Requirement]:
         """The requirements that fail after the purchase."""
         counts, index = self.counts(purchase), self.model.index
-        fewest = dict.fromkeys(self.needs, math.inf)
-        for motions, own in self._views(self.needs):
+        failed = {need for need in self.requirements if need.needs_sensor and index[need.variable] not in counts}
+        for _, motions, requirements, needs in self.demands:
             lost = motions.moving(counts)
-            deep = [j for j, need in own.items() if need > 1 and j not in lost]
-            spots = motions.weak_spots(counts, deep, max(own.values()) - 1, False) if deep else {}
-            for j in own:
-                fewest[j] = min(
-                    fewest[j], 0 if j in lost else sum(counts[k] for k in spots[j]) if j in spots else math.inf
-                )
-        return [
-            need
-            for need in self.model.requirements
-            if fewest[index[need.variable]] <= need.degree or (need.needs_sensor and index[need.variable] not in counts)
-        ]
+            deep = [j for j, need in needs.items() if need > 1 and j not in lost]
+            spots = motions.weak_spots(counts, deep, max(needs.values()) - 1, False) if deep else {}
+            fewest = {j: sum(counts[k] for k in spot) for j, spot in spots.items()} | dict.fromkeys(
+                lost & needs.keys(), 0
+            )
+            failed.update(need for need in requirements if fewest.get(index[need.variable], math.inf) <= need.degree)
+        return [need for need in self.requirements if need in failed]
 
 
 def less(purchase: Purchase, j: int) -> Purchase:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdif.algebra.cuts import Cut
-from sdif.design_search.problem import Deadline, DesignProblem, Purchase
+from sdif.design_search.problem import Deadline, DesignProblem, Purchase, Shortage
 from sdif.design_search.solver import Solver, lp_sum
 from sdif.model.errors import printable
 from sdif.numerics.arrays import Array
@@ -53,16 +52,9 @@ class Programme:
         self.solver.add_row(number, math.inf, sorted(slot for j in places for slot in self.slots_of[j][:number]))
         return True
 
-    def shortfall(self, cut: Cut) -> tuple[frozenset[int], int]:
-        """The places with room on a motion, and how many new sensors they need."""
-        problem = self.problem
-        return cut.places.intersection(problem.room), problem.needs[cut.target] - sum(
-            problem.installed.get(j, 0) for j in cut.places
-        )
-
-    def add(self, cuts: Iterable[Cut]) -> int:
-        """Add the motions as rows. Returns how many were new."""
-        return sum([self._require(*self.shortfall(cut)) for cut in cuts])
+    def add(self, shortages: Iterable[Shortage]) -> int:
+        """Add them as rows. Returns how many were new."""
+        return sum([self._require(*shortage) for shortage in shortages])
 
     def exclude(self, purchase: Purchase) -> None:
         """Rule out this design, and all that only add to it."""

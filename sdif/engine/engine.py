@@ -1,13 +1,13 @@
 """What every analysis asks its questions of: the motions of the plant that a model describes."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import TypeVar
 
 from sdif.algebra.motions import Motions
 from sdif.engine.corrected import Artefact, CorrectedModel
-from sdif.engine.solved import Solved
+from sdif.engine.solved import UNCLEAR, Solved
 from sdif.model.errors import InputError, NoWitnessError, listing
 from sdif.model.expression import signed_terms
 from sdif.model.plant import Model
@@ -31,10 +31,17 @@ class Engine:
             raise InputError("the seed cannot be negative")
         if time_limit is not None and not 0 <= time_limit <= math.inf:
             raise InputError("the time limit must be a number, and not negative")
-        self.model, self.seed, self.exact = model, seed, exact
+        self.model, self.seed, self.thorough, self.exact = model, seed, thorough, exact
+        self._modes: dict[str, Engine] = {}
         self.time_limit = SEARCH_SECONDS if time_limit is None else time_limit
         with time_limited(self.time_limit):
             self.corrected = CorrectedModel(model, seed, thorough, exact)
+
+    def for_mode(self, name: str) -> "Engine":
+        """An engine with the same options for a mode of the model. It is made once."""
+        if name not in self._modes:
+            self._modes[name] = Engine(self.model.in_mode(name), self.seed, self.thorough, self.exact, self.time_limit)
+        return self._modes[name]
 
     @property
     def solved(self) -> Solved:
@@ -84,6 +91,8 @@ class Engine:
         notes = []
         if tested := model.names(j for j, proved in zeros.items() if not proved):
             notes.append(f"zero in every solution found, and taken as forced (tested, not proved): {listing(tested)}")
+        # What stops along with the equipment that a mode stops is no news either.
+        stated |= set(model.variables) if model.mode else set()
         if proved := [name for name in model.names(j for j, proved in zeros.items() if proved) if name not in stated]:
             notes.append(f"forced to zero by the equations (proved): {listing(proved)}")
         return notes
@@ -111,7 +120,23 @@ class Engine:
 
 def with_notes(model: Model, notes: list[str]) -> tuple[str, ...]:
     """The model's own warnings, and these."""
-    return (*map(str, model.warnings), *(f"{model.file or 'sdif'}: warning: {note}" for note in notes))
+    where = f"in the mode '{model.mode}': " if model.mode else ""
+    return (*map(str, model.warnings), *(f"{model.file or 'sdif'}: warning: {where}{note}" for note in notes))
+
+
+def decide_together(engines: Sequence[Engine], question: Callable[[list[list[Motions]]], T]) -> T:
+    """`Engine.decide`, for a question about the motions of several engines."""
+    from sdif.algebra.arithmetic import Undecided
+
+    while True:
+        regimes = [engine.decide(list) for engine in engines]
+        try:
+            return question(regimes)
+        except Undecided:
+            # It is not known whose arithmetic fell short, so each takes the next that it has.
+            sharpened = [engine.solved.sharpened() for engine in engines]
+            if not any(sharpened):
+                raise NoWitnessError("\n".join(with_notes(engines[0].model, [UNCLEAR]))) from None
 
 
 def classes(model: Model, verdicts: Verdicts, unknown: Collection[int] = ()) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from html import escape
@@ -131,3 +131,12 @@ def finite(value: float | None) -> float | str | None:
 def time_fields(time: object, moment: datetime | None) -> dict[str, object]:
     """The JSON keys for a row's time: as it was given, and as it was understood."""
     return {"time": None if time is None else str(time), "timestamp": moment and moment.isoformat()}
+
+
+def warnings_with_modes(written: Result, modes: Iterable[Result]) -> tuple[str, ...]:
+    """The warnings for a model as written, and those of its modes that say something else."""
+    said = dict.fromkeys(written.warnings)
+    for result in modes:
+        where = f"in the mode '{result.model.mode}': "
+        said |= dict.fromkeys(warning for warning in result.warnings if warning.replace(where, "") not in said)
+    return tuple(said)

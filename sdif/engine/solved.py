@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sdif.witness.start import Origin
 
 T = TypeVar("T")
+UNCLEAR = "a solution was found, but even the highest precision cannot tell zero from nonzero there"
 
 
 class Start(NamedTuple):
@@ -74,14 +75,18 @@ class Solved:
                 self._sharpen()
         raise NoWitnessError("\n".join(self.notes))
 
-    def _sharpen(self) -> None:
+    def sharpened(self) -> bool:
+        """Take the motions in the next stronger arithmetic. False if there is none."""
         try:
             self.regimes = [next(source) for source in self._sources]
         except StopIteration:
+            return False
+        return True
+
+    def _sharpen(self) -> None:
+        if not self.sharpened():
             self.regimes = []
-            self.notes.append(
-                "a solution was found, but even the highest precision cannot tell zero from nonzero there"
-            )
+            self.notes.append(UNCLEAR)
 
     def _exact(self, forms: list[LinearForm]) -> Iterator[Motions]:
         from sdif.algebra.arithmetic import Modular, Rational, Undecided

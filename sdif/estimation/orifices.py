@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sdif.model.expression import Expr, find
-from sdif.model.plant import Attributes, Model
+from sdif.model.plant import Model
+from sdif.model.records import Attributes
 
 
 def orifice_laws(model: Model) -> Iterator[tuple[int, str, Expr]]:

@@ -23,3 +23,4 @@ UNPACKED_BYTES = 1_000_000_000  # Of a workbook or a Parquet file.
 INCLUDED_FILES = 1_000
 INCLUDE_DEPTH = 30
 UNIT_DEPTH = 20
+MODES = 100  # Each is analysed in full.

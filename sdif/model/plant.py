@@ -5,123 +5,30 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from sdif.model.errors import InputError, Problem, counted, did_you_mean
-from sdif.model.expression import Expr, add, find, variables_in
+from sdif.model.expression import Expr, find, variables_in
 from sdif.model.flowsheet import Flowsheet
 from sdif.model.fluids import Fluids, is_props
 from sdif.model.frozen import Frozen
-from sdif.model.notation import expression_text
+from sdif.model.modes import Mode, Operation, no_such_mode, under
 from sdif.model.operators import is_function
+from sdif.model.records import (
+    Assumption,
+    Attributes,
+    Candidate,
+    Correlated,
+    Equation,
+    Requirement,
+    Sensor,
+    Stream,
+    all_together,
+    fault_equation,
+    sensor_name,
+)
 
 Key = TypeVar("Key")  # A name, a tag or a Pyomo component.
-
-
-class Equation(NamedTuple):
-    """`left = right`, with the line of the file that it comes from."""
-
-    label: str
-    left: Expr
-    right: Expr
-    line: int = 0
-
-    def __str__(self) -> str:
-        return f"{expression_text(self.left)} = {expression_text(self.right)}"
-
-
-class Assumption(NamedTuple):
-    """In the running plant, `larger` is above `smaller`; unless `strict`, the two may also be equal."""
-
-    label: str
-    larger: Expr
-    smaller: Expr
-    strict: bool = True
-    line: int = 0
-
-    def __str__(self) -> str:
-        return f"{expression_text(self.larger)} {'>' if self.strict else '>='} {expression_text(self.smaller)}"
-
-
-class Stream(NamedTuple):
-    """A flow between two nodes. None is the environment."""
-
-    name: str
-    source: str | None
-    target: str | None
-    line: int = 0
-
-
-class Attributes(NamedTuple):
-    """What a `variable` statement says. A `guess` starts a search; a `nominal` value is where the plant runs."""
-
-    min: float | None = None
-    max: float | None = None
-    guess: float | None = None
-    unit: str = ""
-    nominal: float | None = None
-    period: float | None = None
-
-
-class Sensor(NamedTuple):
-    """The `number` of like sensors on one variable. If `relative`, `sigma` is a fraction of the reading, to
-    which the `floor` is added. A sigma of zero is exact."""
-
-    sigma: float | None = None
-    relative: bool = False
-    number: int = 1
-    failure_rate: float | None = None
-    tag: str = ""
-    type: str = ""
-    floor: float = 0.0
-
-
-class Candidate(NamedTuple):
-    """A place for new sensors. `max_count` includes those already installed."""
-
-    cost: float = 1.0
-    max_count: int = 1
-    failure_rate: float | None = None
-    sigma: float | None = None
-    relative: bool = False
-    tag: str = ""
-    type: str = ""
-    floor: float = 0.0
-
-    @property
-    def sensor(self) -> Sensor:
-        return Sensor(self.sigma, self.relative, 1, self.failure_rate, self.tag, self.type, self.floor)
-
-
-class Correlated(NamedTuple):
-    """The correlation of two sensors' errors. Each is given by its variable, with its tag if that has several."""
-
-    first: tuple[str, str]
-    second: tuple[str, str]
-    coefficient: float
-
-
-class Requirement(NamedTuple):
-    """`kind` is observable, degree, detectable, isolable, sigma or bias; `degree` is the degree that it asks for.
-
-    The last two have a `limit`, which if `relative` is a fraction of the value at the operating point.
-    """
-
-    kind: str
-    variable: str
-    degree: int
-    limit: float | None = None
-    relative: bool = False
-
-    @property
-    def needs_sensor(self) -> bool:
-        return self.kind in ("detectable", "isolable", "bias")
-
-    def __str__(self) -> str:
-        if self.limit is not None:
-            limit = f"{100 * self.limit:.14g}%" if self.relative else f"{self.limit:.14g}"
-            return f"{self.kind} {limit} {self.variable}" + " after 1" * (self.kind == "sigma" and self.degree > 0)
-        return f"degree {self.degree} {self.variable}" if self.kind == "degree" else f"{self.kind} {self.variable}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,6 +47,9 @@ class Model:
     `fault_equation`. `constants` are the same in every row of readings.
 
     The source is `composed` if it has templates, or has `included` the user's own files.
+
+    `requirements` are for the model as written; each of the `modes` has its own. A model that `in_mode` gave has the
+    name of its `mode`, and keeps what that changed in `written`.
     """
 
     variables: tuple[str, ...]
@@ -170,6 +80,9 @@ class Model:
     flowsheet: Flowsheet | None = None
     composed: bool = False
     included: tuple[str, ...] = ()
+    modes: Mapping[str, Mode] = field(default_factory=dict)
+    mode: str = ""
+    written: Operation | None = None
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -181,7 +94,37 @@ class Model:
 
     @property
     def name(self) -> str:
-        return self.title or self.file.replace("\\", "/").rpartition("/")[2] or "model"
+        name = self.title or self.file.replace("\\", "/").rpartition("/")[2] or "model"
+        return f"{name}, in the mode {self.mode}" if self.mode else name
+
+    @property
+    def declared_modes(self) -> Mapping[str, Mode]:
+        """The modes of the model as written, whichever one this is in."""
+        return self.written.modes if self.written else self.modes
+
+    @property
+    def all_requirements(self) -> tuple[Requirement, ...]:
+        """`requirements`, and then those of each mode, which name it."""
+        in_modes = (need._replace(mode=name) for name, mode in self.modes.items() for need in mode.requirements)
+        return (*self.requirements, *in_modes)
+
+    def in_mode(self, name: str | None) -> "Model":
+        """The plant in one of its operating modes, with that mode's requirements. With None, as it is written.
+
+        >>> import sdif
+        >>> model = sdif.parse("a = b + c\\nmeasured a\\nmode shut: c = 0")
+        >>> sdif.analyse(model.in_mode("shut"))["b"].kind
+        'observable'
+        """
+        if (name or "") == self.mode:
+            return self
+        written = self.written or Operation(*(getattr(self, key) for key in Operation._fields))
+        if not name:
+            return replace(self, **written._asdict(), mode="", written=None)
+        if name not in written.modes:
+            raise InputError(Problem(no_such_mode(name, written.modes), self.file))
+        changed = under(written, written.modes[name], len(self.faults), self.file)
+        return replace(self, **changed._asdict(), mode=name, written=written)
 
     @property
     def size(self) -> str:
@@ -369,48 +312,17 @@ class Model:
             sensors={name: self.sensors[name] for name in names if name in self.sensors},
             attributes={name: self.attributes[name] for name in names if name in self.attributes},
             requirements=(),
+            modes={},
             assumptions=tuple(a for a in self.assumptions if set(names).issuperset(variables_in(a.larger, a.smaller))),
         )
 
     def problem(self, message: str, line: int = 0) -> Problem:
         """An error at a line of the source."""
         text = self.source.split("\n", line)[line - 1] if line and self.source else ""
+        message = f"in the mode '{self.mode}', {message}" if self.mode else message
         return Problem(message, self.file, line, len(text) - len(text.lstrip()) + 1, text)
-
-
-def all_together(types: list[Sensor]) -> Sensor:
-    """One entry for sensors of several types. For reliability, each counts as the one that fails most often."""
-    rates = [sensor.failure_rate for sensor in types if sensor.failure_rate is not None]
-    rate = max(rates) if len(rates) == len(types) else None
-    return types[0]._replace(number=sum(sensor.number for sensor in types), failure_rate=rate)
-
-
-def sensor_name(variable: str, number: int) -> str:
-    """The sensors on T are T, T#2, T#3 and so on."""
-    return variable if number == 1 else f"{variable}#{number}"
 
 
 def name_of(variable: object) -> str:
     """The name of a variable that is given as text or as a Pyomo component."""
     return variable if isinstance(variable, str) else str(getattr(variable, "name", variable))
-
-
-def fault_equation(name: str, line: int = 0) -> Equation:
-    """In a sound plant, a fault is zero."""
-    return Equation(f"fault {name}", name, 0, line)
-
-
-def node_balances(streams: Iterable[Stream], taken: Iterable[str] = ()) -> list[Equation]:
-    """What flows in equals what flows out, for each node. A node whose name is `taken` as a label is `node NAME`."""
-    nodes: dict[str, tuple[list[str], list[str], int]] = {}
-    for stream in streams:
-        for side, node in ((1, stream.source), (0, stream.target)):
-            if node is not None:
-                if node not in nodes:
-                    nodes[node] = ([], [], stream.line)
-                (nodes[node][1] if side else nodes[node][0]).append(stream.name)
-    labels = set(taken)
-    return [
-        Equation(f"node {node}" if node in labels else node, add(inflow), add(outflow), line)
-        for node, (inflow, outflow, line) in nodes.items()
-    ]

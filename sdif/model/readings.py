@@ -24,6 +24,7 @@ class Readings(NamedTuple):
 
     A further sensor on the variable T is `T#2`. `sigmas`, if there are any, is NaN where the model's sigma holds.
     `times` are as given, and `timestamps` as understood. `shapes` has that of each block of the file.
+    If the file has a column of `modes`, there is one for each row: "" where its cell is empty.
     """
 
     sensors: list[str]
@@ -35,3 +36,14 @@ class Readings(NamedTuple):
     timestamps: Sequence[datetime | None]
     parts: tuple[Part, ...]
     shapes: tuple[str, ...]
+    modes: Sequence[str] = ()
+
+    def only(self, rows: Sequence[int]) -> "Readings":
+        """These rows alone."""
+        return self._replace(
+            times=[self.times[row] for row in rows],
+            values=self.values[list(rows)],
+            sigmas=None if self.sigmas is None else self.sigmas[list(rows)],
+            timestamps=[self.timestamps[row] for row in rows],
+            modes=[self.modes[row] for row in rows] if self.modes else (),
+        )

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from sdif.model.expression import by_column, linear_form
-from sdif.model.plant import Equation, Model
+from sdif.model.plant import Model
+from sdif.model.records import Equation
 
 _End: TypeAlias = tuple[int, bool]  # An equation that a variable stands in, and whether with a plus sign.
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 ROWS = 40
 _FULL_UP_TO = 150
+_NAMES_IN_A_MODE = 12
 _ROLES = ("assigned", "redundant", "dependent", "unassigned")
 _DEFINITIONS, _FORMULA_LENGTH = 12, 160
 MEANINGS = {
@@ -89,7 +90,34 @@ def analysis_view(analysis: Analysis, everything: bool, equations: bool) -> Iter
                 yield Heading(f"{kind.capitalize()}: {MEANINGS[kind]} ({len(names):,})")
                 yield listing(names, 60)
         yield from ("", "--all lists every variable; --csv and --json do too.")
+    yield from _modes(analysis, everything)
     yield from _equations(analysis, everything, equations)
+
+
+def mode_changes(analysis: Analysis, mode: str) -> list[tuple[str, Sequence[str]]]:
+    """The variables that a mode changes, in groups under what happens to them."""
+    (loses, gains, unknown), sensors = analysis.changes_in(mode), analysis.model.sensors
+    groups: list[tuple[str, Sequence[str]]] = [
+        ("no longer observable", [name for name in loses if name not in sensors]),
+        ("no longer checked", [name for name in loses if name in sensors]),
+        ("becomes observable", [name for name in gains if name not in sensors]),
+        ("becomes checked", [name for name in gains if name in sensors]),
+        ("not decided", unknown),
+        ("is zero", [name for name in analysis.modes[mode].zeros if name not in analysis.zeros]),
+    ]
+    return [(change, names) for change, names in groups if names]
+
+
+def _modes(analysis: Analysis, everything: bool) -> Iterator[Section]:
+    rows: list[tuple[object, ...]] = []
+    for name, mode in analysis.modes.items():
+        changes = mode_changes(analysis, name) or [("no class changes", [])]
+        for k, (change, names) in enumerate(changes):
+            first = (name + " (NOT VERIFIED)" * (not mode.ok), mode.redundancy) if k == 0 else ("", "")
+            rows.append((*first, change, listing(names, len(names) if everything else _NAMES_IN_A_MODE)))
+    if rows:
+        yield Heading("Modes, against the model as written (--mode NAME shows one in full)")
+        yield from clipped(("mode", "checks", "change", "variables"), rows, everything)
 
 
 def _equations(analysis: Analysis, everything: bool, equations: bool) -> Iterator[Section]:

@@ -9,9 +9,11 @@ from typing import TypeAlias
 from sdif.model.errors import printable
 from sdif.model.expression import Expr, Number, find, variables_in
 from sdif.model.fluids import is_props
+from sdif.model.modes import Mode
 from sdif.model.notation import expression_text, number_text
 from sdif.model.operators import FUNCTION, GUARDED_NAMES, PARAMETER, is_open
-from sdif.model.plant import Attributes, Candidate, Model, Sensor, node_balances
+from sdif.model.plant import Model
+from sdif.model.records import Attributes, Candidate, Sensor, node_balances
 from sdif.model.rounded import is_rounded
 from sdif.model.runtime import own_settings
 from sdif.output.sharing import named_parts
@@ -41,7 +43,7 @@ def to_eqn(model: Model, guesses: Mapping[str, float] | None = None, *, plain: b
     # New sensors.
     measured a
     """
-    if model.included or (plain and model.composed):
+    if model.included or model.mode or (plain and model.composed):
         model = replace(model, source="")
     if guesses:
         known = {model.resolve(name): Attributes(guess=float(value)) for name, value in guesses.items()}
@@ -90,6 +92,8 @@ class _Writer:
         self.model, self.sets = model, sets
         self.members: dict[str, None] = {}
         self.sides = [side for equation in model.equations for side in model.unfolded_sides(equation)]
+        self.used = set(variables_in(*self.sides))
+        self.sides += [side for mode in model.modes.values() for eq in mode.equations for side in (eq.left, eq.right)]
         self.sides += [side for assumption in model.assumptions for side in (assumption.larger, assumption.smaller)]
         self.open = find(self.sides, lambda name: is_open(name) and not is_props(name)) if sets else []
         self.taken = {node[0][1:] for node in self.open}
@@ -114,12 +118,17 @@ class _Writer:
         taken = {name.partition("[")[0] for name in (*model.variables, *self.taken)}
         parts, sides = named_parts([side for equation in written for side in model.unfolded_sides(equation)], taken)
         definitions = self._definitions() + [f"function {name}() = {self._text(part)}" for name, part in parts.items()]
+        named = {label for mode in model.modes.values() for label in mode.without}
         equations = [
-            ("" if re.match("line [0-9]", equation.label) else f"{spell(equation.label)}: ")
+            (
+                ""
+                if re.match("line [0-9]", equation.label) and equation.label not in named
+                else f"{spell(equation.label)}: "
+            )
             + f"{self._text(left)} = {self._text(right)}"
             for equation, left, right in zip(written, sides[::2], sides[1::2], strict=True)
         ]
-        idle = set(model.variables).difference(variables_in(*self.sides), (stream.name for stream in model.streams))
+        idle = set(model.variables).difference(self.used, (stream.name for stream in model.streams))
         if len(idle) == len(model.variables):  # A model needs an equation with a variable.
             equations[0] += f" + 0*{spell(model.variables[0])}"
         streams = [
@@ -159,7 +168,16 @@ class _Writer:
             *self.declarations("candidate", model.candidates),
             *self._statements("unmeasurable", [name for name in model.variables if name in model.unmeasurable], ""),
             *(f"require {need._replace(variable=spell(need.variable))}" for need in model.requirements),
+            *(line for mode in model.modes.values() for line in self._mode(mode)),
         ]
+
+    def _mode(self, mode: Mode) -> Iterator[str]:
+        name = self.spell(mode.name)
+        items = [f"without {self.spell(eq.label)}" for eq in self.model.equations if eq.label in mode.without]
+        items += [f"{self._text(equation.left)} = {self._text(equation.right)}" for equation in mode.equations]
+        yield f"mode {name}: {', '.join(items)}"
+        for need in mode.requirements:
+            yield f"require {need._replace(variable=self.spell(need.variable), mode=name)}"
 
     def _text(self, expr: Expr) -> str:
         return expression_text(expr, self.spell, _exact_text)

@@ -42,7 +42,7 @@ def pictures(review: Review, around: str | None = None) -> dict[str, str]:
 
 
 def _most_urgent(review: Review) -> str:
-    unmet = [check.variable for check in review.diagnosis.requirements if not check.met] if review.diagnosis else []
+    unmet = [check.variable for check in review.diagnosis.checks if not check.met] if review.diagnosis else []
     return (unmet or review.analysis.of_class("unobservable") or review.analysis.model.variables)[0]
 
 

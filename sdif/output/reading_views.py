@@ -48,7 +48,7 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
         rows = [
             _sample_row(row, result._sample(row, with_residuals=False)) for row in shown[: None if everything else 30]
         ]
-        yield Table(("row", "time", "chi-square", "limit", "test", "suspects", "dropped"), rows)
+        yield Table(("row", "time", "mode", "chi-square", "limit", "test", "suspects", "dropped"), rows)
         if len(shown) > len(rows):
             yield f"  ... and {len(shown) - len(rows):,} more that need attention; --all lists every row."
         if len(result.failed) > 1:
@@ -154,6 +154,7 @@ def _sample_row(row: int, sample: "Sample") -> tuple[object, ...]:
     return (
         row + 1,
         sample.time,
+        sample.mode,
         *numbers,
         _verdict(sample),
         _suspects_text(sample.suspects, bool(sample.dead)),
@@ -177,7 +178,8 @@ def _estimate_row(name: str, estimate: "Estimate", sample: "Sample") -> tuple[ob
 
 def _sample_view(result: "Reconciliation", row: int, everything: bool) -> Iterator[Section]:
     sample = result.sample(row)
-    yield Heading(f"Row {row + 1}{'' if sample.time is None else f' ({sample.time})'}: {_verdict(sample)}")
+    mode = f", in the mode {sample.mode}" if sample.mode else ""
+    yield Heading(f"Row {row + 1}{'' if sample.time is None else f' ({sample.time})'}{mode}: {_verdict(sample)}")
     if sample.passed is None:
         return
     if sample.critical is not None:

@@ -33,11 +33,11 @@ def diagnosis_view(diagnosis: "Diagnosis", everything: bool) -> Iterator[Section
     yield Heading(f"{model.name}: {diagnosis.summary}")
     yield "A variable of degree k is still known after any k sensors fail."
     yield Table(("degree", "variables"), list(Counter(degree_text(degree) for _, degree in ranked).items()))
-    if diagnosis.requirements:
+    if diagnosis.checks:
         yield Heading("Requirements")
         rows = [
             (c.requirement, "met" if c.met else "UNMET", c.reason)
-            for c in sorted(diagnosis.requirements, key=lambda c: c.met)
+            for c in sorted(diagnosis.checks, key=lambda c: c.met)
         ]
         yield from clipped(("require", "status", "why"), rows, everything)
     if diagnosis.faults:

@@ -10,7 +10,8 @@ from sdif.model.expression import Expr, signed_terms
 from sdif.model.fluids import forward_of
 from sdif.model.identities import SIGNED_POWER, odd_law, per_unit
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER, Quantity
-from sdif.model.plant import Equation, Model
+from sdif.model.plant import Model
+from sdif.model.records import Equation
 from sdif.symbolic.graph import Formula, FormulaKind, Graph, Weighted, parts_of
 
 Form: TypeAlias = dict[Formula, Formula]

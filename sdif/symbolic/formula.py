@@ -6,7 +6,7 @@ import symengine as se
 
 from sdif.model.expression import find
 from sdif.model.operators import is_switch
-from sdif.model.plant import Equation
+from sdif.model.records import Equation
 from sdif.symbolic.symbols import Symbolic, Symbols, replaced, text
 
 # In nodes: an equation that is solved for a variable, and one that the solution is put into.

@@ -16,7 +16,7 @@ from itertools import cycle
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from sdif.model.plant import Assumption
+from sdif.model.records import Assumption
 from sdif.numerics.arrays import Array
 from sdif.witness.descend import Descent, dependent_rows, descend
 from sdif.witness.effort import EFFORT

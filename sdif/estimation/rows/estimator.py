@@ -15,8 +15,9 @@ from sdif.estimation.solver.properties import has_true_values
 from sdif.model.errors import InputError, Problem, listing
 from sdif.model.expression import Expr, find, subtract
 from sdif.model.operators import is_open
-from sdif.model.plant import Attributes, Correlated, Equation, Model, Sensor
+from sdif.model.plant import Model
 from sdif.model.readings import Readings
+from sdif.model.records import Attributes, Correlated, Equation, Sensor
 from sdif.numerics.arrays import Array
 
 if TYPE_CHECKING:

@@ -16,7 +16,8 @@ from sdif.model.expression import Expr, Node, find, linear_form
 from sdif.model.fluids import TYPICAL, Spec, is_props, spec_of
 from sdif.model.notation import expression_text
 from sdif.model.operators import FUNCTION, Maths, Operands, Operator, Quantity, Sign, Slopes, is_function
-from sdif.model.plant import Assumption, Equation, Model
+from sdif.model.plant import Model
+from sdif.model.records import Assumption, Equation
 from sdif.numerics.arrays import Array
 
 _STEP = 1e-4  # Relative. Property packages solve to about 1e-10, so central differences keep six digits.

@@ -18,7 +18,8 @@ from sdif.estimation.statistics.pooled import Pooled
 from sdif.estimation.statistics.thresholds import failing_rows
 from sdif.model.errors import NoWitnessError
 from sdif.model.expression import add
-from sdif.model.plant import Attributes, Correlated, Model, fault_equation, node_balances
+from sdif.model.plant import Model
+from sdif.model.records import Attributes, Correlated, fault_equation, node_balances
 from sdif.numerics.arrays import Array
 
 MOST_VARIABLES = 500  # Past this, one row's refits take seconds.

@@ -1,6 +1,6 @@
 """All that `reconcile` does with rows of readings, in order: fit them, find dead meters, explain, and eliminate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sdif.estimation.rows.periods import best_turns
 from sdif.estimation.statistics.causes import MOST_VARIABLES, Causes, Explained
 from sdif.estimation.statistics.dead import dead_meters
 from sdif.estimation.statistics.eliminating import Bias, eliminated
+from sdif.estimation.statistics.joining import Findings
 from sdif.estimation.statistics.steady import Steady, has_means, steady_test
 from sdif.estimation.statistics.thresholds import failing_rows
 from sdif.model.errors import listing, rows_text
@@ -58,25 +59,35 @@ class Examination:
         """The test of all rows together."""
         return steady_test(self._y, self._sigmas, self._living, self._estimate, self.explained.causes)
 
-    def notes(self) -> Iterator[str]:
-        """Warnings and notes, each after its severity."""
+    @property
+    def findings(self) -> Findings:
+        return Findings(
+            self.readings, self.tested, self.final, self.biases, self.explained, self.steady, self.dead, self.idle
+        )
+
+    def notes(self, in_file: Sequence[int]) -> Iterator[str]:
+        """Warnings and notes, each after its severity. `in_file` has the number of each row in the whole table."""
         names, final = self.model.variables, self.final
+
+        def placed(rows: Iterable[int]) -> str:
+            return rows_text([in_file[row] for row in rows])
+
         if self.dead:
             meters = listing(list(dict.fromkeys(bias.sensor for found in self.dead.values() for bias in found)))
-            yield f"warning: taken as dead, and left out of the estimates: {meters}, in {rows_text(self.dead)}"
+            yield f"warning: taken as dead, and left out of the estimates: {meters}, in {placed(self.dead)}"
         if final.rivals:
             columns = {j for rivals in final.rivals.values() for rival in rivals for j in rival.elsewhere}
             yield (
-                f"warning: a second solution fits about as well in {rows_text(final.rivals)}, with other values of "
+                f"warning: a second solution fits about as well in {placed(final.rivals)}, with other values of "
                 f"{listing(self.model.names(columns))}{self._cause_of_rivals()}"
             )
         if final.unevaluated:
             outputs = {j for notes in final.unevaluated.values() for j in notes}
             j, why = next(iter(final.unevaluated[min(final.unevaluated)].items()))
-            rows = rows_text(final.unevaluated)
+            rows = placed(final.unevaluated)
             yield f"warning: no value of {listing(self.model.names(outputs))} in {rows}; for {names[j]}, {why}"
         if self.spared:
-            yield f"note: no sensor is dropped where a leak or a fault fits better: {rows_text(self.spared)}"
+            yield f"note: no sensor is dropped where a leak or a fault fits better: {placed(self.spared)}"
         if failing_rows(self._living, self.alpha) and not self.explained.causes.available:
             yield f"note: explanations have a limit of {MOST_VARIABLES} variables and nodes"
 

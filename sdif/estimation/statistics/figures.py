@@ -16,7 +16,8 @@ from sdif.estimation.statistics.covariance import Covariance, Variances, best_of
 from sdif.estimation.statistics.operating_point import OperatingPoint
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, listing
-from sdif.model.plant import Candidate, Model, Sensor, sensor_name
+from sdif.model.plant import Model
+from sdif.model.records import Candidate, Sensor, sensor_name
 
 WEAK_BIAS = 20  # Sigmas. A check as good as the sensor itself finds about 5.
 WEAK_SIGMA = 0.2  # Of the value: the 95 % interval then spans more than a factor of 2.

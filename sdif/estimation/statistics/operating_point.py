@@ -18,8 +18,9 @@ from sdif.estimation.solver.locating import locate
 from sdif.estimation.solver.structure import structure_of
 from sdif.estimation.statistics.covariance import Covariance, Meter
 from sdif.model.errors import InputError, Problem, counted, listing
-from sdif.model.plant import Attributes, Candidate, Model, Sensor
+from sdif.model.plant import Model
 from sdif.model.readings import Readings
+from sdif.model.records import Attributes, Candidate, Sensor
 from sdif.numerics.arrays import Array
 from sdif.witness.operating import operating_point
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from sdif.analyses.report import Review
 from sdif.model.flowsheet import Flowsheet
-from sdif.model.plant import Candidate, Model, Sensor
+from sdif.model.plant import Model
+from sdif.model.records import Candidate, Sensor
 from sdif.output.svg import COLOURS, INK, MARKS, label, safe, shortened
 
 RADIUS, PITCH, STOREY, PER_ROW = 17, 42, 50, 3

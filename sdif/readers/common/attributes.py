@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from sdif.model import limits
-from sdif.model.plant import Attributes, Candidate, Sensor
+from sdif.model.records import Attributes, Candidate, Sensor
 from sdif.readers.common.uncertainty import HALF_WIDTH
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from sdif.model import limits
 from sdif.model.errors import Problem, did_you_mean
-from sdif.model.plant import Stream
+from sdif.model.records import Stream
 
 _DIGITS = re.compile(r"\d+")
 _IDLE_UNDERSCORE = re.compile(r"(?<!\d)_|_(?!\d)")  # Between two numbers it matters: P12 is not p1_2.

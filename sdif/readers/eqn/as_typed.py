@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from sdif.model.plant import Equation
+from sdif.model.records import Equation
 from sdif.readers.eqn.definitions import is_definition
 from sdif.readers.eqn.grammar import grammar
 from sdif.readers.eqn.parser import Source

@@ -2,7 +2,8 @@
 
 from sdif.model import limits
 from sdif.model.errors import did_you_mean, listing
-from sdif.model.plant import Correlated, Model
+from sdif.model.plant import Model
+from sdif.model.records import Correlated
 from sdif.readers.eqn.declarations import Declarations
 from sdif.readers.eqn.statement import Indices, Mistake, Statement
 from sdif.readers.eqn.syntax import CorrelationStatement, Quoted, Reference

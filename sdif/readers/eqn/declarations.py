@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 from sdif.model import limits
 from sdif.model.errors import did_you_mean
-from sdif.model.plant import Attributes, Candidate, Model, Requirement, Sensor, all_together
+from sdif.model.plant import Model
+from sdif.model.records import Attributes, Candidate, Requirement, Sensor, all_together
 from sdif.readers.common.attributes import (
     ALLOWED,
     TEXTS,
@@ -17,6 +18,7 @@ from sdif.readers.common.attributes import (
     record_of,
 )
 from sdif.readers.eqn.indexing import Declared
+from sdif.readers.eqn.modes import Modes
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
 from sdif.readers.eqn.statement import Indices, Mistake, Statement
@@ -203,7 +205,7 @@ class Declarations:
             if len(self.constants) > limits.CONSTANTS:
                 raise Mistake(f"this is past the limit of {limits.CONSTANTS} constants", at)
 
-    def require(self, syntax: RequireStatement, st: Statement) -> None:
+    def require(self, syntax: RequireStatement, st: Statement, modes: Modes) -> None:
         """Read a `require` statement."""
         kind = st.tokens[syntax.kind]
         if kind not in _DEGREES:
@@ -216,8 +218,9 @@ class Declarations:
         if syntax.after and (kind, *ending) != ("sigma", "after", "1"):
             raise Mistake("only 'after 1' can stand here, as in: require sigma 2% F after 1", syntax.after)
         wanted = self._limit(kind, syntax, st) if kind in _LIMITED else self._degree(kind, syntax, st)
-        for name, _, _ in self.known(syntax.references, syntax.loops, st):
-            self.requirements[wanted._replace(variable=name)] = None
+        for name, indices, _ in self.known(syntax.references, syntax.loops, st):
+            for mode in modes.named_in(syntax.modes, st, indices):
+                self.requirements[wanted._replace(variable=name, mode=mode)] = None
 
     def _limit(self, kind: str, syntax: RequireStatement, st: Statement) -> Requirement:
         limit = 0 if syntax.number is None else self.scope.expression(Numeral(syntax.number), st, {})
@@ -261,7 +264,7 @@ class Declarations:
                 name: record_of(Attributes, _values(given)) for name, given in self.declared["variable"].items()
             },
             unmeasurable=frozenset(self.declared["unmeasurable"]),
-            requirements=tuple(self.requirements),
+            requirements=tuple(need for need in self.requirements if not need.mode),
             faults=tuple(self.faults),
             constants=tuple(self.constants),
         )

@@ -13,7 +13,8 @@ OPENERS = {
     "measured": 'measured F, V with sigma = 2%, tag = "FI-101"',
     "candidate": "candidate L, P with cost = 4",
     "unmeasurable": "unmeasurable Q, W",
-    "require": "require observable L, Q (or: require degree 1 V)",
+    "require": "require observable L, Q (or: require degree 1 V in every mode)",
+    "mode": "mode cleaning: off E2, without shut, Q = 0",
     "assume": "assume T_hot > T_cold",
     "fault": "fault leak, fouling",
     "constant": "constant k0, E",
@@ -76,7 +77,8 @@ def settle_keywords(kinds: tuple[str, ...]) -> list[str]:
 
 def _opening(kinds: tuple[str, ...], plain: list[str]) -> str:
     """The kind of the first token."""
-    first = kinds[0]
+    # A model may have a kind of unit that is called `mode`.
+    first = "NAME" if kinds[0] == "MODE" and "ARROW" in kinds else kinds[0]
     if kinds == ("END",) or (first.lower() in OPENERS and plain[1] in ("NAME", "STRING")):
         return first
     if first == "ASSUME" and "COMPARE" in kinds and "EQUAL" not in kinds:
@@ -117,5 +119,7 @@ def _role_of_name(kinds: tuple[str, ...], plain: list[str], i: int, in_call: boo
     before, after = plain[i - 1], plain[i + 1]
     if in_call and after == "EQUAL" and before in ("LPAR", "COMMA"):
         return "KEY"
+    if plain[0] == "MODE" and before in ("COLON", "COMMA") and after == "NAME" and "FOR" not in plain[:i]:
+        return "VERB"
     begins_port = plain[0] == "UNIT" and before in ("COLON", "ARROW", "COMMA")
     return "MANY" if begins_port and after == "NAME" and kinds[i + 1] != "WITH" else "NAME"

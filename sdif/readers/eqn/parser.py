@@ -140,7 +140,7 @@ def _goes_on(tokens: list[str], last: str) -> bool:
     if last == "WITH":
         return (
             len(tokens) > 2
-            and (tokens[0] in OPENERS or "->" in tokens)
+            and ((tokens[0] in OPENERS and tokens[0] != "mode") or "->" in tokens)
             and tokens[-2] not in (",", "=", "->", "+", "-", "*", "/")
         )
     return last in GOES_ON

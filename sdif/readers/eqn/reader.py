@@ -7,14 +7,8 @@ from dataclasses import replace
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean
 from sdif.model.expression import Expr, Node, shared, subtract, variables_in
-from sdif.model.plant import (
-    Assumption,
-    Equation,
-    Model,
-    Stream,
-    fault_equation,
-    node_balances,
-)
+from sdif.model.plant import Model
+from sdif.model.records import Assumption, Equation, Stream, fault_equation, node_balances
 from sdif.model.rounded import constants_in
 from sdif.model.runtime import own_settings, progress
 from sdif.readers.common.text import clean
@@ -25,6 +19,7 @@ from sdif.readers.eqn.declarations import Declarations
 from sdif.readers.eqn.definitions import is_definition, without_overridden
 from sdif.readers.eqn.identities import Identities
 from sdif.readers.eqn.includes import Includes
+from sdif.readers.eqn.modes import Modes
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
 from sdif.readers.eqn.statement import Indices, Mistake, Record, Statement, of_kind
@@ -37,6 +32,7 @@ from sdif.readers.eqn.syntax import (
     Inequality,
     InstanceStatement,
     MarkingStatement,
+    ModeStatement,
     RequireStatement,
     StreamStatement,
     TitleStatement,
@@ -145,9 +141,16 @@ class _Reader:
         declared = Declarations(self.source, self.scope, self.variables, whole)
         self._read(sorted(self._of(DeclarationStatement), key=lambda pair: pair[1].default), declared.declaration)
         self._read([(marking, st) for marking, st in markings if st.tokens[0] != "standalone"], declared.marking)
-        self._read(self._of(RequireStatement), declared.require)
         self._fault_equations(declared.faults)
-        model = declared.added_to(self._assemble())
+        model = replace(self._assemble(), faults=tuple(declared.faults))
+        modes = Modes(model, self.scope, self.templates.instances)
+        # After a mistake in an equation, its label and its variables would be missed, here and in requirements.
+        stated_modes = self._of(ModeStatement)
+        if stated_modes and not whole:
+            self._stop_on_errors()
+        self._read(stated_modes, modes.read)
+        self._read(self._of(RequireStatement), lambda syntax, st: declared.require(syntax, st, modes))
+        model = replace(declared.added_to(model), modes=modes.found(list(declared.requirements)))
         for table in self.includes.tables:
             from sdif.readers.streams.table import with_table
 

@@ -192,6 +192,27 @@ class SettingItem(NamedTuple):
     value: Node | None
 
 
+class InModes(NamedTuple):
+    """`in summer, winter`. In `in every mode`, the `last` word follows the one reference."""
+
+    references: Sequence[Reference]
+    last: Position | None
+
+
+class ModeEquation(NamedTuple):
+    """`F[b] = 0`, in a mode."""
+
+    left: Node
+    right: Node
+
+
+class ModeChange(NamedTuple):
+    """`without shut` or `off E2`."""
+
+    verb: Position
+    target: Reference
+
+
 class TitleStatement(NamedTuple):
     """`title "My plant"`."""
 
@@ -262,7 +283,7 @@ class DeclarationStatement(NamedTuple):
 
 
 class RequireStatement(NamedTuple):
-    """`require sigma 2% F after 1`."""
+    """`require sigma 2% F after 1 in summer`."""
 
     kind: Position
     number: Position | None
@@ -270,6 +291,20 @@ class RequireStatement(NamedTuple):
     references: Sequence[Reference]
     after: Position | None
     failures: Position | None
+    early_loops: Sequence[Loop]
+    modes: InModes | None
+    late_loops: Sequence[Loop]
+
+    @property
+    def loops(self) -> Sequence[Loop]:
+        return (*self.early_loops, *self.late_loops)
+
+
+class ModeStatement(NamedTuple):
+    """`mode cleaning: off E2, without shut, Q = 0`."""
+
+    name: Reference
+    items: Sequence[ModeEquation | ModeChange]
     loops: Sequence[Loop]
 
 
@@ -359,6 +394,7 @@ StatementSyntax: TypeAlias = (
     | StreamStatement
     | DeclarationStatement
     | RequireStatement
+    | ModeStatement
     | MarkingStatement
     | CorrelationStatement
     | AssumeStatement

@@ -27,6 +27,7 @@ from sdif.readers.eqn.syntax import (
     EquationStatement,
     FunctionStatement,
     InstanceStatement,
+    ModeStatement,
     NeedsStatement,
     Node,
     OwnStatement,
@@ -42,7 +43,15 @@ from sdif.readers.eqn.syntax import (
 
 STREAMS = "Streams"
 _STREAM_VARIABLES = ("F", "x", "T", "P", "H")
-_OUTSIDE = (SetStatement, ParamStatement, FunctionStatement, TitleStatement, StreamStatement, UnitStatement)
+_OUTSIDE = (
+    SetStatement,
+    ParamStatement,
+    FunctionStatement,
+    TitleStatement,
+    StreamStatement,
+    UnitStatement,
+    ModeStatement,
+)
 _INSIDE = (OwnStatement, NeedsStatement, EndStatement)
 _INLETS, _OUTLETS = 0, 1  # The sides of a unit.
 _PARTS = ("balance", "passage", "stages")  # Of the library's units, and not meant for flowsheets.

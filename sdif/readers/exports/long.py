@@ -58,6 +58,7 @@ class Long:
             )
             series.qualities = [field.column for field in fields if field.role is Role.QUALITY]
             series.sigma = sigma.column if sigma else None
+            series.mode_column = next((field.index for field in fields if field.role is Role.MODE), None)
             self.block.series.append(series)
         self._account(fields, rows)
         return self.block
@@ -69,6 +70,8 @@ class Long:
             field = _Field(c, heading, sheet.content(c, self.rows), role_of(heading))
             if c == self.tags:
                 field.role = Role.SENSOR
+            elif sheet.heads_modes(heading):
+                field.role = Role.MODE
             elif field.role is Role.SENSOR or (not field.content and field.role is not Role.VALUE):
                 field.role = Role.NOTE
             elif field.role is None or (field.role is Role.TIME and key_of(heading) == "sample"):

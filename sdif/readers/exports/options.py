@@ -32,7 +32,7 @@ class Stated:
                 try:
                     model.resolve(re.sub(r"#\d+$", "", role))
                 except InputError:
-                    roles_text = "time, sensor, value, quality, unit, sigma, statistic, note or sample"
+                    roles_text = "time, sensor, value, quality, unit, sigma, mode, statistic, note or sample"
                     hint = did_you_mean(role, [*Role, *model.sensors])
                     raise InputError(f"'{role}' is neither a sensor nor a role ({roles_text}){hint}") from None
 

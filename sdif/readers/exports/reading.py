@@ -11,6 +11,7 @@ from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Model, name_of
 from sdif.model.readings import Readings
 from sdif.readers.exports.layout import blocks_of, sensors_named
+from sdif.readers.exports.modes import ModeCells
 from sdif.readers.exports.names import Names
 from sdif.readers.exports.options import ReadingOptions, Stated
 from sdif.readers.exports.samples import Samples
@@ -96,7 +97,9 @@ class _Reader:
                 "there are no readings below this row", next((s.place[0] for s in every if s.grid is grid), 0)
             )
         values, stamps = CellValues(self.model, blocks, self.options), self._stamps(blocks)
-        samples = Samples(blocks, {series: values.read(series) for series in every}, stamps, self.span)
+        samples = Samples(
+            blocks, {series: values.read(series) for series in every}, stamps, self.span, ModeCells(self.model)
+        )
         sensors, times, numbers, sigmas = samples.table()
         notes = [*self._sheet_notes(chosen), *values.notes, *samples.notes, *self._unread(sensors)]
         return Readings(
@@ -109,6 +112,7 @@ class _Reader:
             [stamp.key if isinstance(stamp.key, datetime) and not stamp.doubtful else None for stamp in times],
             tuple(dict.fromkeys(part for block in blocks for part in block.parts)),
             tuple(block.shape for block in blocks),
+            samples.modes,
         )
 
     def _sheet_notes(self, chosen: list[_Read]) -> list[str]:

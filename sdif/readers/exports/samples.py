@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from sdif.model import limits
 from sdif.model.errors import counted, listing
-from sdif.model.plant import sensor_name
+from sdif.model.records import sensor_name
+from sdif.readers.exports.modes import ModeCells
 from sdif.readers.exports.sheet import Series, SheetBlock, TimeColumns
 from sdif.readers.exports.stamps import Stamps
 from sdif.readers.exports.times import Key, Stamp, instant
@@ -22,7 +23,8 @@ from sdif.readers.tables.grid import TOO_LARGE, text_of
 _CLOCK_CHANGE = range(4)  # The hours in which clocks are put back.
 _ORIGIN = datetime(2001, 1, 1)  # A Monday, so that intervals of seven days are weeks.
 
-_Slot: TypeAlias = tuple[int, Key, int]  # The block, if times mean nothing beyond it; the time; which time it is met.
+# The block, if times mean nothing beyond it; the time; which time it is met; and for an interval, the mode.
+_Slot: TypeAlias = tuple[int, Key, int, str]
 
 
 class _Entries(NamedTuple):
@@ -33,12 +35,18 @@ class _Entries(NamedTuple):
 
 
 class Samples:
-    """Readings of one time share a row. With a `span`, those of one interval are averaged."""
+    """Readings of one time share a row. With a `span`, those of one interval and one mode are averaged."""
 
     def __init__(
-        self, blocks: Sequence[SheetBlock], read: Mapping[Series, Read], stamps: Stamps, span: timedelta | None
+        self,
+        blocks: Sequence[SheetBlock],
+        read: Mapping[Series, Read],
+        stamps: Stamps,
+        span: timedelta | None,
+        modes: ModeCells,
     ) -> None:
-        self.read, self.stamps, self.span = read, stamps, span
+        self.read, self.stamps, self.span, self._mode_cells = read, stamps, span, modes
+        self._modes: dict[int, str] = {}
         self.series = [series for block in blocks for series in block.series if series.rows]
         self.notes: list[str] = []
         self.times: list[Stamp] = []
@@ -53,7 +61,7 @@ class Samples:
         self._block = {series: k for k, block in enumerate(blocks) for series in block.series}
         for clock, series in {series.clock: series for series in self.series if series.listed}.items():
             for row in clock.rows:  # So that the samples keep the order of the file.
-                self._row(*self._stamp(series, row), 0)
+                self._first_row(series, row)
         self._entries = [entries for series in self.series for entries in self._entries_of(series)]
         self._check_repeats()
 
@@ -77,17 +85,34 @@ class Samples:
         cause = "this row has none" if stamp.label is None else f"'{text_of(stamp.label)[:40]}' is none"
         raise series.grid.error(f"--every needs times, but {cause}", row, column)
 
-    def _row(self, scope: int, stamp: Stamp, turn: int) -> int:
-        row = self._slots.setdefault((scope, stamp.key, turn), len(self._slots))
+    def _row(self, scope: int, stamp: Stamp, turn: int, mode: str = "") -> int:
+        row = self._slots.setdefault((scope, stamp.key, turn, mode), len(self._slots))
         if row == len(self.times):
             self.times.append(stamp)
         return row
+
+    def _first_row(self, series: Series, row: int) -> int:
+        if not self.span:
+            return self._row(*self._stamp(series, row), 0)
+        return self._in_mode(self._row(*self._stamp(series, row), 0, self._mode_cells.of(series, row)), series, row)
+
+    def _in_mode(self, sample: int, series: Series, row: int) -> int:
+        """Take note of the mode of the sample that a row of the file belongs to, and return the sample."""
+        if (mode := self._mode_cells.of(series, row)) and self._modes.setdefault(sample, mode) != mode:
+            message = f"this time has the two modes '{self._modes[sample]}' and '{mode}'"
+            raise series.grid.error(message, row, series.mode_column)
+        return sample
+
+    @property
+    def modes(self) -> list[str]:
+        """The mode of each row of `table`; empty if no column names any."""
+        return [self._modes.get(sample, "") for sample in self._order()] if self._modes else []
 
     def _entries_of(self, series: Series) -> list[_Entries]:
         values, sigmas = self.read[series]
         if self.span:
             self._check_midnight(series)
-            return [_Entries(series.name, [self._row(*self._stamp(series, r), 0) for r in series.rows], values, sigmas)]
+            return [_Entries(series.name, [self._first_row(series, r) for r in series.rows], values, sigmas)]
         if series.listed:
             return self._listed(series)
         # The sensors of a block that stand in no other share their rows, which are worked out once.
@@ -102,7 +127,7 @@ class Samples:
         turn = self._numbers[key] = self._numbers.get(key, -1) + 1
         if turn and isinstance(stamp.key, datetime | timedelta):
             self._repeated[text_of(stamp.label)] = None
-        return self._row(scope, stamp, turn)
+        return self._in_mode(self._row(scope, stamp, turn), series, row)
 
     def _listed(self, series: Series) -> list[_Entries]:
         """A second reading at one time is a second meter's, a copy, or in the hour in which the clocks went back."""
@@ -121,7 +146,7 @@ class Samples:
                 changed = isinstance(stamp.key, datetime) and not stamp.key.tzinfo and stamp.key.hour in _CLOCK_CHANGE
                 if (
                     changed
-                    and (name, self._slots.get((scope, stamp.key, 1), -1)) not in self._held
+                    and (name, self._slots.get((scope, stamp.key, 1, ""), -1)) not in self._held
                     and self._is_clock_change(stamp)
                 ):
                     row = self._row(scope, stamp, 1)
@@ -135,7 +160,7 @@ class Samples:
                     raise series.grid.error(f"{message}; --every averages them", r, series.column)
             self._held[name, row] = value
             rows, kept = found.setdefault(name, ([], []))
-            rows.append(row)
+            rows.append(self._in_mode(row, series, r))
             kept.append(k)
         return [
             _Entries(name, rows, values[kept], None if sigmas is None else sigmas[kept])
@@ -192,7 +217,7 @@ class Samples:
         moments = [instant(key) for key in keys if isinstance(key, datetime)]
         if len(moments) < len(keys) or (not self.span and moments == sorted(moments, reverse=True)):
             return given
-        turns = [turn for _, _, turn in self._slots]
+        turns = [turn for _, _, turn, _ in self._slots]
         # The second pass through a repeated hour comes after the whole of the first.
         return sorted(
             given, key=lambda k: (moments[k].replace(minute=0, second=0, microsecond=0), turns[k], moments[k])

@@ -10,14 +10,14 @@ from itertools import compress
 from typing import NamedTuple
 
 from sdif.model.errors import InputError, listing
-from sdif.model.plant import sensor_name
 from sdif.model.readings import Part
+from sdif.model.records import sensor_name
 from sdif.readers.common import unit_conversion
 from sdif.readers.exports.names import Mention, Names
 from sdif.readers.exports.options import Stated
 from sdif.readers.exports.times import written
 from sdif.readers.exports.words import Role, role_of
-from sdif.readers.tables.grid import Cell, Grid, Unsaved, text_of
+from sdif.readers.tables.grid import Cell, Grid, Unsaved, key_of, text_of
 from sdif.readers.tables.numbers import number_parts
 
 _LETTER = re.compile(r"[^\W\d](?<!\d{4}-\d\d-\d\dT)")  # The T of a timestamp would make every row worth a look.
@@ -100,6 +100,7 @@ class Series:
     sigma: Column | None = None
     sigma_row: int | None = None
     listed: bool = False
+    mode_column: int | None = None
 
     @property
     def grid(self) -> Grid:
@@ -134,6 +135,10 @@ class Sheet:
     def text(self, row: int, column: int | None) -> str:
         """The cell as text."""
         return text_of(self.grid.cell(row, column))
+
+    def heads_modes(self, heading: str) -> bool:
+        """Whether a column with this heading, which names no sensor, gives each row's operating mode."""
+        return bool(self.names.model.declared_modes) and key_of(heading) in ("mode", "operatingmode")
 
     def heading(self, row: int | None, column: int) -> str:
         """The cell above a column, or what the user has stated in its place."""

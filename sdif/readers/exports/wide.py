@@ -93,6 +93,8 @@ class Wide:
 
     def _role(self, field: _Field, fields: list[_Field]) -> Role:
         said, own = role_of(field.aspect), field.named_in == field.index
+        if not own and self.sheet.heads_modes(field.heading):
+            return Role.MODE
         if role_of(field.heading) in (Role.NOTE, Role.STATISTIC) and not own and not field.aspect:
             return Role.UNUSED
         if (
@@ -195,6 +197,7 @@ class Wide:
             taken[variable, free[0]] += 1
             mention = field.owner._replace(meters=(free[0],))
             series = Series(mention, (self.header, field.named_in), clock, lines.samples, field.index)
+            series.mode_column = next((other.index for other in fields if other.role is Role.MODE), None)
             self._attach(series, field, about, fields, lines)
             self.block.series.append(series)
         self.block.notes += lines.notes
@@ -247,7 +250,7 @@ class Wide:
         users: dict[int, list[Series]] = {}
         for series in self.block.series:
             sigma = series.sigma.at if series.sigma and series.sigma_row is None else None
-            for c in (series.column, series.unit_column, sigma, *(quality.at for quality in series.qualities)):
+            for c in (series.column, series.unit_column, series.mode_column, sigma, *(q.at for q in series.qualities)):
                 if c is not None:
                     users.setdefault(c, []).append(series)
         return users
@@ -264,7 +267,8 @@ class Wide:
             role = field.role if own or field.role in (Role.TIME, Role.STATISTIC) else Role.UNUSED
             if field.content or field.heading:
                 unit = own[0].unit if role is Role.VALUE else ""
-                parts.append(self.sheet.column_part(field.index, text, role, listing([s.name for s in own], 3), unit))
+                sensors = "" if role is Role.MODE else listing([series.name for series in own], 3)
+                parts.append(self.sheet.column_part(field.index, text, role, sensors, unit))
             if role is Role.STATISTIC:
                 statistics.append(repr(text[:40]))
             elif role is Role.UNUSED and (field.content or (field.heading and not field.owner)):

@@ -20,6 +20,7 @@ class Role(StrEnum):
     SIGMA = "sigma"
     STATISTIC = "statistic"
     NOTE = "note"
+    MODE = "mode"
     SAMPLE = "sample"  # A row of readings.
     UNUSED = "not used"
 

@@ -10,7 +10,8 @@ from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean, listing
 from sdif.model.expression import BadConstant, Expr
 from sdif.model.operators import is_open
-from sdif.model.plant import Assumption, Attributes, Equation, Model, Sensor
+from sdif.model.plant import Model
+from sdif.model.records import Assumption, Attributes, Equation, Sensor
 from sdif.model.rounded import constants_in
 from sdif.model.runtime import own_settings
 from sdif.readers.pyomo.arcs import flowsheet_from

@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeVar
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean, listing
-from sdif.model.plant import Attributes, Candidate, Model, Requirement, Sensor, Stream, node_balances
+from sdif.model.plant import Model
+from sdif.model.records import Attributes, Candidate, Requirement, Sensor, Stream, node_balances
 from sdif.readers.common.attributes import AttributeValue, bounds_cross, check_attribute, record_of
 from sdif.readers.common.dimensions import mixed_units, stated_units
 from sdif.readers.common.typos import dead_ends

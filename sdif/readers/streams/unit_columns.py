@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sdif.model.errors import Problem, listing
 from sdif.model.flowsheet import Flowsheet, Unit
-from sdif.model.plant import Stream
+from sdif.model.records import Stream
 from sdif.readers.tables.grid import Cell, Grid, key_of, text_of
 from sdif.resources import LEVELS
 
