@@ -1,17 +1,26 @@
 """`sdif analyse`: the class of each variable."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple, cast, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 from sdif.algebra.arithmetic import Floating
 from sdif.analyses.precision import assess
 from sdif.engine.corrected import Artefact, without_search
 from sdif.engine.engine import Engine, classes, with_notes
 from sdif.engine.result import JsonObject, Result, plain, plain_fields, warnings_with_modes
-from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, beside_witness, run_tree, second_opinion
+from sdif.engine.tree import (
+    MAX_DEPTH,
+    MAX_SIZE,
+    Opinion,
+    Trees,
+    beside_witness,
+    by_tree,
+    second_opinion,
+    with_substitution,
+)
 from sdif.model.errors import InputError, NoWitnessError, did_you_mean, listing
 from sdif.model.notation import sum_text
 from sdif.model.plant import Model
@@ -21,11 +30,9 @@ from sdif.network.graph import Balance, GraphMotions
 from sdif.network.recognise import Network, Obstacle, recognise
 from sdif.structure.verdicts import Verdicts
 
-if TYPE_CHECKING:
-    from sdif.symbolic.classes import TreeVerdicts
-
-Method = Literal["auto", "symbolic", "cycles", "structural"]
+Method = Literal["auto", "symbolic", "tree", "cycles", "structural"]
 CLASSES = ("redundant", "nonredundant", "observable", "unobservable", "unknown")
+_NO_TREES = Trees()
 WITNESS_NOTE = "These values are not the plant's. They are one solution of the equations, drawn at random."
 
 
@@ -78,6 +85,7 @@ class Analysis(Result):
     zeros: Mapping[str, str] = field(default_factory=dict)
     artefacts: tuple[Artefact, ...] = ()
     modes: Mapping[str, "Analysis"] = field(default_factory=dict)
+    trees: Trees = _NO_TREES
 
     def __getitem__(self, variable: object) -> Verdict:
         return self._lookup(self.variables, variable)
@@ -158,6 +166,7 @@ class Analysis(Result):
             "witness": self.witness,
             "zeros": dict(self.zeros),
             "artefacts": plain(self.artefacts),
+            "trees": plain(self.trees),
             "modes": {name: mode._fields() | plain_fields(self.changes_in(name)) for name, mode in self.modes.items()},
         }
         if self._graph:
@@ -206,7 +215,7 @@ def analyse(
     """
     if method not in get_args(Method):
         raise InputError(f"'{method}' is not a method{did_you_mean(method, get_args(Method))}")
-    if witness and method in ("structural", "symbolic"):
+    if witness and method in ("structural", "symbolic", "tree"):
         raise InputError(f"the {method} method uses no witness")
     if method == "cycles":
         _network(model)
@@ -214,8 +223,8 @@ def analyse(
     def of(plant: Model) -> Analysis:
         if method == "structural":
             return _structural(plant)
-        if method == "symbolic":
-            return symbolic(plant, seed, max_depth, max_size, exact)[0]
+        if method in ("symbolic", "tree"):
+            return Symbolic(plant, max_depth, max_size, exact).analysis(None if method == "tree" else seed)
         engine = Engine(plant, seed, thorough, exact, time_limit)
         analysis = classify(plant, engine, max_depth, max_size)
         if plant is not model:
@@ -271,7 +280,7 @@ def classify(model: Model, engine: Engine, max_depth: int = MAX_DEPTH, max_size:
 
 def classify_with_tree(
     model: Model, engine: Engine, max_depth: int = MAX_DEPTH, max_size: int = MAX_SIZE
-) -> tuple[Analysis, "TreeVerdicts | None"]:
+) -> tuple[Analysis, Opinion | None]:
     """A linear model has no tree."""
     solved = engine.solved
     plant = solved.model if solved.model.sensors is model.sensors else replace(solved.model, sensors=model.sensors)
@@ -279,19 +288,21 @@ def classify_with_tree(
     try:
         found = engine.classify(model.counts)
     except NoWitnessError:
-        tree = run_tree(plant, engine.seed, max_depth, max_size)
+        opinion = with_substitution(by_tree(plant, max_depth, max_size), engine.seed)
         witness = {"found": 0, "unclosed": list(solved.unclosed)}
-        return _analysis(model, engine.warnings, "sdif", _of_tree(model, tree), tree.verdicts, witness), tree
+        analysis = _analysis(model, engine.warnings, "sdif", _of_opinion(model, opinion), opinion.verdicts, witness)
+        return replace(analysis, trees=opinion.trees), opinion
     kinds = classes(model, found[0])
     shared = {kind: Verdict(kind, engine.kind) for kind in CLASSES}
     variables = [shared[kind] for kind in kinds]
     beside = beside_witness(plant, found[0], engine.seed, max_depth, max_size) if engine.kind == "witness" else None
     if beside:
-        for j, by_tree in second_opinion(plant, beside).items():
-            if by_tree == kinds[j]:
-                variables[j] = Verdict(by_tree, "tree+witness")
+        for j, (kind, evidence) in second_opinion(plant, beside).items():
+            if kind == kinds[j]:
+                variables[j] = Verdict(kind, f"{evidence}+witness")
             else:
-                variables[j] = Verdict(kinds[j], "witness", note=f"overrules the tree, which says {by_tree}")
+                who = "the tree" if evidence == "tree" else evidence
+                variables[j] = Verdict(kinds[j], "witness", note=f"overrules {who}, which says {kind}")
     how = {j: "proved" if proved else "tested" for j, proved in zeros.items()}
     for j in zeros:
         variables[j] = variables[j]._replace(note="; ".join(filter(None, (f"zero ({how[j]})", variables[j].note))))
@@ -306,9 +317,8 @@ def classify_with_tree(
     graph = engine.regimes[0] if isinstance(engine.regimes[0], GraphMotions) else None
     facts = _witness_facts(engine) if engine.kind == "witness" else None
     analysis = _analysis(model, engine.warnings, "cycles" if graph else "sdif", variables, found[0], facts, graph)
-    return replace(
-        analysis, zeros={model.variables[j]: how[j] for j in zeros}, artefacts=tuple(engine.artefacts)
-    ), beside
+    analysis = replace(analysis, zeros={model.variables[j]: how[j] for j in zeros}, artefacts=tuple(engine.artefacts))
+    return replace(analysis, trees=beside.trees) if beside else analysis, beside
 
 
 def _witness_facts(engine: Engine) -> dict[str, object]:
@@ -322,44 +332,57 @@ def _witness_facts(engine: Engine) -> dict[str, object]:
     }
 
 
-def _unverified(model: Model, verdicts: Verdicts, unknown: Collection[int], evidence: str) -> list[Verdict]:
+def _unverified(model: Model, j: int, kind: str, evidence: str, note: str = "") -> Verdict:
     """Two sensors on one variable check each other whatever the equations are; nothing else is certain."""
-    return [
-        Verdict(kind, "sensors") if model.counts.get(j, 0) > 1 else Verdict(kind, evidence, False)
-        for j, kind in enumerate(classes(model, verdicts, unknown))
-    ]
+    return Verdict(kind, "sensors") if model.counts.get(j, 0) > 1 else Verdict(kind, evidence, False, note)
 
 
 def _structural(model: Model) -> Analysis:
     from sdif.structure.partition import structural_verdicts
 
     verdicts = structural_verdicts(model.occurrence, len(model.variables), model.counts)
-    variables = _unverified(model, verdicts, (), "structure")
+    variables = [_unverified(model, j, kind, "structure") for j, kind in enumerate(classes(model, verdicts))]
     return _analysis(model, tuple(map(str, model.warnings)), "structural", variables, verdicts)
 
 
-def _of_tree(model: Model, tree: "TreeVerdicts") -> list[Verdict]:
-    variables = _unverified(model, tree.verdicts, tree.unknown, "tree")
-    for j in tree.switched:
-        if variables[j].kind == "unknown":
-            variables[j] = variables[j]._replace(note="it depends on the side of a switch")
+def _of_opinion(model: Model, opinion: Opinion) -> list[Verdict]:
+    variables = []
+    for j, kind in enumerate(opinion.kinds):
+        source, second = opinion.source(j), opinion.substitution
+        confirmed = second is not None and second.kinds[j] == kind and j not in second.presumed
+        note = "it depends on the side of a switch" * (j in source.switched)
+        note = note or "it takes a block to be regular" * (j in source.presumed and not confirmed)
+        variables.append(_unverified(model, j, kind, opinion.evidence(j), note))
     return variables
 
 
-def symbolic(model: Model, seed: int, depth: int, size: int, exact: bool) -> tuple[Analysis, "TreeVerdicts"]:
-    """The classes by the zero-check tree alone, within its limits of `depth` and `size`, and that tree."""
-    from sdif.engine.consistency import examine
-    from sdif.engine.solved import linear_forms
+class Symbolic:
+    """The methods that need no solution, within the tree's limits of `depth` and `size`. They share one tree."""
 
-    plant, artefacts = (model, []) if exact else without_search(model)
-    examine(plant)
-    tree = run_tree(plant, seed, depth, size)
-    variables = _of_tree(model, tree)
-    # On a linear model the tree is exact elimination, and assumes nothing.
-    if linear_forms(plant):
-        variables = [verdict._replace(verified=verdict.kind != "unknown") for verdict in variables]
-    warnings = with_notes(model, [artefact.warning for artefact in artefacts])
-    return replace(_analysis(model, warnings, "symbolic", variables, tree.verdicts), artefacts=tuple(artefacts)), tree
+    def __init__(self, model: Model, depth: int, size: int, exact: bool) -> None:
+        from sdif.engine.consistency import examine
+
+        self.model = model
+        self.plant, self.artefacts = (model, []) if exact else without_search(model)
+        examine(self.plant)
+        self._opinions: dict[int | None, Opinion] = {None: by_tree(self.plant, depth, size)}
+
+    def opinion(self, seed: int | None) -> Opinion:
+        """With no seed, that of the tree alone."""
+        if seed is not None and seed not in self._opinions:
+            self._opinions[seed] = with_substitution(self._opinions[None], seed)
+        return self._opinions[seed]
+
+    def analysis(self, seed: int | None) -> Analysis:
+        """With no seed, by the tree alone."""
+        model, opinion = self.model, self.opinion(seed)
+        variables = _of_opinion(model, opinion)
+        # On a linear model the method is exact elimination, and assumes nothing.
+        if opinion.tree.sides[0].judge.linear:
+            variables = [verdict._replace(verified=verdict.kind != "unknown") for verdict in variables]
+        warnings = with_notes(model, [artefact.warning for artefact in self.artefacts])
+        analysis = _analysis(model, warnings, "tree" if seed is None else "symbolic", variables, opinion.verdicts)
+        return replace(analysis, artefacts=tuple(self.artefacts), trees=opinion.trees)
 
 
 def _analysis(

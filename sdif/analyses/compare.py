@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sdif.analyses.analyse import Analysis, Verdict, analyse, classify, symbolic
+from sdif.analyses.analyse import Analysis, Symbolic, Verdict, analyse, classify
 from sdif.engine import assumptions
 from sdif.engine.engine import Engine, classes
 from sdif.engine.literal import artefact_behind, literal_classes
@@ -26,9 +26,10 @@ class Disagreement(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
-    """`analyses` has structural, symbolic, cycles (for a network), exact (if there are artefacts) and default.
+    """`analyses` has structural, tree, symbolic, cycles (for a network), exact (if there are artefacts) and default.
 
-    Where the symbolic method decides otherwise than the default, `assumptions` has the paper's assumption that failed.
+    Where the tree or the symbolic method decides otherwise than the default, `assumptions` has the paper's assumption
+    that failed. What the tree alone leaves unknown is no disagreement.
     """
 
     analyses: Mapping[str, Analysis]
@@ -50,9 +51,13 @@ class Comparison(Result):
 
     def to_records(self) -> list[JsonObject]:
         return [
-            {"variable": name, **self[name], "agree": name not in self.disagreements}
+            {
+                "variable": name,
+                **{method: kind for method, kind in self[name].items() if method != "tree"},
+                "agree": name not in self.disagreements,
+            }
             | self.disagreements.get(name, Disagreement("", ""))._asdict()
-            | {"assumption": self.assumptions.get(name, "")}
+            | {"assumption": self.assumptions.get(name, ""), "tree": self[name]["tree"]}
             for name in self.model.variables
         ]
 
@@ -80,10 +85,11 @@ def compare(
     """
     engine = Engine(model, seed, thorough, exact, time_limit)
     default, literal = classify(model, engine, max_depth, max_size), literal_classes(engine)
-    by_tree, tree = symbolic(model, seed, max_depth, max_size, exact)
+    symbolic = Symbolic(model, max_depth, max_size, exact)
     analyses = {
-        "structural": analyse(model, "structural"),
-        "symbolic": by_tree,
+        "structural": analyse(replace(model, modes={}), "structural"),
+        "tree": symbolic.analysis(None),
+        "symbolic": symbolic.analysis(seed),
         **({"cycles": default} if default.method == "cycles" else {}),
         **({"exact": _as_written(default, [*literal.values()][-1])} if literal else {}),
         "default": default,
@@ -93,12 +99,17 @@ def compare(
     by_cause = {"rounding": assumptions.EXACT, "smoothing": assumptions.SMOOTH, "empty equation": assumptions.REGULAR}
     for j, name in enumerate(model.variables):
         kinds = {method: analysis.variables[name].kind for method, analysis in analyses.items()}
+        if kinds["tree"] == "unknown":
+            del kinds["tree"]
         if behind := artefact_behind(engine, literal, j, kinds["default"]):
             disagreements[name] = Disagreement(*behind)
         elif len(set(kinds.values())) > 1:
-            disagreements[name] = reasons.of(j, kinds, by_tree.variables[name].note)
-        if kinds["symbolic"] not in ("unknown", kinds["default"]) and disagreements[name].cause != "unverified":
-            failed[name] = by_cause.get(disagreements[name].cause) or assumptions.failed_assumption(tree, default.zeros)
+            disagreements[name] = reasons.of(j, kinds, analyses["symbolic"].variables[name].note)
+        wrong = [m for m in ("symbolic", "tree") if kinds.get(m, "unknown") not in ("unknown", kinds["default"])]
+        if wrong and disagreements[name].cause != "unverified":
+            source = symbolic.opinion(seed if "symbolic" in wrong else None).source(j)
+            cause = disagreements[name].cause
+            failed[name] = by_cause.get(cause) or assumptions.failed_assumption(source, default.zeros)
     return Comparison(model, default.warnings, analyses, disagreements, failed)
 
 

@@ -10,7 +10,7 @@ from sdif.analyses.precision import assess
 from sdif.engine.engine import Engine
 from sdif.engine.literal import artefact_behind, literal_classes
 from sdif.engine.result import JsonObject, Result, plain
-from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, Branch, argument, run_tree
+from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, Branch, argument, by_tree
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings
@@ -103,7 +103,7 @@ def explain(
         found = replace(found, reason=f"{found.reason}; {behind[1]}", cause=behind[0])
     if not tree:
         return found
-    shown = argument(run_tree(engine.solved.model, seed, max_depth, max_size), name, found.verdict.kind)
+    shown = argument(by_tree(engine.solved.model, max_depth, max_size).tree, name, found.verdict.kind)
     return replace(found, tree=shown.roots, definitions=shown.definitions, side=shown.side)
 
 

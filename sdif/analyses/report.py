@@ -8,7 +8,7 @@ from sdif.analyses.diagnose import Diagnosis, diagnose_with
 from sdif.analyses.explain import Explainer, Explanation
 from sdif.analyses.reliability import Reliability, reliability_with
 from sdif.engine.engine import Engine
-from sdif.engine.tree import Argument, argument
+from sdif.engine.tree import Argument, Opinion, argument
 from sdif.engine.what_if import WhatIf, what_if
 from sdif.model.errors import InputError
 from sdif.model.flowsheet import Flowsheet, Unit
@@ -19,7 +19,6 @@ from sdif.network.recognise import Network
 if TYPE_CHECKING:
     from sdif.analyses.precision import Precision
     from sdif.analyses.reconcile import Reconciliation
-    from sdif.symbolic.classes import TreeVerdicts
 
 # Explanations cost a search each. Larger models get them for the variables in requirements, and outlines for the rest.
 EXPLAINED_VARIABLES = 300
@@ -131,11 +130,11 @@ def _explained(
     return explanations, {name: explainer.in_brief(name, checks.get(name, ())) for name in rest}
 
 
-def _trees(analysis: Analysis, tree: "TreeVerdicts | None") -> dict[str, Argument] | None:
-    if tree is None or len(analysis.variables) > EXPLAINED_VARIABLES:
+def _trees(analysis: Analysis, opinion: Opinion | None) -> dict[str, Argument] | None:
+    if opinion is None or len(analysis.variables) > EXPLAINED_VARIABLES:
         return None
-    covered = tree.sides[0].model.variables
-    return {name: argument(tree, name, analysis.variables[name].kind, _DEFINITIONS) for name in covered}
+    tree = opinion.tree
+    return {name: argument(tree, name, analysis.variables[name].kind, _DEFINITIONS) for name in tree.model.variables}
 
 
 def _of_network(model: Model, network: object) -> Flowsheet | None:

@@ -51,7 +51,7 @@ def sdif() -> None:
 
 @sdif.command(short_help="Which sensors are redundant, and which variables are observable.")
 @click.option(
-    "--method", type=click.Choice(["auto", "symbolic", "cycles", "structural"]), default="auto", help="[auto]"
+    "--method", type=click.Choice(["auto", "symbolic", "tree", "cycles", "structural"]), default="auto", help="[auto]"
 )
 @click.option("--equations", is_flag=True, help="Also show each equation's role, and the blocks in order.")
 @click.option("--cycle-matrix", is_flag=True, help="Also show all cycles of a small carriage network.")
@@ -112,7 +112,7 @@ def explain(**arguments: Any) -> None:
 @witness_options
 @tree_options
 def compare(**arguments: Any) -> None:
-    """Classify by structure alone, by the zero-check tree, by cycles and by the default method."""
+    """Classify by structure, by the zero-check tree alone and with substitution, by cycles, and by default."""
     with running(arguments) as job:
         from sdif.analyses.compare import compare
         from sdif.output.class_views import comparison_view

@@ -76,7 +76,7 @@ tree_options = options(
         "--max-depth", type=click.IntRange(0, 20), default=3, metavar="N", help="Levels of the zero-check tree [3]."
     ),
     click.option(
-        "--max-size", type=click.IntRange(1), default=2000, metavar="N", help="Parts of one of its formulas [2000]."
+        "--max-size", type=click.IntRange(1), default=2000, metavar="N", help="Terms of one of its formulas [2000]."
     ),
 )
 alpha_option = click.option("--alpha", type=float, default=0.05, help="The rate of false alarms [0.05].")

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sdif.symbolic.classes import TreeVerdicts
+    from sdif.symbolic.sides import Decision
 
 SMOOTH = "every function is differentiable (assumption 1)"
 ONE_BRANCH = "a function that vanishes on one branch vanishes on all (assumption 2)"
@@ -14,15 +14,17 @@ SIMPLIFIED = "formulas are fully simplified (proposition vii)"
 EXACT = "the equations are exact as written (section 4.1)"
 
 
-def failed_assumption(tree: "TreeVerdicts", zeros: Collection[str]) -> str:
-    """The first that the tree had to lean on in this model. `zeros` are the running branch's zero variables."""
-    sdif = tree.sides[0].sdif
-    if {variable.name for variable in sdif.variables if sdif.explicit.vanishes(variable)} != set(zeros):
+def failed_assumption(decision: "Decision", zeros: Collection[str]) -> str:
+    """The first that the method had to lean on in this model. `zeros` are the running branch's zero variables."""
+    from sdif.symbolic.judges import BySubstitution
+
+    side, judge = decision.sides[0], decision.sides[0].judge
+    if {variable.name for variable in side.sdif.variables if judge.vanishes(variable)} != set(zeros):
         return ONE_BRANCH
-    if sdif.assumed:
+    if side.assumed:
         return REGULAR
-    if not sdif.explicit.complete:
-        return INDEPENDENT
-    if len(tree.sides) > 1:
+    if len(decision.sides) > 1:
         return SMOOTH
-    return SIMPLIFIED if sdif.calculus.elementary and not sdif.explicit.branched else ONE_BRANCH
+    if isinstance(judge, BySubstitution) and judge.explicit.branched:
+        return ONE_BRANCH
+    return SIMPLIFIED if judge.calculus.elementary else INDEPENDENT

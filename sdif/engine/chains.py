@@ -84,16 +84,17 @@ class Chains:
 
     def _sensors(self, rows: list[int], target: int, held: Collection[int]) -> list[int] | None:
         """A minimal set of sensors with which these equations alone determine the target."""
-        from sdif.symbolic.classes import on_each_side
+        from sdif.symbolic.judges import BySubstitution, allowance
+        from sdif.symbolic.sides import on_each_side
 
         columns = sorted({target, *(j for i in rows for j in self.model.occurrence[i])})
         part = self.model.part(rows, columns)
         if (name := self.model.variables[target]) in part.sensors:
             part = part.with_sensors(drop=[name])
-        trees = list(on_each_side(part, self.engine.seed, _TREE_WORK, _SIDES))
-        if all(tree.is_certain for tree in trees):
-            slopes = ((tree, tree.slopes.get(tree.graph.variable(name))) for tree in trees)
-            needed = [row for tree, row in slopes if row is not None and tree.measured.issuperset(row)]
+        sides = list(on_each_side(BySubstitution, part, allowance(_TREE_WORK, self.engine.seed), _SIDES))
+        if all(side.is_certain for side in sides):
+            slopes = ((side, side.sdif.slopes.get(side.sdif.graph.variable(name))) for side in sides)
+            needed = [row for side, row in slopes if row is not None and side.measured.issuperset(row)]
             return sorted({self.model.index[sensor.name] for row in needed for sensor in row}) if needed else None
         engine = Engine(part, self.engine.seed, exact=True)
         kept, goal = {k for k, j in enumerate(columns) if j in held}, columns.index(target)

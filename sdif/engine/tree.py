@@ -2,23 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import asdict
 from heapq import heapify, heappop, heappush
 from typing import TYPE_CHECKING, NamedTuple
 
 from sdif.model.plant import Model
-from sdif.structure.verdicts import Block, Verdicts, classes_of
+from sdif.structure.verdicts import Block, Verdicts
 
 if TYPE_CHECKING:
-    from sdif.symbolic.classes import TreeVerdicts
+    from sdif.symbolic.sides import Decision
     from sdif.symbolic.zero_check import TreeNode
 
 MAX_DEPTH, MAX_SIZE = 3, 2000
 
 # Beside a witness the tree gets a small budget: work, the size of formulas to differentiate, and equations.
 _WORK_BESIDE, _SIZE_BESIDE, _EQUATIONS_BESIDE = 100_000, 120, 400
+_PART_BESIDE = 120  # The equations that it takes of a larger model, which must not wait for it.
 _SMALL_BLOCK, _LONGEST_ROW = 12, 200  # In equations; in variables.
-_PIECES = 4 * _EQUATIONS_BESIDE  # Blocks come in the order of calculation, so the first ones offer choice enough.
+_PIECES = 4 * _PART_BESIDE  # Blocks come in the order of calculation, so the first ones offer choice enough.
 _DEFINITIONS = 200
+# An entry is shown simplified if that is short, and else as the chain rule gave it. A longer node is not written out.
+_SIMPLIFIED_TERMS, _WRITTEN_TERMS = 40, 300
 
 
 class Branch(NamedTuple):
@@ -40,33 +44,87 @@ class Argument(NamedTuple):
     side: tuple[str, ...]
 
 
-def run_tree(
-    model: Model, seed: int, depth: int = MAX_DEPTH, size: int = MAX_SIZE, beside: bool = False
-) -> "TreeVerdicts":
-    """The zero-check tree's verdicts. It has a smaller budget if it runs `beside` a witness."""
-    from sdif.symbolic.classes import decide
+class Trees(NamedTuple):
+    """The zero-check trees that were `built`, and the edges in those that decided something."""
+
+    built: int = 0
+    factor_edges: int = 0
+    derivative_edges: int = 0
+
+
+class Opinion(NamedTuple):
+    """The symbolic method's classes: those of the `tree`, with those of `substitution` for the variables in `taken`."""
+
+    tree: "Decision"
+    trees: Trees
+    substitution: "Decision | None" = None
+    taken: frozenset[int] = frozenset()
+
+    def source(self, j: int) -> "Decision":
+        """What gave the variable its class."""
+        return self.substitution if self.substitution and j in self.taken else self.tree
+
+    def evidence(self, j: int) -> str:
+        """The word for that."""
+        return "substitution" if j in self.taken else "tree"
+
+    @property
+    def kinds(self) -> list[str]:
+        return [self.source(j).kinds[j] for j in self.tree.kinds]
+
+    @property
+    def verdicts(self) -> Verdicts:
+        """With the roles and blocks of the later method."""
+        return (self.substitution or self.tree).verdicts
+
+
+def by_tree(model: Model, depth: int = MAX_DEPTH, size: int = MAX_SIZE, work: int | None = None) -> Opinion:
+    """The paper's method alone."""
+    from sdif.symbolic.implicit import WORK
+    from sdif.symbolic.judges import ByTree, allowance
+    from sdif.symbolic.sides import Decision
     from sdif.symbolic.zero_check import TreeLimits
 
-    if beside:
-        return decide(model, TreeLimits(depth, min(size, _SIZE_BESIDE)), seed, _WORK_BESIDE)
-    return decide(model, TreeLimits(depth, size), seed)
+    allowed = allowance(work or WORK)
+    return Opinion(Decision(ByTree, model, TreeLimits(depth, size), allowed), Trees(**asdict(allowed.counts)))
 
 
-def beside_witness(model: Model, found: Verdicts, seed: int, depth: int, size: int) -> "TreeVerdicts":
-    """The tree within its budget. `found` serves only to choose a part of a large model."""
-    small = len(model.equations) <= _EQUATIONS_BESIDE and all(len(row) <= _LONGEST_ROW for row in model.occurrence)
-    part = model if small else _small_blocks(model, found)
-    return run_tree(part, seed, depth, size, beside=True)
+def with_substitution(opinion: Opinion, seed: int, alone: bool = True) -> Opinion:
+    """Substitution takes what the tree leaves unknown.
+
+    `alone`, with no witness to judge, it also takes undecided equations, and what rests on a block's being regular.
+    """
+    from sdif.symbolic.judges import BySubstitution, allowance
+    from sdif.symbolic.sides import Decision
+
+    tree, first = opinion.tree, opinion.tree.sides[0]
+    open_ = (tree.of_kind("unknown") - tree.switched) | (tree.presumed if alone else set())
+    settled = not alone or all(tree.verdicts.roles[i] != "unassigned" for i in first.sdif.rows)
+    if first.judge.linear or (settled and not open_):
+        return opinion
+    allowed = allowance(first.judge.allowed.work, seed)
+    second = Decision(BySubstitution, tree.model, first.limits, allowed)
+    taken = {j for j in open_ if second.kinds[j] not in ("unknown", tree.kinds[j]) or j in second.switched}
+    trees = Trees(*map(sum, zip(opinion.trees, asdict(allowed.counts).values(), strict=True)))
+    return Opinion(tree, trees, second, frozenset(taken))
 
 
-def second_opinion(model: Model, tree: "TreeVerdicts") -> dict[int, str]:
-    """The classes that the tree decides for the whole model."""
-    part = tree.sides[0].model
+def beside_witness(model: Model, found: Verdicts, seed: int, depth: int, size: int) -> Opinion:
+    """The symbolic method within a small budget. `found` serves only to choose a part of a large model."""
+    size = min(size, _SIZE_BESIDE)
+    if len(model.equations) <= _EQUATIONS_BESIDE and all(len(row) <= _LONGEST_ROW for row in model.occurrence):
+        return with_substitution(by_tree(model, depth, size, _WORK_BESIDE), seed, alone=False)
+    return by_tree(_small_blocks(model, found), depth, size, _WORK_BESIDE)
+
+
+def second_opinion(model: Model, opinion: Opinion) -> dict[int, tuple[str, str]]:
+    """The classes that the symbolic method decides for the whole model, each with its evidence."""
+    part = opinion.tree.model
     whole = len(part.equations) == len(model.equations)
     # More equations can only make more variables observable, and more sensors redundant.
     kept = ("observable", "redundant", *(("unobservable", "nonredundant") if whole else ()))
-    kinds = zip(part.variables, classes_of(part.counts, len(part.variables), tree.verdicts, tree.unknown), strict=True)
-    return {model.index[name]: kind for name, kind in kinds if kind in kept}
+    kinds = enumerate(zip(part.variables, opinion.kinds, strict=True))
+    return {model.index[name]: (kind, opinion.evidence(j)) for j, (name, kind) in kinds if kind in kept}
 
 
 def _small_blocks(model: Model, found: Verdicts) -> Model:
@@ -86,7 +144,7 @@ def _small_blocks(model: Model, found: Verdicts) -> Model:
     ready = [(len(piece.rows) + len(piece.columns), k) for k, piece in enumerate(pieces) if not lacking[k]]
     heapify(ready)
     taken: set[int] = set()
-    while ready and len(taken) < _EQUATIONS_BESIDE:
+    while ready and len(taken) < _PART_BESIDE:
         rows, columns = pieces[heappop(ready)[1]]
         taken.update(rows)
         for k in (k for j in columns for k in users[j]):
@@ -96,20 +154,32 @@ def _small_blocks(model: Model, found: Verdicts) -> Model:
     return model.part(sorted(taken), {j for i in taken for j in occurrence[i]})
 
 
-def argument(tree: "TreeVerdicts", name: str, kind: str, definitions: int = _DEFINITIONS) -> Argument:
+def argument(tree: "Decision", name: str, kind: str, definitions: int = _DEFINITIONS) -> Argument:
     """The trees of a variable: on a side of the switches where it has this class, if there is one."""
     from sdif.symbolic.names import Writer
 
-    model = tree.sides[0].model
-    j, writer = model.index[name], Writer(model.index)
+    j, writer = tree.model.index[name], Writer(tree.model.index)
     side = next((side for side in tree.sides if len(tree.sides) == 1 or side.kind(j) == kind), tree.sides[0])
 
-    def branch(node: "TreeNode", edge: str) -> Branch:
-        text = writer.brief(node.formula) if node.parent else writer.text(node.formula)
-        children = tuple(branch(child, child.edge) for child in node.children)
-        return Branch(edge, node.level, text, node.verdict or "not needed", node.reason, children)
+    def branch(node: "TreeNode", edge: str, level: int, followed: bool, text: str = "") -> Branch:
+        if not text and node.value.size > _WRITTEN_TERMS:
+            text = f"a formula of over {_WRITTEN_TERMS} terms"
+        text = text or writer.text(side.judge.simplifier.formula(node.value))
+        # Only the branches that have the node's own verdict are followed.
+        children = []
+        for child in node.children if followed else ():
+            if isinstance(child.edge, str):
+                children.append(branch(child, child.edge, level, child.verdict == node.verdict))
+            else:
+                children.append(
+                    branch(child, f"d/d{writer.text(child.edge)}", level + 1, child.verdict == node.verdict)
+                )
+        return Branch(edge, level, text, node.verdict or "not needed", node.reason, tuple(children))
 
-    roots = tuple(branch(root, entry) for entry, root in side.trees(j))
-    switches = side.sdif.calculus.switches.items() if roots else ()
+    roots = []
+    for entry, root in side.trees(j):
+        simplified = root.value.scale and root.value.size <= _SIMPLIFIED_TERMS
+        roots.append(branch(root, entry.name, 0, True, "" if simplified else writer.text(entry.formula)))
+    switches = side.judge.calculus.switches.items() if roots else ()
     conditions = tuple(f"{writer.text(test if above else -test)} > 0" for test, above in switches)
-    return Argument(roots, writer.definitions(definitions), conditions)
+    return Argument(tuple(roots), writer.definitions(definitions), conditions)

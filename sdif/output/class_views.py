@@ -41,17 +41,18 @@ def clipped(
 
 def method_text(analysis: Analysis) -> str:
     """How the classes were decided, in a line."""
-    witness = analysis.witness
+    witness, unverified = analysis.witness, "" if analysis.ok else ". NOT VERIFIED at a solution"
     if analysis.method != "sdif":
         return {
             "cycles": "cycles of the carriage network (exact)",
             "structural": "structure alone: a baseline that misses cancellations. NOT VERIFIED",
-            "symbolic": "the zero-check tree alone" + ("" if analysis.ok else ". NOT VERIFIED at a solution"),
+            "tree": f"the zero-check tree alone{unverified}",
+            "symbolic": f"the zero-check tree, and substitution for what it leaves{unverified}",
         }[analysis.method]
     if witness is None or ("bits" not in witness and "unclosed" not in witness):
         return "exact elimination (the model is linear)"
     if not witness["found"]:
-        return "the zero-check tree alone, as no solution was found. NOT VERIFIED"
+        return "the zero-check tree and substitution, as no solution was found. NOT VERIFIED"
     where = ", beside the guesses" * witness["operating_point"]
     return f"SDIF, verified at {counted(witness['found'], 'solution')} of the equations{where} ({witness['bits']} bits)"
 

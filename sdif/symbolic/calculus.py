@@ -23,6 +23,11 @@ POWER = "^"
 _LARGEST_WHOLE_POWER = 8
 
 
+def is_variable(node: Formula) -> bool:
+    """Whether the node is a variable of the model."""
+    return node.kind is FormulaKind.VARIABLE
+
+
 class Calculus:
     """Functions are written in few kinds of call, so that the usual identities hold in plain algebra.
 
@@ -194,16 +199,17 @@ class Calculus:
         first, other = (graph.call(forward.name, forward.arguments, (places[n],)) for n in (0, k))
         return (-other if k else graph.one) / first
 
-    def gradient(self, formula: Formula) -> Form:
-        """The partial derivative by each variable, gathered from the root down."""
+    def gradient(self, formula: Formula, is_leaf: Callable[[Formula], bool] = is_variable) -> Form:
+        """The partial derivative by each variable, or by each other kind of leaf, gathered from the root down."""
         graph, gradient = self.graph, Form()
         shares: defaultdict[Formula, list[Weighted]] = defaultdict(list)
         shares[formula].append((graph.one, 1))
         for node in parts_of([formula]) or ():
             if not node.varies or (outer := graph.sum(shares.pop(node, ()))) is graph.zero:
                 continue
-            if node.kind is FormulaKind.VARIABLE:
+            if is_leaf(node):
                 gradient[node] = outer
+                continue
             for k, (operand, weight) in enumerate(node.operands):
                 if not operand.varies:
                     continue

@@ -7,7 +7,7 @@ algebraic relation ties a generic or transcendental function to its arguments, b
 
 import random
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from sdif.model.operators import FUNCTION
@@ -44,13 +44,6 @@ class Explicit(NamedTuple):
         return formula.kind is FormulaKind.NUMBER or (
             self.first[formula] is not None and self.first[formula] == self.second[formula]
         )
-
-
-def unsubstituted(graph: Graph, implicit: Collection[Formula], seed: int = 0) -> Explicit:
-    """No equation is used, as in the paper."""
-    field = Field(seed)
-    other = {symbol.index: field.draw((symbol.index, "other")) for symbol in implicit}
-    return Explicit(ModularValues(graph, field, {}), ModularValues(graph, field, other))
 
 
 def substituted(calculus: Calculus, residuals: Sequence[Formula], seed: int, effort: int) -> Explicit:

@@ -1,48 +1,57 @@
 """The zero-check tree: is a formula identically zero, given that observable variables depend on the measured ones?
 
 This is the second half of the SDIF method (see Sources in docs/methods.md). A product is zero if a factor is, and a
-formula is not zero if one of its derivatives is not.
+formula is not zero if one of its derivatives is not. No formula is evaluated at any numbers.
 """
 
-from collections import defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sdif.model.operators import FUNCTION
-from sdif.symbolic.calculus import Calculus, Form
-from sdif.symbolic.explicit import Explicit
-from sdif.symbolic.factors import factors
-from sdif.symbolic.graph import Formula, FormulaKind, Weighted, parts_of
+from sdif.model.runtime import time_is_up
+from sdif.symbolic.derivatives import Derivatives
+from sdif.symbolic.graph import Formula
+from sdif.symbolic.rational import Factor, Factored, alone
+from sdif.symbolic.rules import Rules
+from sdif.symbolic.signs import Signs
 
 ZERO, NONZERO, UNKNOWN = "Zero", "Nonzero", "Unknown"
-_SUBSTITUTED = "not 0 once the equations are substituted"
+FACTOR = "factor"
 
-# A tree is searched anew with each of these sizes that the limit allows. A higher limit then only adds searches, and
+# A factor is searched anew with each of these sizes that the limit allows. A higher limit then only adds searches, and
 # large formulas cannot use up the effort that small ones need.
 _SIZES = [30 * 4**k for k in range(12)]
-# The effort of one search: the size of a formula for each derivative of it, as a multiple of the limit; and its nodes.
-_WORK_PER_SIZE, _MOST_NODES = 2, 150
-_LEAST_WORK = 1000
-_MOST_FACTOR_EDGES, _EXPLAINING_FACTOR_EDGES = 6, 2
-# The rules that look at a formula's variables are for formulas of this size.
-_INSPECTED_SIZE = 200
-_SLOPES_INSPECTED = 4
+_MOST_NODES = 150  # Of one search.
+_MOST_EDGES = 4  # The derivatives of one node. They come best first, and later ones seldom decide.
 
 
 class TreeLimits(NamedTuple):
-    """Levels of derivatives, and distinct parts of a formula that is differentiated."""
+    """Levels of derivatives, and the terms of a formula that is differentiated."""
 
     depth: int = 3
     size: int = 2000
 
 
+# An immediate rule may ask about another formula. That gets a small tree, and such trees nest only so deep.
+_SMALL, _NESTED = TreeLimits(2, 120), 4
+
+
+@dataclass
+class TreeCounts:
+    """The trees that were `built`, and the edges in those that decided something."""
+
+    built: int = 0
+    factor_edges: int = 0
+    derivative_edges: int = 0
+
+
 @dataclass
 class TreeNode:
-    """`edge` leads here from the parent: `factor` (length 0), or a derivative such as `d/dm1` (length 1)."""
+    """`edge` leads here from the parent: as a factor (length 0), or as the derivative by a formula (length 1)."""
 
-    formula: Formula
+    value: Factored
     level: int = 0
-    edge: str = ""
+    edge: Formula | str = ""
     parent: "TreeNode | None" = None
     verdict: str = ""
     reason: str = ""
@@ -52,136 +61,154 @@ class TreeNode:
     def settled(self) -> bool:
         return bool(self.verdict) or (self.parent is not None and self.parent.settled)
 
+    def below(self) -> Iterator["TreeNode"]:
+        """The nodes that were built under this one. Those of another tree that it refers to are left out."""
+        for child in (child for child in self.children if child.parent is self):
+            yield child
+            yield from child.below()
+
 
 class ZeroCheck:
-    """`slopes[x][m]` is dx/dm for each dependent variable x; any other variable counts as independent, unless it is
-    still `unsolved`. Each tree gets this `share` of the limits on size and nodes."""
+    """Builds the trees. A factor that one of them has shown to be nonzero is not searched again.
 
-    def __init__(self, calculus: Calculus, explicit: Explicit, share: float = 1) -> None:
-        self.calculus, self.explicit, self.share = calculus, explicit, share
-        self.most_nodes = share * _MOST_NODES
-        self.unsolved: set[Formula] = set()
-        self._nodes = 0
-        self.slopes: dict[Formula, Form] = {}
+    Each gets this `share` of the limits on size and nodes.
+    """
 
-    def verdict(self, formula: Formula, limits: TreeLimits) -> str:
-        """The verdict of `check`, with no tree where none is needed."""
-        if self.explicit.vanishes(formula):
-            return ZERO
-        return NONZERO if self.explicit.independent(formula) else self.check(formula, limits).verdict
+    def __init__(self, derivatives: Derivatives, signs: Signs, counts: TreeCounts, share: float = 1) -> None:
+        self.derivatives, self.simplifier = derivatives, derivatives.simplifier
+        self.rules = Rules(derivatives, signs, self._plainly_nonzero)
+        self.counts, self.share = counts, share
+        self._nonzero: dict[Factor, TreeNode] = {}
+        self._searched: dict[tuple[Factor, TreeLimits], TreeNode] = {}
+        self._open: set[Factor] = set()
 
     def check(self, formula: Formula, limits: TreeLimits) -> TreeNode:
         """The tree that decides whether the formula is zero; Unknown if none within the limits does."""
-        root = self._search(formula, TreeLimits(0, 0))
-        for size in _SIZES:
-            if root.verdict != UNKNOWN or size > limits.size * self.share:
-                break
-            root = self._search(formula, TreeLimits(limits.depth, size))
+        root = TreeNode(self.simplifier.of(formula))
+        self.counts.built += 1
+        for node in self._factored(root):
+            if not node.settled:
+                self._adopt(node, self._of_factor(node.value.numerator[0], limits))
+        self._count(root)
         return root
 
-    def _search(self, formula: Formula, limits: TreeLimits) -> TreeNode:
-        """The tree of the formula, searched breadth first by level until its root has a verdict."""
-        root = TreeNode(formula)
-        level, work, self._nodes = [root], 0, 1
+    def may_be_zero(self, factor: Factor) -> bool:
+        """Whether no tree has shown the factor to be nonzero, and there are signs that it is not."""
+        return factor not in self._nonzero and self.rules.may_be_zero(factor)
+
+    def _of_factor(self, factor: Factor, limits: TreeLimits) -> TreeNode:
+        self._open.add(factor)
+        for size in (0, *(size for size in _SIZES if size <= limits.size * self.share)):
+            key = (factor, TreeLimits(limits.depth if size else 0, size))
+            if key not in self._searched:
+                self._searched[key] = self._search(*key)
+            if self._searched[key].verdict == NONZERO:
+                break
+        self._open.discard(factor)
+        return self._searched[key]
+
+    def _search(self, factor: Factor, limits: TreeLimits) -> TreeNode:
+        """A tree, searched breadth first by level until its root has a verdict."""
+        root = TreeNode(alone(factor))
+        level, nodes = [root], 1
         while level and not root.verdict:
-            stems, level = self._factor_level(level, thorough=limits.size > 0), []
-            for node in stems:
+            stems = [stem for node in level if not node.settled for stem in self._factored(node)]
+            level = []
+            for node in sorted(stems, key=lambda node: node.value.size):
                 if node.settled:
                     continue
-                if (parts := parts_of([node.formula], limits.size)) is None or not limits.size:
-                    self._settle(node, UNKNOWN, "past the limit on size")
-                elif node.level >= limits.depth:
+                if node.level >= limits.depth:
                     self._settle(node, UNKNOWN, "past the limit on depth")
-                elif self._nodes > self.most_nodes or work > max(_LEAST_WORK, _WORK_PER_SIZE * limits.size):
+                elif node.value.numerator[0].size > limits.size:
+                    self._settle(node, UNKNOWN, "past the limit on size")
+                elif nodes > self.share * _MOST_NODES or self.simplifier.rationals.budget.left < 0 or time_is_up():
                     self._settle(node, UNKNOWN, "past the limit on work")
                 else:
-                    node.children = self._derivatives(node)
-                    self._nodes += len(node.children)
-                    work += len(parts) * len(node.children)
+                    self._differentiate(node)
+                    nodes += len(node.children)
                     level += node.children
-                    if not node.children:
-                        self._settle(node, UNKNOWN, "a constant of unknown value")
+        # A polynomial of high degree would need more levels than the limit allows.
+        if root.verdict == UNKNOWN and limits.depth and self.rules.symbols_move_apart(factor):
+            root.children = []
+            self._settle(root, NONZERO, "each of its symbols can move while the others stay")
+        self._count(root)
         return root
 
-    def _factor_level(self, level: list[TreeNode], thorough: bool) -> list[TreeNode]:
-        """Factor edges have length 0: a level is judged and factored in full. The nodes left open are returned."""
-        fresh, stems = deque((node, 0) for node in level), []
-        while fresh:
-            node, edges = fresh.popleft()
-            if node.settled:
-                continue
-            rule = self._immediate(node.formula)
-            if rule and rule[1] != _SUBSTITUTED:
-                self._settle(node, *rule)
-                continue
-            deepest = _EXPLAINING_FACTOR_EDGES if rule else _MOST_FACTOR_EDGES
-            parts = factors(node.formula, thorough) if edges < deepest and self._nodes <= self.most_nodes else []
-            # Factors make the plainer argument, as long as they lead to the same verdict.
-            if rule and not (parts and all(map(self.explicit.independent, parts))):
-                self._settle(node, *rule)
-            elif parts:
-                node.children = [TreeNode(part, node.level, "factor", node) for part in parts]
-                self._nodes += len(parts)
-                fresh += ((child, edges + 1) for child in node.children)
-            else:
-                stems.append(node)
-        return stems
+    def _factored(self, node: TreeNode) -> list[TreeNode]:
+        """Factor edges have length 0: a node is judged and factored at once. The factors left open are returned."""
+        factors = node.value.numerator
+        if not node.value.scale:
+            self._settle(node, ZERO, "its terms cancel")
+        elif self.simplifier.is_zero(node.value):
+            self._settle(node, ZERO, "it is a multiple of an equation")
+        elif not factors:
+            self._settle(
+                node, NONZERO, "its numerator is a nonzero constant" if node.value.powers else "a nonzero constant"
+            )
+        elif len(node.value.powers) > 1 or node.value.powers[0][1] > 1:
+            node.children = [TreeNode(alone(factor), node.level, FACTOR, node) for factor in factors]
+            return [stem for child in node.children for stem in self._factored(child)]
+        elif factors[0] in self._nonzero:
+            self._adopt(node, self._nonzero[factors[0]])
+        elif reason := self.rules.at_sight(factors[0]):
+            self._settle(node, NONZERO, reason)
+        elif any(above.value.numerator == factors for above in _above(node)):
+            self._settle(node, UNKNOWN, "it stands above in this tree")
+        else:
+            return [node]
+        return []
 
-    def _derivatives(self, node: TreeNode) -> list[TreeNode]:
-        graph = self.calculus.graph
-        terms: defaultdict[Formula, list[Weighted]] = defaultdict(list)
-        for variable, partial in self.calculus.gradient(node.formula).items():
-            for independent, slope in self.slopes.get(variable, {variable: graph.one}).items():
-                terms[independent].append((partial * slope, 1))
-        ordered = sorted(terms, key=lambda variable: variable.name)
-        return [TreeNode(graph.sum(terms[m]), node.level + 1, f"d/d{m.name}", node) for m in ordered]
+    def _differentiate(self, node: TreeNode) -> None:
+        (factor,) = node.value.numerator
+        twins = self.rules.twins(factor)
+        for by in [by for by in self.derivatives.directions(factor) if by not in twins][:_MOST_EDGES]:
+            node.children.append(TreeNode(self.derivatives.of(factor, by), node.level + 1, by, node))
+        if not node.children:
+            self._settle(node, UNKNOWN, "nothing is known to move it")
 
-    def _immediate(self, formula: Formula) -> tuple[str, str] | None:
-        explicit = self.explicit
-        if formula.kind is FormulaKind.NUMBER:
-            return (NONZERO, "a nonzero constant") if formula.number else (ZERO, "its terms cancel")
-        if explicit.first[formula] is None:
-            return UNKNOWN, "undefined where the equations hold"
-        if explicit.vanishes(formula):
-            return ZERO, "0 once the equations are substituted"
-        if formula.kind is FormulaKind.CALL and formula.name == "exp":
-            return NONZERO, "an exponential"
-        if formula.kind is FormulaKind.CALL and formula.name[0] == FUNCTION:
-            return NONZERO, "a generic, monotone function"
-        if (parts := parts_of([formula], _INSPECTED_SIZE)) is not None:
-            variables = [part for part in parts if part.kind is FormulaKind.VARIABLE]
-            if self.slopes.keys().isdisjoint(variables) and self.unsolved.isdisjoint(variables):
-                return NONZERO, "it holds no observable variable"
-            if len(variables) == 1 and self._moves(variables[0]):
-                return NONZERO, "a function of one variable, which varies"
-        return (NONZERO, _SUBSTITUTED) if explicit.independent(formula) else None
+    def _plainly_nonzero(self, value: Factored) -> bool:
+        """By a small tree of its own, unless that is being built already."""
+        unknown = [factor for factor in value.numerator if factor not in self._nonzero]
+        if (
+            self.simplifier.is_zero(value)
+            or not self._open.isdisjoint(unknown)
+            or (unknown and len(self._open) > _NESTED)
+        ):
+            return False
+        return all(self._of_factor(factor, _SMALL).verdict == NONZERO for factor in unknown)
 
-    def _moves(self, variable: Formula) -> bool:
-        """The paper takes this for granted, but the equations may fix an observable variable to a constant."""
-        if variable not in self.slopes:
-            return True
-        return any(map(self._plainly_nonzero, list(self.slopes[variable].values())[:_SLOPES_INSPECTED]))
-
-    def _plainly_nonzero(self, formula: Formula) -> bool:
-        """By rules that do not ask in turn whether a variable moves."""
-        for part in factors(formula, thorough=False) or [formula]:
-            generic = part.kind is FormulaKind.CALL and part.name[0] == FUNCTION
-            if self.explicit.vanishes(part) or not (generic or self.explicit.independent(part)):
-                return False
-        return True
+    def _adopt(self, node: TreeNode, tree: TreeNode) -> None:
+        """The node takes the verdict of a tree for the same factor, and refers to its branches."""
+        node.children = tree.children
+        self._settle(node, tree.verdict, tree.reason)
 
     def _settle(self, node: TreeNode, verdict: str, reason: str) -> None:
         """Give the node its verdict, and pass on to its parent what follows."""
         node.verdict, node.reason = verdict, reason
+        if verdict == NONZERO and len(node.value.powers) == 1 and node.value.powers[0][1] == 1:
+            self._nonzero.setdefault(node.value.powers[0][0], node)
         parent = node.parent
         if parent is None or parent.verdict:
             return
         verdicts = [child.verdict for child in parent.children]
-        if node.edge == "factor" and verdict == ZERO:
-            self._settle(parent, ZERO, "a factor is zero")
-        elif node.edge == "factor" and all(v == NONZERO for v in verdicts):
+        if node.edge == FACTOR and verdict == UNKNOWN:
+            self._settle(parent, UNKNOWN, "a factor is not decided")
+        elif node.edge == FACTOR and all(v == NONZERO for v in verdicts):
             self._settle(parent, NONZERO, "every factor is nonzero")
-        elif node.edge != "factor" and verdict == NONZERO:
+        elif node.edge != FACTOR and verdict == NONZERO:
             self._settle(parent, NONZERO, "a derivative is nonzero")
         elif all(verdicts):
             self._settle(parent, UNKNOWN, "no branch decides it")
+
+    def _count(self, root: TreeNode) -> None:
+        for node in root.below() if root.verdict != UNKNOWN else ():
+            self.counts.factor_edges += node.edge == FACTOR
+            self.counts.derivative_edges += node.edge != FACTOR
+
+
+def _above(node: TreeNode) -> Iterator[TreeNode]:
+    """The nodes that were differentiated on the way to this one."""
+    while node.parent:
+        if node.edge != FACTOR:
+            yield node.parent
+        node = node.parent

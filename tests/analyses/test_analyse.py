@@ -104,10 +104,10 @@ def test_model_insight():
     assert (result.redundancy, result.freedom) == (1, 1)
 
 
-def test_the_witness_overrules_the_tree_and_says_so():
-    # The tree knows no double-angle formula, so it misses that k is multiplied by zero.
+def test_the_witness_overrules_the_symbolic_method_and_says_so():
+    # Substitution knows no double-angle formula, so it misses that k is multiplied by zero.
     result = sdif.analyse(sdif.parse("(sin(2*a) - 2*sin(a)*cos(a))*k + c = d\ne = d^3 + d\nmeasured a, c, e, k"))
-    assert result["k"] == ("nonredundant", "witness", True, "overrules the tree, which says redundant")
+    assert result["k"] == ("nonredundant", "witness", True, "overrules substitution, which says redundant")
     assert result["c"].evidence == "tree+witness"
 
 

@@ -5,9 +5,8 @@ import pytest
 import sdif
 from benchmarks import generators
 from sdif.engine import assumptions
-from sdif.symbolic.classes import decide
-from sdif.symbolic.implicit import Sdif
-from sdif.symbolic.zero_check import TreeLimits
+from sdif.engine.tree import by_tree
+from sdif.symbolic.judges import ByTree, allowance
 
 
 def kinds(model, method="symbolic", **options):
@@ -16,12 +15,13 @@ def kinds(model, method="symbolic", **options):
 
 
 def test_section_5_2_of_the_paper(models):
-    method = Sdif(sdif.load(models / "sdif_linear.eqn"))
+    model = sdif.load(models / "sdif_linear.eqn")
+    method = ByTree(model, lambda _: False, allowance()).sdif
     graph = method.graph
     measured, unmeasured = (list(map(graph.variable, names.split())) for names in ("m1 m2 m3 m4 m5 m6", "x1 x2 x3 x4"))
     dmx = [[method.slopes[x].get(m, graph.zero).number for m in measured] for x in unmeasured]
     assert dmx == [[0, 1, 1, 0, 0, 0], [0, 1, 1, -1, 0, 0], [0, 0, 0, 0, 1, -1], [0, 0, 0, 0, 0, 1]]
-    labels = [equation.label for equation in method.model.equations]
+    labels = [equation.label for equation in model.equations]
     r = {labels[i]: [row.get(m, graph.zero).number for m in measured] for i, row in method.rows.items()}
     assert r == {"D": [0, 1, 1, 0, -1, 0], "A": [1, -1, -1, 0, 0, 0]}
 
@@ -32,11 +32,65 @@ def test_the_reactor_and_flash_is_decided_whole(models, limits):
     assert kinds(model, **limits) == kinds(model, "auto")
 
 
-@pytest.mark.parametrize(("folder", "floor"), [("traps", 0.95), ("engineering", 0.95), ("literature", 0.98)])
-def test_the_tree_agrees_with_the_references_and_decides_most(root, folder, floor):
+def test_the_tree_alone_decides_it_with_both_kinds_of_edge_and_no_numbers(models, monkeypatch):
+    model = sdif.load(models / "reactor_flash.eqn")
+    default = sdif.analyse(model)
+    monkeypatch.setattr("sdif.symbolic.values.Field.__init__", None)
+    alone = sdif.analyse(model, "tree")
+    assert [v.kind for v in alone.variables.values()] == [v.kind for v in default.variables.values()]
+    assert {v.evidence for v in alone.variables.values()} == {"tree"} and min(alone.trees) > 0
+    assert {v.evidence for v in default.variables.values()} == {"tree+witness"} and min(default.trees) > 0
+    assert alone.redundancy == default.redundancy
+
+
+def test_evidence_names_what_did_the_work(root):
+    model = sdif.load(root / "tests/cases/literature/pai_fisher.eqn")
+    alone, both, default = (sdif.analyse(model, method) for method in ("tree", "symbolic", "auto"))
+    assert alone.of_class("unknown") and not both.of_class("unknown")
+    for name in model.variables:
+        word = "substitution" if alone[name].kind == "unknown" else "tree"
+        assert (both[name].evidence, default[name].evidence) == (word, f"{word}+witness")
+    compared = sdif.compare(model)
+    assert compared[alone.of_class("unknown")[0]]["tree"] == "unknown" and not compared.disagreements
+
+
+def test_a_class_that_rests_on_an_undecided_pivot_says_so(root):
+    result = sdif.analyse(sdif.load(root / "tests/cases/traps/column_indexed.eqn"), "tree")
+    assert any(verdict.note == "it takes a block to be regular" for verdict in result.variables.values())
+
+
+def ring(equation, size=9):
+    """A block whose last pivots are too long to check."""
+    rows = [equation.format(i=i, j=(i + 1) % size, k=(i + 3) % size, m=(i + 4) % size) for i in range(size)]
+    return "\n".join([*rows, f"measured {', '.join(f'a{i}, b{i}, c{i}' for i in range(size))}"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ring("a{i}*x{i}*x{j} + b{i}*x{k}^2 = c{i}*x{j}^2"),  # All flows can be scaled.
+        ring("a{i}*exp(x{i} - x{j}) + b{i}*(x{i} - x{k})^2 = c{i}"),  # All levels can be shifted.
+        ring("a{i}*x{i}*x{k} + b{i}*x{i} + c{i} = a{j}*x{j}*x{m} + b{j}*x{j} + c{j}"),  # The equations add up to 0.
+    ],
+)
+def test_a_large_block_with_a_symmetry_is_not_taken_as_regular(text):
+    assert kinds(text, "auto")["x0"] == "unobservable"
+    assert kinds(text, "tree")["x0"] != "observable"
+
+
+@pytest.mark.parametrize(
+    ("method", "folder", "floor"),
+    [
+        ("tree", "traps", 0.9),
+        ("tree", "engineering", 0.9),
+        ("symbolic", "traps", 0.95),
+        ("symbolic", "literature", 0.98),
+    ],
+)
+def test_the_tree_agrees_with_the_references_and_decides_most(root, method, folder, floor):
     decided = total = compared = 0
     for path in sorted((root / "tests/cases" / folder).glob("*.eqn")):
-        found = kinds(sdif.load(path))
+        found = kinds(sdif.load(path), method)
         for run in json.loads(path.with_suffix(".json").read_text()):
             for name, truth in run.get("expect", {}).get("variables", {}).items() if run["args"] == ["analyse"] else ():
                 if isinstance(truth.get("class"), str):
@@ -49,7 +103,9 @@ def test_the_tree_agrees_with_the_references_and_decides_most(root, folder, floo
 @pytest.mark.parametrize("seed", range(10))
 def test_the_tree_agrees_with_elimination_at_a_constructed_solution(seed):
     for plant in (generators.flowsheet(60, seed), generators.power_grid(6, seed)):
-        assert kinds(plant.text, seed=seed) == plant.classes()
+        truth = plant.classes()
+        assert kinds(plant.text, seed=seed) == truth
+        assert all(kind in ("unknown", truth[name]) for name, kind in kinds(plant.text, "tree").items())
 
 
 CUBICS = """
@@ -76,21 +132,17 @@ def test_a_hard_block_costs_only_what_depends_on_it():
     model = sdif.parse(
         f"{dense}\ny = x0*p\nq*r = s\ns = t*p\nmeasured p, q, r, t, {', '.join(f'm{i}' for i in range(12))}"
     )
-    tree = decide(model, TreeLimits(), work=1500)
-    assert {"x3", "y", "m0"} <= set(model.names(tree.unknown))
-    assert model.names(tree.verdicts.checked) == model.names(map(model.index.get, "pqrt"))
-    assert model.index["s"] not in tree.unknown | tree.verdicts.moving
+    found = dict(zip(model.variables, by_tree(model, work=1500).kinds, strict=True))
+    assert [found[name] for name in ("x3", "y", "m0", "s")] == ["unknown"] * 3 + ["observable"]
+    assert {name for name, kind in found.items() if kind == "redundant"} == set("pqrt")
 
 
 @pytest.mark.parametrize("work", [10, 100, 400, 1500])
 def test_work_that_runs_out_gives_unknown_and_nothing_wrong(work):
-    from sdif.engine.engine import classes
-
     plant = generators.flowsheet(150, 3)
     model, truth = sdif.parse(plant.text), plant.classes()
-    tree = decide(model, TreeLimits(), work=work)
-    found = classes(model, tree.verdicts, tree.unknown)
-    assert tree.unknown and all(
+    found = by_tree(model, work=work).kinds
+    assert "unknown" in found and all(
         kind in ("unknown", truth[name]) for name, kind in zip(model.variables, found, strict=True)
     )
 
@@ -124,10 +176,6 @@ def test_a_class_that_depends_on_a_switch_is_unknown():
     ("text", "assumption"),
     [
         ("(sin(2*a) - 2*sin(a)*cos(a))*k + c = d\nmeasured a, c, d, k", assumptions.SIMPLIFIED),
-        (
-            "a^3 + a = b^3 + b + 0*c\nb^5 + b^3 = c^5 + c^3\n(a - c)*k + e = d\nmeasured a, b, c, d, e, k",
-            assumptions.INDEPENDENT,
-        ),
         ("a^3 + a = b^3 + b\nb^5 + b^3 = c^5 + c^3\n(a - c)*k + e = d\nmeasured a, d, e", assumptions.REGULAR),
     ],
 )
@@ -143,7 +191,7 @@ def test_compare_names_the_assumption_that_failed(text, assumption):
 def test_the_default_method_gives_the_tree_a_share_of_a_large_model():
     plant = generators.flowsheet(900, 2)
     variables = sdif.analyse(sdif.parse(plant.text)).variables.values()
-    assert sum(verdict.evidence == "tree+witness" for verdict in variables) > 400
+    assert sum(verdict.evidence == "tree+witness" for verdict in variables) > 120
     assert not any("overrules" in verdict.note for verdict in variables)
 
 
@@ -159,3 +207,12 @@ def test_an_argument_has_short_formulas_and_defines_its_names(models):
     assert {root.verdict for root in found.tree} == {"Zero"} and "u1" in found.definitions
     assert max(len(root.formula) for root in found.tree) < 300
     assert found.to_dict()["definitions"] == found.definitions
+
+
+def test_measurements_that_the_equations_tie_are_not_taken_as_independent():
+    text = "a^3 + a = b^3 + b\nb^5 + b^3 = c^5 + c^3\n(a - c)*k + e = d\nmeasured a, b, c, d, e, k"
+    assert (kinds(text, "auto")["k"], kinds(text, "tree")["k"]) == ("nonredundant", "unknown")
+
+
+def test_equal_calls_keep_a_small_block_from_being_taken_as_regular(root):
+    assert kinds(sdif.load(root / "tests/cases/artefacts/extensive_function.eqn"), "tree")["s"] == "unknown"
