@@ -10,6 +10,7 @@ from sdif.version import VERSION
 
 if TYPE_CHECKING:
     from sdif.analyses.analyse import Analysis, analyse
+    from sdif.analyses.caveats import Caveats
     from sdif.analyses.compare import Comparison, compare
     from sdif.analyses.design import Design, design
     from sdif.analyses.diagnose import Diagnosis, diagnose
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from sdif.analyses.readings import ReadingTable
     from sdif.analyses.reconcile import Reconciliation
     from sdif.analyses.reliability import Reliability, reliability
-    from sdif.api import load, precision, readings, reconcile, report
+    from sdif.api import caveats, load, precision, readings, reconcile, report
     from sdif.model.errors import InputError, NoWitnessError
     from sdif.model.plant import Model
     from sdif.model.runtime import on_progress
@@ -29,14 +30,15 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 __all__ = [
-    "Analysis", "Comparison", "Design", "Diagnosis", "Explanation", "InputError", "Model", "NoWitnessError",
-    "Precision", "ReadingTable", "Reconciliation", "Reliability", "analyse", "compare", "design", "diagnose", "explain",
-    "from_pyomo", "load", "on_progress", "parse", "precision", "readings", "reconcile", "reliability", "report",
-    "to_eqn",
+    "Analysis", "Caveats", "Comparison", "Design", "Diagnosis", "Explanation", "InputError", "Model", "NoWitnessError",
+    "Precision", "ReadingTable", "Reconciliation", "Reliability", "analyse", "caveats", "compare", "design", "diagnose",
+    "explain", "from_pyomo", "load", "on_progress", "parse", "precision", "readings", "reconcile", "reliability",
+    "report", "to_eqn",
 ]  # fmt: skip
 
 _HOMES = {
     "analyses.analyse": ("Analysis", "analyse"),
+    "analyses.caveats": ("Caveats",),
     "analyses.compare": ("Comparison", "compare"),
     "analyses.design": ("Design", "design"),
     "analyses.diagnose": ("Diagnosis", "diagnose"),
@@ -45,7 +47,7 @@ _HOMES = {
     "analyses.readings": ("ReadingTable",),
     "analyses.reconcile": ("Reconciliation",),
     "analyses.reliability": ("Reliability", "reliability"),
-    "api": ("load", "precision", "readings", "reconcile", "report"),
+    "api": ("caveats", "load", "precision", "readings", "reconcile", "report"),
     "model.errors": ("InputError", "NoWitnessError"),
     "model.plant": ("Model",),
     "model.runtime": ("on_progress",),

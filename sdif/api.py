@@ -9,9 +9,11 @@ from sdif.model.plant import Model
 from sdif.model.runtime import own_settings
 
 if TYPE_CHECKING:
+    from sdif.analyses.caveats import Caveats
     from sdif.analyses.precision import Precision
     from sdif.analyses.readings import ReadingTable
     from sdif.analyses.reconcile import Reconciliation
+    from sdif.model.readings import Readings
     from sdif.readers.tables.grid import TableOptions
 
     Data: TypeAlias = str | os.PathLike[str] | Iterable[object] | ReadingTable
@@ -100,9 +102,42 @@ def precision(
     from sdif.analyses.precision import precision_at
 
     found = None if at is None else readings(model, at, sheet=sheet, decimal=decimal, encoding=encoding).readings
-    if found and found.modes and 1 <= (row or 1) <= len(found.modes):
-        model = model.in_mode(found.modes[(row or 1) - 1] or model.mode)
-    return precision_at(model, found, row, seed, thorough, exact, time_limit)
+    return precision_at(_in_mode_of_row(model, found, row), found, row, seed, thorough, exact, time_limit)
+
+
+@own_settings()
+def caveats(
+    model: Model,
+    at: "Data | None" = None,
+    *,
+    row: int | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    exact: bool = False,
+    time_limit: float | None = None,
+) -> "Caveats":
+    """Where the verdicts stop holding: blind spots, and second solutions with the same readings.
+
+    `at` and `row` give an operating point, as for `precision`.
+
+    >>> import sdif
+    >>> tee = sdif.parse("a + b = F\\na*Ta + b*Tb = F*T\\nmeasured F, Ta, Tb, T")
+    >>> sdif.caveats(tee).blind_spots[0].loses
+    ('a', 'b')
+    """
+    from sdif.analyses.caveats import caveats_with
+    from sdif.engine.engine import Engine
+
+    if at is None and row is not None:
+        raise InputError("a row can be chosen only from readings; give them with --at")
+    found = None if at is None else readings(model, at).readings
+    model = _in_mode_of_row(model, found, row)
+    return caveats_with(model, Engine(model, seed, thorough, exact, time_limit), found, row)
+
+
+def _in_mode_of_row(model: Model, found: "Readings | None", row: int | None) -> Model:
+    named = found.modes[(row or 1) - 1 :][:1] if found and (row is None or row > 0) else ()
+    return model.in_mode(named[0] or model.mode) if named else model
 
 
 @own_settings()

@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from sdif.analyses.analyse import Analysis, classify_with_tree
+from sdif.analyses.analyse import Analysis, classify, classify_with_tree, with_modes
+from sdif.analyses.caveats import Caveats, caveats_with
 from sdif.analyses.design import Design, design_with
 from sdif.analyses.diagnose import Diagnosis, diagnose_with
 from sdif.analyses.explain import Explainer, Explanation
@@ -41,6 +42,7 @@ class Review(NamedTuple):
     what_if: WhatIf | None = None
     readings: "Reconciliation | None" = None
     trees: dict[str, Argument] | None = None
+    caveats: Caveats | None = None
 
     @property
     def precision(self) -> "Precision | None":
@@ -77,6 +79,8 @@ def review(
     # The design comes first, as it may bring more rounding to light.
     design = _design(model, engine, notes) if engine.regimes and model.all_requirements else None
     analysis, tree = classify_with_tree(model, engine)
+    modes = {name: classify(model.in_mode(name), engine.for_mode(name)) for name in model.modes}
+    analysis = with_modes(analysis, modes)
     sheet = model.flowsheet or _of_network(model, engine.solved.network)
     trees = None if brief else _trees(analysis, tree)
     if not engine.regimes:
@@ -89,7 +93,11 @@ def review(
     explanations, outlines = _explained(analysis, diagnosis, engine)
     offered = [name for name in model.places if model.candidates or (design and name in design.add)]
     changes = what_if(model, engine, offered)
-    return Review(analysis, sheet, diagnosis, reliability, design, explanations, outlines, notes, changes, trees=trees)
+    found = Review(analysis, sheet, diagnosis, reliability, design, explanations, outlines, notes, changes, trees=trees)
+    if engine.kind == "witness" and len(model.variables) > EXPLAINED_VARIABLES:
+        notes.append("For a model of this size, `sdif caveats` gives the blind spots and the second solutions.")
+        return found
+    return found._replace(caveats=caveats_with(model, engine))
 
 
 def _design(model: Model, engine: Engine, notes: list[str]) -> Design | None:

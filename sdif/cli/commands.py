@@ -11,6 +11,7 @@ from sdif.cli.running import (
     data_options,
     model_options,
     plant_options,
+    point_options,
     rate_option,
     running,
     table_options,
@@ -121,6 +122,25 @@ def compare(**arguments: Any) -> None:
         job.finish(result, lambda: comparison_view(result, job.everything))
 
 
+@sdif.command(short_help="Where the verdicts stop holding: blind spots and second solutions.")
+@point_options
+@model_options
+@data_options
+@table_options
+@witness_options
+def caveats(**arguments: Any) -> None:
+    """Give each condition under which a variable stops being observable or checked, and the second solutions.
+
+    The operating point comes from `nominal` values, or from DATA, to which --sheet then applies.
+    """
+    with running(arguments) as job:
+        from sdif.api import caveats
+        from sdif.output.caveat_views import caveats_view
+
+        result = caveats(*job.with_readings(arguments.pop("at")), **arguments)
+        job.finish(result, lambda: caveats_view(result, job.everything))
+
+
 @sdif.command(short_help="What survives sensor failures, and which failures can be told apart.")
 @click.option("--max-degree", type=click.IntRange(0), metavar="K", help="Look no further [2; for a network, no limit].")
 @model_options
@@ -137,8 +157,7 @@ def diagnose(**arguments: Any) -> None:
 
 
 @sdif.command(short_help="How well each variable is known, and how large a bias must be to show.")
-@click.option("--at", metavar="DATA", help="Take the operating point from these readings.")
-@click.option("--row", type=click.IntRange(1), metavar="N", help="The row of DATA to take [the first].")
+@point_options
 @model_options
 @data_options
 @table_options

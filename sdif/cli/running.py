@@ -60,6 +60,10 @@ data_options = options(
         "--unit", "units", multiple=True, metavar="NAME=UNIT", help="The unit of a sensor's readings in DATA."
     ),
 )
+point_options = options(
+    click.option("--at", metavar="DATA", help="Take the operating point from these readings."),
+    click.option("--row", type=click.IntRange(1), metavar="N", help="The row of DATA to take [the first]."),
+)
 table_options = options(
     click.option("--csv", "as_csv", is_flag=True, help="Print the main table as CSV."),
     click.option("--all", "everything", is_flag=True, help="Do not cut long lists short."),

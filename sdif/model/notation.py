@@ -1,5 +1,6 @@
 """Expressions as text in the .eqn language."""
 
+import re
 from collections.abc import Callable, Iterable
 from decimal import Context, Decimal
 from typing import NamedTuple
@@ -9,6 +10,8 @@ from sdif.model.fluids import spec_of
 from sdif.model.operators import FUNCTION, PARAMETER, ROUNDED
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_WORD = r"[^\W\d](?:\.?\w)*"
+_PLAIN_NAME = re.compile(rf"{_WORD}(?:\[(?:{_WORD}|-?\d+)(?:,(?:{_WORD}|-?\d+))*\])?")
 _INFIX = ("+", "-", "*", "/", "^")
 
 
@@ -86,6 +89,15 @@ class _Notation(NamedTuple):
             return spec.text(operands)
         name = self.spell(operator[1:]) if operator[0] == FUNCTION else operator
         return f"{name}({', '.join(operands)})"
+
+
+def spelt(name: str) -> str:
+    """A name as a statement can hold it: in backticks, unless it is plain.
+
+    >>> spelt("x[feed,2]"), spelt("FI-101")
+    ('x[feed,2]', '`FI-101`')
+    """
+    return name if _PLAIN_NAME.fullmatch(name) else f"`{name}`"
 
 
 def sum_text(terms: Iterable[tuple[Number, str]]) -> str:

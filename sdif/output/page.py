@@ -12,8 +12,8 @@ from sdif.analyses.analyse import Step
 from sdif.analyses.report import Review
 from sdif.engine.tree import Branch
 from sdif.model.errors import counted, listing
-from sdif.output import charts
-from sdif.output.class_views import MEANINGS, method_text
+from sdif.output import caveat_views, charts
+from sdif.output.class_views import MEANINGS, method_text, mode_changes
 from sdif.output.diagram.drawing import flowsheet
 from sdif.output.neighbourhood import neighbourhood
 from sdif.output.reading_charts import account
@@ -39,6 +39,13 @@ def pictures(review: Review, around: str | None = None) -> dict[str, str]:
     if review.reliability and review.reliability.curve:
         found["reliability"] = charts.reliability_curve(review.reliability)
     return found
+
+
+def _flowsheets_of_modes(review: Review) -> dict[str, str]:
+    """The same drawing with each mode's classes. The sigmas would not be the mode's, and are left out."""
+    modes = review.analysis.modes.items()
+    sheet = review.flowsheet
+    return {name: flowsheet(review._replace(analysis=mode, diagnosis=None), sheet) for name, mode in modes if sheet}
 
 
 def _most_urgent(review: Review) -> str:
@@ -124,6 +131,7 @@ def _data(review: Review) -> dict[str, object]:
             **_related(review, name),
             **_changes(review, name),
             "tree": _tree(review, name),
+            "in_modes": [mode.variables[name].kind for mode in analysis.modes.values()],
             "estimate": _estimate(review, name),
         }
         variables.append({key: value for key, value in entry.items() if value})
@@ -137,7 +145,8 @@ def _data(review: Review) -> dict[str, object]:
         for eq, columns in zip(model.equations, model.occurrence, strict=True)
     ]
     first = model.index[_most_urgent(review)]
-    return {"variables": variables, "equations": equations, "first": first, "marks": MARKS, "meanings": MEANINGS}
+    words = {"marks": MARKS, "meanings": MEANINGS, "modes": list(analysis.modes)}
+    return {"variables": variables, "equations": equations, "first": first, **words}
 
 
 def page(review: Review) -> str:
@@ -163,6 +172,9 @@ def page(review: Review) -> str:
         row_text=row_text,
         method=method_text(review.analysis),
         pictures=drawn,
+        mode_pictures=_flowsheets_of_modes(review),
+        mode_changes=mode_changes,
+        caveat_views=caveat_views,
         marks=MARKS,
         meanings=MEANINGS,
         counted=counted,

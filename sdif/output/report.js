@@ -6,6 +6,7 @@ const variables = data.variables.map((variable, id) => ({ ...variable, id, rows:
 data.equations.forEach((equation, i) => equation[3].forEach((j) => variables[j].rows.push(i)));
 
 const BATCH = 200;
+const SHEET = "#flowsheet .picture:not([hidden])";
 const COLUMNS = ["variable", "tag", "unit", "class", "degree", "estimate", "evidence"].filter((key) => variables.some((v) => v[key]));
 const collator = new Intl.Collator("en", { numeric: true });
 const state = { chosen: data.first, sort: null, direction: 1, matching: variables, drawn: 0 };
@@ -77,6 +78,8 @@ function explain(v) {
     html("h3", { class: v.class }, marked(v, `${v.variable} is ${v.class}`)),
     html("p", {}, `${reason[0].toUpperCase()}${reason.slice(1)}.`, v.note ? ` (${v.note})` : ""),
   ];
+  const changes = data.modes.flatMap((mode, k) => (v.in_modes[k] === v.class ? [] : [`${v.in_modes[k]} in ${mode}`]));
+  if (changes.length) parts.push(html("p", {}, `It is ${changes.join("; ")}.`));
   if (v.formula) parts.push(html("code", {}, v.formula));
   if (v.equations) parts.push(html("h4", {}, v.whole ? "Equations, in calculation order" : "Computed from"));
   for (const i of v.equations ?? []) parts.push(html("code", {}, html("b", {}, data.equations[i][0]), `: ${data.equations[i][2]}`));
@@ -101,6 +104,12 @@ function showEffect(v, asCandidate) {
   const mark = gain ? "gained" : "lost";
   const title = v.tag ? `${v.tag} (${v.variable})` : v.variable;
   const parts = [];
+  const mode = byId("mode")?.value;
+  if (mode) {
+    const there = { class: v.in_modes[mode] };
+    byId("effect").replaceChildren(html("h3", there, marked(there, `${title} is ${there.class} in the mode ${data.modes[mode]}`)));
+    return;
+  }
   if (known) {
     parts.push(html("h3", {}, gain ? `With a new sensor on ${title}` : `If the sensor on ${title} fails`));
     parts.push(...nameList(gain ? "These become known" : "These are no longer known", known.length ? known : null));
@@ -171,7 +180,7 @@ function choose(id, clicked) {
     cursor.setAttribute("visibility", columns.includes(id) ? "visible" : "hidden");
   }
   centre(byId("list"), document.querySelector("tr.chosen"));
-  if (byId("flowsheet")) centre(document.querySelector("#flowsheet .picture"), document.querySelector("#flowsheet .chosen text"));
+  if (byId("flowsheet")) centre(document.querySelector(SHEET), document.querySelector(`${SHEET} .chosen text`));
 }
 
 for (const key of COLUMNS) {
@@ -195,6 +204,11 @@ document.addEventListener("click", (event) => {
   const inView = event.target.closest("#variables, #flowsheet");
   choose(id, target ?? matrix.picture);
   if (!inView) byId("variables").scrollIntoView();
+});
+byId("mode")?.addEventListener("change", ({ target }) => {
+  for (const picture of document.querySelectorAll("[data-mode]")) picture.hidden = picture.dataset.mode !== target.value;
+  byId("effect").replaceChildren(html("p", { class: "hint" }, "Choose a stream or a sensor to see its class."));
+  choose(state.chosen);
 });
 byId("search").addEventListener("input", drawTable);
 byId("filter").addEventListener("change", drawTable);

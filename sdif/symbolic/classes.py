@@ -19,6 +19,7 @@ UNKNOWN = "unknown"
 _IMMEDIATE = TreeLimits(0, 0)
 # Of a variable's entries that no immediate rule decides, so many of the shortest get a full tree.
 _SEARCHED_ENTRIES = 3
+_BRIEF_SIZE = 30  # Of the trees for a pivot that could be assumed: the effort is better spent on R.
 _SHOWN_ENTRIES, _ROWS_TRACED = 5, 200
 _PROGRESS_STEP = 200
 
@@ -46,13 +47,7 @@ class Classes:
             for variable, entry in row.items():
                 if variable in sdif.deferred or not judge.vanishes(entry):
                     self.holders[variable].append(i)
-        undecided = {v: pivot for v, pivot in sdif.pivot_entries.items() if not judge.is_nonzero(pivot, limits)}
-        self.assumed = 0
-        for block in sdif.matched:
-            own = [variable for variable in block.variables if variable in undecided]
-            if own and judge.is_taken_as_regular(block, [undecided[variable] for variable in own]):
-                self.assumed |= sum(sdif.bits[variable] for variable in own)
-        unproved = sum(sdif.bits[variable] for variable in undecided) & ~self.assumed
+        self.assumed, unproved = self._checked_pivots()
         self.unsure = {variable for variable, i in sdif.pivots.items() if sdif.rests_on[i] & unproved}
         # Were such a pivot zero, its equation would tie the variables that it holds.
         self.tied = {other for variable in self.unsure for other in sdif.slopes[variable]}
@@ -61,6 +56,18 @@ class Classes:
         self.doubtful = left | (self.free & self.tied)
         self.shaky = {i for variable in left for i in self.holders[variable]}
         self.shaky |= {i for i in sdif.rows if sdif.rests_on[i] & unproved}
+
+    def _checked_pivots(self) -> tuple[int, int]:
+        """The bits of those that are assumed, and of the others that stay undecided."""
+        judge, sdif, assumed = self.judge, self.sdif, 0
+        brief = self.limits._replace(size=min(self.limits.size, _BRIEF_SIZE))
+        undecided = {v: pivot for v, pivot in sdif.pivot_entries.items() if not judge.is_nonzero(pivot, brief)}
+        for block in sdif.matched:
+            own = [variable for variable in block.variables if variable in undecided]
+            if own and judge.is_taken_as_regular(block, [undecided[variable] for variable in own]):
+                assumed |= sum(sdif.bits[variable] for variable in own)
+        needed = (variable for variable in undecided if not sdif.bits[variable] & assumed)
+        return assumed, sum(sdif.bits[v] for v in needed if not judge.is_nonzero(undecided[v], self.limits))
 
     def _entry_of_r(self, i: int, variable: Formula) -> Entry:
         name = f"R[{self.model.equations[i].label}, {variable.name}]"
@@ -99,6 +106,14 @@ class Classes:
         if doubt or not all(self.judge.vanishes(entry.formula) for entry in entries):
             return UNKNOWN
         return "nonredundant" if variable in self.sdif.measured else "observable"
+
+    def check_of(self, sensor: Formula) -> Formula | None:
+        """The shortest entry of R that is shown to check the sensor; or else the shortest that may."""
+        entries = [entry.formula for entry in self._entries(sensor)[0] if not self.judge.vanishes(entry.formula)]
+        entries.sort(key=self.judge.doubt)
+        return next(
+            (e for e in entries[:_SEARCHED_ENTRIES] if self.judge.is_nonzero(e, self.limits)), [*entries, None][0]
+        )
 
     def kinds(self, columns: Collection[int]) -> dict[int, str]:
         """The class of each of these variables."""

@@ -49,9 +49,18 @@ class Rules:
         return ""
 
     def may_be_zero(self, factor: Factor) -> bool:
-        """Whether the factor seems to be held constant or to hold equal calls."""
-        followed = self.derivatives.unsolved.isdisjoint(self.derivatives.sources(factor))
-        return bool(self.twins(factor)) or (followed and self._is_constant(factor))
+        """Whether there are signs that a factor, which no tree has decided, is zero.
+
+        The rules seldom fail on a short, curved polynomial in variables and generic functions, unless the equations tie
+        its symbols, as they do the three compositions at a flash. With roots and exponentials in it, they often do.
+        """
+        if self.twins(factor):
+            return True
+        if not self.derivatives.unsolved.isdisjoint(self.derivatives.sources(factor)):
+            return False
+        curved = factor.plain and factor.polynomial is not None and factor.polynomial.total_degree() > 1
+        polynomial = curved and all(s.symbol in self.derivatives.quantities(s) for s in factor.symbols)
+        return polynomial or self._is_constant(factor)
 
     def _is_constant(self, factor: Factor) -> bool:
         directions = self.derivatives.directions(factor)[:_TRIED]

@@ -163,3 +163,15 @@ def test_every_stream_of_a_tangled_network_is_drawn_square(seed):
     for line in lines:
         points = [tuple(map(float, point.split())) for point in line[1:].split("L")]
         assert all(min(abs(a[0] - b[0]), abs(a[1] - b[1])) <= 1 for a, b in itertools.pairwise(points))
+
+
+def test_choosing_a_mode_redraws_the_flowsheet_and_caveats_are_shown(opened, root):
+    page = opened(sdif.load(root / "tests/cases/modes/exchanger_cleaning.eqn"))
+    sheet = page.locator("#flowsheet .picture:not([hidden])")
+    before = sheet.locator("title").all_text_contents()
+    page.select_option("#mode", label="cleaning")
+    changed = set(sheet.locator("title").all_text_contents()).difference(before)
+    assert sheet.count() == 1 and any("T[diesel]" in title and "nonredundant" in title for title in changed)
+    sheet.locator("[data-sensor]").first.click()
+    assert "in the mode cleaning" in page.inner_text("#effect")
+    assert "no longer checked" in page.inner_text("#modes") and "not observable" in page.inner_text("#caveats")

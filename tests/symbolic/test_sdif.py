@@ -100,7 +100,7 @@ def test_the_tree_agrees_with_the_references_and_decides_most(root, method, fold
     assert decided > floor * total and compared > 50
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [*range(10), 46, 64, 93, 131])  # The last four have a block that is singular.
 def test_the_tree_agrees_with_elimination_at_a_constructed_solution(seed):
     for plant in (generators.flowsheet(60, seed), generators.power_grid(6, seed)):
         truth = plant.classes()

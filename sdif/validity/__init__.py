@@ -1,0 +1,1 @@
+"""Where the verdicts stop holding: blind spots, and second solutions."""
