@@ -266,7 +266,8 @@ def _tree_lines(branch: "Branch", lead: str, indent: str, everything: bool) -> I
     yield Verbatim(
         f"{lead}{branch.edge}{' =' if not lead else ':'} {formula}   [level {branch.level}, {branch.verdict}{why}]"
     )
-    for k, child in enumerate(branch.children, 1):
-        last = k == len(branch.children)
+    children = [child for child in branch.children if everything or child.verdict != "not needed"]
+    for k, child in enumerate(children, 1):
+        last = k == len(children)
         joint = ("`" if last else "|") + (".. " if child.edge == "factor" else "-- ")
         yield from _tree_lines(child, indent + joint, indent + ("    " if last else "|   "), everything)
