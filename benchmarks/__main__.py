@@ -12,6 +12,7 @@ from benchmarks import (
     designs,
     everyday,
     faults,
+    invariance,
     limits,
     methods,
     precision,
@@ -29,7 +30,7 @@ studies = {
     "at_rest": at_rest,
     "whole_plants": whole_plants,
 }
-names = [*timings, *studies, "limits", "methods", "cold", "search"]
+names = [*timings, *studies, "limits", "methods", "invariance", "cold", "search"]
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(names)} (default: all)")
 parser.add_argument("--cases", type=Path, help="a folder of reference models; see docs/performance.md")
@@ -63,6 +64,9 @@ with tempfile.TemporaryDirectory() as scratch:
     if "methods" in chosen:
         print()
         methods.main(options.cases or Path("tests/cases"))
+    if "invariance" in chosen:
+        print()
+        invariance.main(options.cases)
     folders = [options.cases or Path("tests/cases")]
     if "cold" in chosen and options.cases:
         print()

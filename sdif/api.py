@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from sdif.model.errors import InputError
 from sdif.model.plant import Model
-from sdif.model.runtime import own_settings
+from sdif.model.runtime import own_settings, within_time_limit
 
 if TYPE_CHECKING:
     from sdif.analyses.caveats import Caveats
@@ -45,6 +45,7 @@ def load(
 
 
 @own_settings()
+@within_time_limit
 def reconcile(
     model: Model,
     data: "Data",
@@ -76,6 +77,7 @@ def reconcile(
 
 
 @own_settings()
+@within_time_limit
 def precision(
     model: Model,
     at: "Data | None" = None,
@@ -106,6 +108,7 @@ def precision(
 
 
 @own_settings()
+@within_time_limit
 def caveats(
     model: Model,
     at: "Data | None" = None,
@@ -182,6 +185,7 @@ def readings(
 
 
 @own_settings()
+@within_time_limit
 def report(
     model: Model,
     *,

@@ -24,7 +24,7 @@ from sdif.engine.tree import (
 from sdif.model.errors import InputError, NoWitnessError, did_you_mean, listing
 from sdif.model.notation import sum_text
 from sdif.model.plant import Model
-from sdif.model.runtime import own_settings, time_limited
+from sdif.model.runtime import own_settings, time_is_up, time_limited, within_time_limit
 from sdif.network.cycle_matrix import MOST_INDEPENDENT_CYCLES, all_cycles
 from sdif.network.graph import Balance, GraphMotions
 from sdif.network.recognise import Network, Obstacle, recognise
@@ -33,6 +33,7 @@ from sdif.structure.verdicts import Verdicts
 Method = Literal["auto", "symbolic", "tree", "cycles", "structural"]
 CLASSES = ("redundant", "nonredundant", "observable", "unobservable", "unknown")
 _NO_TREES = Trees()
+_BY_STRUCTURE = "the zero-check tree did not finish in time either, so these classes are by structure alone"
 WITNESS_NOTE = "These values are not the plant's. They are one solution of the equations, drawn at random."
 
 
@@ -191,6 +192,7 @@ class Analysis(Result):
 
 
 @own_settings()
+@within_time_limit
 def analyse(
     model: Model,
     method: Method = "auto",
@@ -288,8 +290,13 @@ def classify_with_tree(
     try:
         found = engine.classify(model.counts)
     except NoWitnessError:
-        opinion = with_substitution(by_tree(plant, max_depth, max_size), engine.seed)
         witness = {"found": 0, "unclosed": list(solved.unclosed)}
+        with time_limited(engine.time_limit):
+            opinion = by_tree(plant, max_depth, max_size)
+            opinion = opinion and with_substitution(opinion, engine.seed)
+        if opinion is None:
+            warnings = (*engine.warnings, with_notes(model, [_BY_STRUCTURE])[-1])
+            return replace(_structural(model), method="sdif", witness=witness, warnings=warnings), None
         analysis = _analysis(model, engine.warnings, "sdif", _of_opinion(model, opinion), opinion.verdicts, witness)
         return replace(analysis, trees=opinion.trees), opinion
     kinds = classes(model, found[0])
@@ -365,23 +372,28 @@ class Symbolic:
         self.model = model
         self.plant, self.artefacts = (model, []) if exact else without_search(model)
         examine(self.plant)
-        self._opinions: dict[int | None, Opinion] = {None: by_tree(self.plant, depth, size)}
+        self._opinions: dict[int | None, Opinion | None] = {None: by_tree(self.plant, depth, size)}
 
-    def opinion(self, seed: int | None) -> Opinion:
-        """With no seed, that of the tree alone."""
+    def opinion(self, seed: int | None) -> Opinion | None:
+        """With no seed, that of the tree alone. None if the time ran out."""
         if seed is not None and seed not in self._opinions:
-            self._opinions[seed] = with_substitution(self._opinions[None], seed)
+            tree = self._opinions[None]
+            self._opinions[seed] = tree and with_substitution(tree, seed)
         return self._opinions[seed]
 
     def analysis(self, seed: int | None) -> Analysis:
         """With no seed, by the tree alone."""
-        model, opinion = self.model, self.opinion(seed)
+        model, opinion, method = self.model, self.opinion(seed), "tree" if seed is None else "symbolic"
+        late = ["the time limit was reached, so more may be unknown than need be; --time-limit allows more"]
+        warnings = with_notes(model, [artefact.warning for artefact in self.artefacts] + late * time_is_up())
+        if opinion is None:
+            variables = [_unverified(model, j, "unknown", "tree") for j in range(len(model.variables))]
+            return _analysis(model, warnings, method, variables, _structural(model)._verdicts)
         variables = _of_opinion(model, opinion)
         # On a linear model the method is exact elimination, and assumes nothing.
         if opinion.tree.sides[0].judge.linear:
             variables = [verdict._replace(verified=verdict.kind != "unknown") for verdict in variables]
-        warnings = with_notes(model, [artefact.warning for artefact in self.artefacts])
-        analysis = _analysis(model, warnings, "tree" if seed is None else "symbolic", variables, opinion.verdicts)
+        analysis = _analysis(model, warnings, method, variables, opinion.verdicts)
         return replace(analysis, artefacts=tuple(self.artefacts), trees=opinion.trees)
 
 

@@ -13,7 +13,7 @@ from sdif.engine.result import JsonObject, Result
 from sdif.engine.tree import MAX_DEPTH, MAX_SIZE
 from sdif.model.errors import counted
 from sdif.model.plant import Model
-from sdif.model.runtime import own_settings
+from sdif.model.runtime import own_settings, within_time_limit
 
 
 class Disagreement(NamedTuple):
@@ -67,6 +67,7 @@ class Comparison(Result):
 
 
 @own_settings()
+@within_time_limit
 def compare(
     model: Model,
     *,
@@ -106,8 +107,9 @@ def compare(
         elif len(set(kinds.values())) > 1:
             disagreements[name] = reasons.of(j, kinds, analyses["symbolic"].variables[name].note)
         wrong = [m for m in ("symbolic", "tree") if kinds.get(m, "unknown") not in ("unknown", kinds["default"])]
-        if wrong and disagreements[name].cause != "unverified":
-            source = symbolic.opinion(seed if "symbolic" in wrong else None).source(j)
+        opinion = symbolic.opinion(seed if "symbolic" in wrong else None) if wrong else None
+        if opinion and disagreements[name].cause != "unverified":
+            source = opinion.source(j)
             cause = disagreements[name].cause
             failed[name] = by_cause.get(cause) or assumptions.failed_assumption(source, default.zeros)
     return Comparison(model, default.warnings, analyses, disagreements, failed)

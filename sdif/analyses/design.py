@@ -20,11 +20,12 @@ from sdif.lifetime.rates import failure_rates, required_columns
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Model
 from sdif.model.records import Requirement
-from sdif.model.runtime import SEARCH_SECONDS, own_settings, progress
+from sdif.model.runtime import own_settings, progress
 
 if TYPE_CHECKING:
     from sdif.design_search.accurate import Accurate
 
+_WITNESS_SECONDS = 3  # There is no design at all without a witness, so the shortest limit leaves time for one.
 _RECONSIDERED = 10  # So many of the designs on offer are examined for effects of rounding.
 _CUT_SHORT = "stopped before all alternatives were found"
 _COSTS_APART = "the costs are too far apart to prove a design optimal: the smallest are lost beside the largest"
@@ -168,9 +169,9 @@ def design(
         raise InputError(Problem("a goal of reliability cannot go with 'require sigma' or 'require bias'", model.file))
     if goal and alternatives:
         raise InputError("alternatives are listed by cost alone; with a goal of reliability, use --pareto")
-    # There is no best design so far without a witness, so a short limit does not cut the search for that.
-    engine = Engine(model, seed, thorough, exact, max(time_limit or 0, SEARCH_SECONDS))
-    return design_with(model, engine, alternatives, time_limit, goal, failure_rate)
+    clock = Deadline(time_limit)
+    engine = Engine(model, seed, thorough, exact, None if time_limit is None else max(time_limit, _WITNESS_SECONDS))
+    return design_with(model, engine, alternatives, None if time_limit is None else clock.left, goal, failure_rate)
 
 
 def design_with(

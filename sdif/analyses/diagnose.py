@@ -13,7 +13,7 @@ from sdif.engine.result import JsonObject, Result, plain, plain_fields, warnings
 from sdif.model.errors import InputError, counted
 from sdif.model.plant import Model
 from sdif.model.records import Requirement
-from sdif.model.runtime import own_settings
+from sdif.model.runtime import own_settings, within_time_limit
 from sdif.network.graph import GraphMotions
 
 DEFAULT_MAX_DEGREE = 2
@@ -123,6 +123,7 @@ class Diagnosis(Result):
 
 
 @own_settings()
+@within_time_limit
 def diagnose(
     model: Model,
     *,

@@ -7,13 +7,13 @@ from typing import NamedTuple
 from sdif.algebra.motions import Motions
 from sdif.analyses.analyse import Analysis, Step, Verdict, classify
 from sdif.analyses.precision import assess
-from sdif.engine.engine import Engine
+from sdif.engine.engine import Engine, with_notes
 from sdif.engine.literal import artefact_behind, literal_classes
 from sdif.engine.result import JsonObject, Result, plain
 from sdif.engine.tree import MAX_DEPTH, MAX_SIZE, Branch, argument, by_tree
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
-from sdif.model.runtime import own_settings
+from sdif.model.runtime import own_settings, within_time_limit
 
 
 class Effect(NamedTuple):
@@ -76,6 +76,7 @@ class Explanation(Result):
 
 
 @own_settings()
+@within_time_limit
 def explain(
     model: Model,
     variable: object,
@@ -103,7 +104,10 @@ def explain(
         found = replace(found, reason=f"{found.reason}; {behind[1]}", cause=behind[0])
     if not tree:
         return found
-    shown = argument(by_tree(engine.solved.model, max_depth, max_size).tree, name, found.verdict.kind)
+    if (opinion := by_tree(engine.solved.model, max_depth, max_size)) is None:
+        late = with_notes(model, ["the tree was not built within the time limit; --time-limit allows more"])[-1]
+        return replace(found, warnings=(*found.warnings, late))
+    shown = argument(opinion.tree, name, found.verdict.kind)
     return replace(found, tree=shown.roots, definitions=shown.definitions, side=shown.side)
 
 

@@ -22,7 +22,7 @@ from sdif.model.errors import InputError, Problem, counted
 from sdif.model.frozen import Frozen
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
-from sdif.model.runtime import own_settings
+from sdif.model.runtime import own_settings, time_is_up
 from sdif.numerics.arrays import Array
 
 
@@ -351,8 +351,11 @@ def reconcile_readings(
         raise InputError(Problem(f"this is past the limit of {limits.RECONCILED_SENSORS:,} sensors", readings.file, 1))
     modes = tuple(mode or model.mode for mode in readings.modes or [""] * len(readings.times))
     found = examined(model, readings, modes, Options(alpha, eliminate, seed, exact, time_limit))
-    rows = found.findings
+    rows, warnings = found.findings, found.warnings
+    if time_is_up():
+        late = "the time limit was reached. Some rows may not be solved, or have a better solution that was not sought"
+        warnings += (str(Problem(late, readings.file, severity="warning")),)
     return Reconciliation(
-        model, found.warnings, alpha, found.left_out, tuple(readings.times), tuple(readings.timestamps), found.names,
+        model, warnings, alpha, found.left_out, tuple(readings.times), tuple(readings.timestamps), found.names,
         rows.readings, rows.tested, rows.final, rows.biases, rows.explained, rows.steady, rows.dead, rows.idle, modes,
     )  # fmt: skip

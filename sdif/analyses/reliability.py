@@ -14,7 +14,7 @@ from sdif.lifetime.parts import split
 from sdif.lifetime.rates import failure_rates, required_columns
 from sdif.model.errors import InputError, listing
 from sdif.model.plant import Model
-from sdif.model.runtime import own_settings
+from sdif.model.runtime import own_settings, within_time_limit
 
 _CURVE_POINTS = 41
 
@@ -72,6 +72,7 @@ class Reliability(Result):
 
 
 @own_settings()
+@within_time_limit
 def reliability(
     model: Model,
     *,

@@ -14,7 +14,7 @@ from sdif.engine.what_if import WhatIf, what_if
 from sdif.model.errors import InputError
 from sdif.model.flowsheet import Flowsheet, Unit
 from sdif.model.plant import Model
-from sdif.model.runtime import own_settings, progress
+from sdif.model.runtime import own_settings, progress, time_is_up, within_time_limit
 from sdif.network.recognise import Network
 
 if TYPE_CHECKING:
@@ -61,6 +61,7 @@ class Review(NamedTuple):
 
 
 @own_settings()
+@within_time_limit
 def review(
     model: Model,
     *,
@@ -131,6 +132,8 @@ def _explained(
     chosen = model.variables if len(model.variables) <= EXPLAINED_VARIABLES else named[:_EXPLAINED_REQUIREMENTS]
     explainer, explanations = Explainer(analysis, engine), {}
     for done, name in enumerate(chosen):
+        if time_is_up():
+            break
         progress(f"explaining variable {done + 1} of {len(chosen)}")
         explanations[name] = explainer.explain(name)
     checks = {name: row for row in sorted(diagnosis.signature, key=len, reverse=True) for name in row}

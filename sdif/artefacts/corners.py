@@ -1,8 +1,8 @@
 """Which smoothed switches the plant runs clear of.
 
 A solution of the equations as they are written shows that. A switch may be near its corner there by chance, and is
-then pushed away. If the guesses put it there, or the equations hold it there, as they do the phase switch of a
-saturated liquid, it stays as it is written.
+then pushed away. It stays as it is written if the guesses put it there, or if it is an exact tie even with all
+switches hard, as the phase switch of a saturated liquid is.
 """
 
 from collections.abc import Sequence
@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.algebra.evaluation import value_of
-from sdif.artefacts.smoothing import Smoothing, hardened
+from sdif.artefacts.smoothing import Smoothing, at_limits, hardened
 from sdif.model.expression import Expr, signed_terms, variables_in
 from sdif.model.plant import Model
 from sdif.model.records import Assumption
-from sdif.witness.descend import tangent
+from sdif.witness.descend import descend, tangent
 from sdif.witness.effort import EFFORT
+from sdif.witness.polish import to_a_double
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.search import Search
 from sdif.witness.start import Origin, origin_at
@@ -28,6 +29,7 @@ _PUSHED_ALONE = 6
 # A switch is held on its corner if the motions of its terms cancel to this share.
 _CANCELLING = 0.02
 _PROBE = 1e-6
+_TIE = 1e-14  # What the rounding of doubles leaves of an exact tie, against its terms.
 _KEPT_GUESS = 0.05  # Just above what a start strays from a guess.
 
 
@@ -59,10 +61,43 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
     where = origin._replace(values={**origin.values, **operating.values}) if operating else origin
     cornered = [s for s in candidates if _guessed_on_corner(found[0], s, where)]
     candidates = [s for s in candidates if s not in cornered]
-    on_corner = _free([s for s in cornered if s.narrow], *found, seed)
     clear = [s for s in candidates if not abs(_value(s.distance, where)) < s.clearance]
     near = [s for s in candidates if s.narrow and s not in clear]
-    return Clear(clear + _pushed_clear(search.model, _free(near, *found, seed), origin, seed), where, on_corner)
+    cornered = [s for s in cornered if s.narrow]
+    on_corner, free = _free(cornered, *found, seed), _free(near, *found, seed)
+    held = [s for s in (*cornered, *near) if s not in on_corner and s not in free]
+    clear += _pushed_clear(search.model, free, origin, seed)
+    untied, where = _untied(model, clear, held, where, seed)
+    return Clear(clear + untied, where, on_corner)
+
+
+def _untied(
+    model: Model, clear: list[Smoothing], held: list[Smoothing], origin: Origin, seed: int
+) -> tuple[list[Smoothing], Origin]:
+    """The switches `held` near their corners that are off them once all are hard, and a solution to start from.
+
+    The bubble and dew points of a nearly pure liquid lie within one width of each other, but they are not equal.
+    """
+    if not held:
+        return [], origin
+    search = Search(hardened(model, [*clear, *held]), seed)
+    problem = search.problem(True, origin.pliable)
+    with np.errstate(all="ignore"):
+        point, _ = search.start(problem, EFFORT.as_given, None, origin)
+        # Within a width of the corner, a phase that is absent may still be a fifth of the flow. It must reach zero.
+        point.release(problem.unknowns.variable)
+        x = to_a_double(problem, point) if descend(problem.system, point).closed else None
+    if x is None:
+        return [], origin
+    hard = origin_at(problem, point, x)
+
+    def is_tied(smoothing: Smoothing) -> bool:
+        distance = at_limits(smoothing.distance, (s for s in (*clear, *held) if s.label == smoothing.label))
+        terms = [float(c) * _value(term, hard) for c, term in signed_terms(distance)]
+        return not abs(sum(terms)) > _TIE * max(sum(map(abs, terms)), smoothing.width)
+
+    untied = [smoothing for smoothing in held if not is_tied(smoothing)]
+    return untied, hard if len(untied) == len(held) else origin
 
 
 def _pushed_clear(model: Model, free: list[Smoothing], origin: Origin, seed: int) -> list[Smoothing]:

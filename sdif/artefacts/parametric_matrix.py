@@ -15,6 +15,7 @@ from sdif.model.expression import Expr
 from sdif.model.plant import Model
 from sdif.model.polynomial import Monomial, multiplied_out
 from sdif.model.rounded import constants_in, folded, rounded
+from sdif.model.runtime import give_up_if_late, time_is_up
 
 ConstantValues: TypeAlias = Mapping[str, Real]  # Of the constants that are not as written, by their spelling.
 
@@ -58,6 +59,7 @@ class ParametricMatrix(ABC):
 
     def __init__(self, model: Model, pattern: dict[int, list[int]], work: int) -> None:
         self.model, self.pattern, self.work_left = model, pattern, work
+        self._variants: dict[Hashable, list[ConstantValues]] = {}
         self._samples: dict[Hashable, tuple[Inputs, dict[Traced, Real]]] = {}
 
     @cached_property
@@ -73,7 +75,10 @@ class ParametricMatrix(ABC):
 
     def variants(self, values: ConstantValues) -> list[ConstantValues]:
         """The values of the constants, and the same shifted a little in each random direction."""
-        return [values, *(shifted(values, self.constants, k + 1) for k in range(DIRECTIONS))]
+        key = (gmpy2.get_context().precision, frozenset(values.items()))
+        if key not in self._variants:
+            self._variants[key] = [values, *(shifted(values, self.constants, k + 1) for k in range(DIRECTIONS))]
+        return self._variants[key]
 
     def screening(self, values: ConstantValues) -> list[Inputs]:
         """The inputs of each variant of the traced numbers."""
@@ -97,9 +102,9 @@ class ParametricMatrix(ABC):
         return value
 
     def spend(self, work: int) -> None:
-        """Count this work, and raise `Unsampled` once the budget is used up."""
+        """Count this work, and raise `Unsampled` once the budget or the time is used up."""
         self.work_left -= work
-        if self.work_left < 0:
+        if self.work_left < 0 or time_is_up():
             raise Unsampled
 
 
@@ -115,6 +120,7 @@ class TermMatrix(ParametricMatrix):
         self._coefficients: dict[Hashable, Expr] = {}
         pattern = {}
         for i, equation in enumerate(model.equations):
+            give_up_if_late()
             difference = ex.subtract(*model.unfolded_sides(equation))
             form = ex.linear_form(difference)
             large = form is None and ex.extent(difference, _LARGEST_EQUATION)[0] > _LARGEST_EQUATION

@@ -30,7 +30,7 @@ from sdif.artefacts.traced_elimination import (
 from sdif.model.expression import Expr
 from sdif.model.plant import Model
 from sdif.model.rounded import constants_in, folded, rounded
-from sdif.model.runtime import progress
+from sdif.model.runtime import Overdue, given_up_if_late, progress, time_is_up
 
 if TYPE_CHECKING:
     from sdif.witness.start import Origin
@@ -71,12 +71,15 @@ def mended(model: Model, mends: Collection[Mend]) -> Model:
 class Audit:
     """One look at a model whose constants already have the `earlier` mends. `mends` holds those and any new ones.
 
-    It is `incomplete` if some suspect could not be judged.
+    It is `incomplete` if some suspect could not be judged, with this `share` of the usual work. The rest is
+    granted only as artefacts are found.
     """
 
-    def __init__(self, model: Model, earlier: Collection[Mend]) -> None:
+    def __init__(self, model: Model, earlier: Collection[Mend], share: float = 1) -> None:
+        self._work = int(share * _WORK)
+        self._reserve = _WORK - self._work
         self.model, self.mends = model, list(earlier)
-        self.found = self.incomplete = False
+        self.found = self.incomplete = self.exhausted = False
         self._judging = True
         with gmpy2.context(precision=BITS):
             self._base = self._values()
@@ -89,14 +92,15 @@ class Audit:
         progress("looking for effects of rounding")
         with gmpy2.context(precision=BITS):
             try:
-                yield
-            except Unsampled:
+                with given_up_if_late():
+                    yield
+            except (Unsampled, Overdue):
                 self.incomplete = True
 
     def linear(self, held: Collection[int]) -> "Audit":
         """Look for artefacts by exact elimination, with each term as an unknown and these variables held."""
         with self._working():
-            matrix = TermMatrix(self.model, _WORK)
+            matrix = TermMatrix(self.model, self._work)
             rows = self._rows(matrix, matrix.pattern, matrix.one)
             self._contradictions(matrix, core(rows, matrix.one))
             self._eliminate(matrix, without(rows, [matrix.one]), held)
@@ -105,7 +109,7 @@ class Audit:
     def terms(self) -> "Audit":
         """For a nonlinear model: the equations that are a sum of multiples of others, but for rounding."""
         with self._working():
-            matrix, earlier = TermMatrix(self.model, _WORK), list(self.mends)
+            matrix, earlier = TermMatrix(self.model, self._work), list(self.mends)
             pattern = core({i: dict.fromkeys(columns) for i, columns in matrix.pattern.items()}, matrix.one)
             spare = self._contradictions(matrix, self._rows(matrix, pattern, matrix.one))
             if self.found:
@@ -120,12 +124,12 @@ class Audit:
 
         followed = range(len(self.model.equations)) if rows is None else rows.keys()
         with self._working():
-            sampled = relaxed = SampledJacobian(self.model, followed, (), origin, self._base, _WORK)
+            sampled = relaxed = SampledJacobian(self.model, followed, (), origin, self._base, self._work)
             pattern = sampled.pattern if rows is None else {i: rows[i] for i in sampled.pattern}
             samples = sampled.screening(self._base)
             if spare := self._spare_rows(sampled, samples, pattern):
                 relaxed = SampledJacobian(
-                    self.model, followed, [*sampled.slacks, *spare], sampled.origin, self._base, _WORK
+                    self.model, followed, [*sampled.slacks, *spare], sampled.origin, self._base, self._work
                 )
             for i in relaxed.slacks:
                 self._judge(relaxed, traced_input((i, SLACK), []))
@@ -198,6 +202,9 @@ class Audit:
         try:
             return self._judging and self._mend(matrix, number)
         except Unsampled:
+            if matrix.work_left < 0 or time_is_up():
+                self.exhausted = True
+                raise
             self.incomplete = True
             return False
 
@@ -241,6 +248,9 @@ class Audit:
         others = [mend for mend in self.mends if not any(mend is other for other in linked)]
         self.mends = [*others, Mend(exact, labels.union(*(mend.equations for mend in linked)), tuple(effects))]
         self.found = True
+        # Where there was one artefact there are often more, so the search may go on.
+        refund = min(self._work - matrix.work_left, self._reserve)
+        matrix.work_left, self._reserve = matrix.work_left + refund, self._reserve - refund
         return True
 
 

@@ -20,7 +20,7 @@ from sdif.model import expression as ex
 from sdif.model.expression import Expr, Node
 from sdif.model.plant import Model
 from sdif.model.rounded import folded
-from sdif.model.runtime import time_is_up
+from sdif.model.runtime import give_up_if_late, time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.descend import descend, response, tangent
 from sdif.witness.effort import EFFORT
@@ -76,6 +76,7 @@ class SampledJacobian(ParametricMatrix):
 
     def _obstacle(self, origin: Origin, values: ConstantValues) -> int | None:
         """Find the first solution from the origin. Returns an equation that needs a slack."""
+        give_up_if_late()
         self._search = Search(self._relaxed(), 0)
         problem = self._problem = self._search.problem(True, origin.pliable)
         system, names = problem.system, problem.simplified.names

@@ -6,13 +6,15 @@ the corner is a question for the caller, who knows where it runs.
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
+from sdif.artefacts.definitions import Definitions
 from sdif.model import expression as ex
-from sdif.model.expression import BadConstant, Expr, Node, Number
+from sdif.model.expression import Expr, Node, Number
 from sdif.model.operators import is_open, size_of
 from sdif.model.plant import Model
 from sdif.model.polynomial import multiplied_out
@@ -36,16 +38,17 @@ _ROOT = Shape(0.25, 10, 1000)
 _SOFTPLUS = Shape(0.25, 6, 15)
 # Logistic curves and tanh are common laws of nature, so only very steep ones count as steps.
 _STEP = Shape(0.02, 6, math.inf)
+_MOST_TERMS = 6  # Of s^2 = u^2 + eps, with the square multiplied out.
 
 
 class Smoothing(NamedTuple):
-    """In the equation `label`, `hard` replaces `soft`; with no `soft`, `hard = 0` replaces the whole equation.
+    """In the equation `label`, `hard` replaces `soft`.
 
     The corner is where `distance` is zero. `constant` is the number that sets the width, as it was written.
     """
 
     label: str
-    soft: Node | None
+    soft: Node
     hard: Expr
     distance: Expr
     width: float
@@ -77,19 +80,19 @@ class _Square(NamedTuple):
 def smoothings(model: Model) -> list[Smoothing]:
     """Everything in the model that may be a smoothed switch."""
     finder = _Finder(model)
-    return [found for equation in model.equations for found in finder.in_equation(equation.label, equation[1:3])]
+    found = [smoothing for row in range(len(model.equations)) for smoothing in finder.in_equation(row)]
+    return list(dict.fromkeys([*found, *finder.repeated(found)]))
 
 
 def hardened(model: Model, chosen: Collection[Smoothing]) -> Model:
     """The model with these switches at their limits."""
-    by_label: dict[str, dict[Node | None, Expr]] = {}
+    by_label: dict[str, dict[Node, Expr]] = {}
     for smoothing in chosen:
         by_label.setdefault(smoothing.label, {})[smoothing.soft] = smoothing.hard
     equations, unfolded = list(model.equations), dict(model.unfolded)
     for i, equation in enumerate(equations):
         if limits := by_label.get(equation.label):
-            sides = (limits[None], 0) if None in limits else model.unfolded_sides(equation)
-            left, right = (_replaced(side, limits) for side in sides)
+            left, right = (_replaced(side, limits) for side in model.unfolded_sides(equation))
             equations[i] = equation._replace(left=folded(left), right=folded(right))
             unfolded.pop(equation.label, None)
             if constants_in((left, right)):
@@ -97,66 +100,68 @@ def hardened(model: Model, chosen: Collection[Smoothing]) -> Model:
     return replace(model, equations=tuple(equations), unfolded=unfolded) if by_label else model
 
 
-def _replaced(expr: Expr, limits: Mapping[Node | None, Expr]) -> Expr:
-    operators = {soft[0] for soft in limits if soft}
+def at_limits(expr: Expr, chosen: Iterable[Smoothing]) -> Expr:
+    """A folded expression with these switches at their limits."""
+    limits = {soft: folded(s.hard) for s in chosen if isinstance(soft := folded(s.soft), tuple)}
+    return _replaced(expr, limits)
+
+
+def _replaced(expr: Expr, limits: Mapping[Node, Expr]) -> Expr:
+    operators = {soft[0] for soft in limits}
 
     def build(node: Node, parts: list[Expr]) -> Expr:
         if node[0] in operators and node in limits:
-            return _replaced(limits[node], limits)  # One switch may stand inside another.
+            # One switch may stand inside another.
+            return _replaced(limits[node], {soft: hard for soft, hard in limits.items() if soft != node})
         return ex.apply(node[0], parts)
 
     return ex.rebuilt(expr, build)
 
 
 class _Finder:
+    """`label` and `row` are those of the equation that it is reading."""
+
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self._definitions: dict[str, Expr] | None = None
+        self.model, self.definitions = model, Definitions(model)
+        self.number = self.definitions.number
+        self.label, self.row = "", 0
+        self._implied: set[Node] = set()  # Parts that are a switch only by what their equation says of them.
 
-    @property
-    def definitions(self) -> dict[str, Expr]:
-        """What each variable that stands alone on one side of an equation is equal to."""
-        if self._definitions is None:
-            self._definitions = {}
-            for equation in self.model.equations:
-                left, right = self.model.unfolded_sides(equation)
-                for name, value in ((left, right), (right, left)):
-                    if isinstance(name, str) and (name not in self._definitions or not ex.variables_in(value)):
-                        self._definitions[name] = value
-        return self._definitions
-
-    def number(self, expr: Expr) -> Number | None:
-        """The value of a constant, which may hold variables that an equation such as `eps = 1e-6` fixes."""
-        if isinstance(expr, int | Fraction):
-            return expr
-        values = {name: self.definitions.get(name, name) for name in ex.variables_in(expr)}
-        if ex.variables_in(*values.values()):
-            return None
-        try:
-            value = folded(ex.substitute(expr, values))
-        except BadConstant:
-            return None
-        return None if isinstance(value, str | tuple) else value
-
-    def in_equation(self, label: str, sides: tuple[Expr, ...]) -> Iterator[Smoothing]:
-        sides = self.model.unfolded.get(label, sides)
+    def in_equation(self, row: int) -> Iterator[Smoothing]:
+        equation = self.model.equations[row]
+        self.label, self.row, sides = equation.label, row, self.model.unfolded_sides(equation)
         nodes = ex.find(sides, ("sqrt", "^", "log", "tanh", "exp").__contains__)
-        if not nodes:
+        if nodes and (implied := self._complementarity(sides, nodes) or self._squared_root(sides)):
+            self._implied.add(implied.soft)
+            yield implied
             return
-        if whole := self._complementarity(label, sides, nodes) or self._squared_root(label, sides):
-            yield whole
-            return
-        if any(node[0] == "exp" for node in nodes):
+        if self._exponentials:
             nodes += ex.find(sides, "/".__eq__)
         finders = {"sqrt": self._root, "^": self._root, "log": self._softplus, "tanh": self._tanh, "/": self._logistic}
         for node in nodes:
-            if node[0] in finders and (found := finders[node[0]](label, node)):
+            if node[0] in finders and (found := finders[node[0]](node)):
                 yield found
 
+    @cached_property
+    def _exponentials(self) -> bool:
+        return bool(ex.find((side for eq in self.model.equations for side in (eq.left, eq.right)), "exp".__eq__))
+
+    def repeated(self, found: list[Smoothing]) -> Iterator[Smoothing]:
+        """The switches that their own equation shows up, in each other equation that repeats them."""
+        model = self.model
+        for smoothing in (smoothing for smoothing in found if smoothing.soft in self._implied):
+            columns = {model.index[name] for name in ex.variables_in(smoothing.soft, smoothing.distance)}
+            for equation, occurrence in zip(model.equations, model.occurrence, strict=True):
+                sides = model.unfolded_sides(equation) if not columns.isdisjoint(occurrence) else ()
+                whole = columns.issubset(occurrence) or smoothing.soft[0] == "sqrt"
+                if whole and smoothing.soft in ex.find(sides, smoothing.soft[0].__eq__):
+                    yield smoothing._replace(label=equation.label)
+
     def _squares(self, total: Expr) -> tuple[Number, list[_Square]] | None:
-        """A sum as a positive constant and squares, if that is all that it is."""
-        if isinstance(total, str):
-            total = self.definitions.get(total, total)
+        """A sum as a positive constant and squares, if that is all that it is, in any of its spellings."""
+        return next(filter(None, map(self._squares_as_spelt, self.definitions.spellings(total, self.row))), None)
+
+    def _squares_as_spelt(self, total: Expr) -> tuple[Number, list[_Square]] | None:
         terms = ex.signed_terms(total)
         if len(terms) < 2:
             return None
@@ -189,7 +194,7 @@ class _Finder:
         exponent = Fraction(1, 2) if root[0] == "sqrt" else self.number(root[2]) if root[0] == "^" else None
         return exponent if isinstance(exponent, Fraction) else None
 
-    def _root(self, label: str, node: Node) -> Smoothing | None:
+    def _root(self, node: Node) -> Smoothing | None:
         """sqrt(u^2 + eps) is abs(u)."""
         exponent = self._exponent(node)
         found = self._squares(node[1]) if exponent else None
@@ -197,47 +202,65 @@ class _Finder:
             return None
         constant, [square] = found
         size = ex.power(("abs", square.base), ex.checked(square.power * exponent))
-        return _root_smoothing(
-            label, node, ex.multiply([_exact_power(square.factor, exponent), size]), square, constant
-        )
+        return self._of_root(node, ex.multiply([_exact_power(square.factor, exponent), size]), square, constant)
 
-    def _squared_root(self, label: str, sides: tuple[Expr, ...]) -> Smoothing | None:
-        """s^2 = u^2 + eps is s^2 = u^2."""
-        for alone, other in (sides, sides[::-1]):
+    def _of_root(self, soft: Node, hard: Expr, square: _Square, constant: Number) -> Smoothing:
+        """A factor inside the square, as in (u/0.001)^2 + 1, narrows the corner just as a small constant does."""
+        distance = folded(square.base)
+        scale = _steepness(distance)
+        if isinstance(distance, str):
+            scale = max(scale, _steepness(folded(self.definitions.spelt_out(distance, self.row))))
+        width = float(constant / square.factor) ** (1 / square.power) / float(scale)
+        return Smoothing(self.label, soft, hard, ex.divide(distance, scale), width, _ROOT, float(constant))
+
+    def _squared_root(self, sides: tuple[Expr, ...]) -> Smoothing | None:
+        """s^2 = u^2 + eps is s^2 = u^2, wherever its terms stand."""
+        terms = ex.signed_terms(*sides)
+        if len(terms) > _MOST_TERMS or not any(self.number(term) for _, term in terms):
+            return None
+        for weight, alone in terms:
             if not isinstance(alone, tuple) or alone[0] not in ("*", "^") or self.number(alone) is not None:
                 continue
             square = self._square(1, alone)
-            found = self._squares(other) if square and isinstance(square.base, str) else None
-            if found and len(found[1]) == 1:
+            if not square or not isinstance(square.base, str):
+                continue
+            other = ex.add([0, *(ex.multiply([ex.divide(-c, weight), term]) for c, term in terms if term != alone)])
+            if (found := self._squares(other)) and len(found[1]) == 1:
                 constant, [inner] = found
-                hard = ex.subtract(alone, ex.multiply([inner.factor, ex.power(inner.base, inner.power)]))
-                return _root_smoothing(label, None, hard, inner, constant)
+                return self._of_root(alone, ex.add([alone, constant]), inner, constant)
         return None
 
-    def _complementarity(self, label: str, sides: tuple[Expr, ...], nodes: list[Node]) -> Smoothing | None:
-        """Fischer and Burmeister's a + b = sqrt(a^2 + b^2 + eps) says that the smaller of a and b is zero."""
+    def _complementarity(self, sides: tuple[Expr, ...], nodes: list[Node]) -> Smoothing | None:
+        """Fischer and Burmeister's a + b = sqrt(a^2 + b^2 + eps) says that the smaller of a and b is zero.
+
+        The root is then abs(a - b). The equation may be multiplied by anything.
+        """
         for node in nodes:
             found = self._squares(node[1]) if self._exponent(node) == Fraction(1, 2) else None
             if not found or len(found[1]) != 2 or any(square.power != 2 for square in found[1]):
                 continue
             a, b = (ex.multiply([_exact_power(square.factor, Fraction(1, 2)), square.base]) for square in found[1])
-            terms = [(c, term) for c, term in ex.signed_terms(*sides) if self.number(term) != 0]
-            if weight := sum(c for c, term in terms if term == node):
-                rest = [ex.multiply([c, term]) for c, term in terms if term != node]
-                if not multiplied_out(folded(ex.add([*rest, ex.multiply([weight, ex.add([a, b])])]))):
-                    hard = ex.subtract(ex.add([a, b]), ("abs", ex.subtract(a, b)))
-                    return _root_smoothing(label, None, hard, _Square(1, ex.subtract(a, b), 2), found[0])
+            left = _replaced(ex.subtract(*sides), {node: ex.add([a, b])})
+            if any(not multiplied_out(folded(spelling)) for spelling in self.definitions.spellings(left, self.row)):
+                difference = ex.subtract(a, b)
+                return self._of_root(node, ("abs", difference), _Square(1, difference, 2), found[0])
         return None
 
     def _exponents(self, total: Expr) -> list[Expr] | None:
         """For a sum of exponentials and ones, the exponent of each term."""
-        terms = ex.signed_terms(total)
-        if len(terms) < 2 or not all(c == 1 and (term == 1 or _operator(term) == "exp") for c, term in terms):
-            return None
-        return [term[1] if isinstance(term, tuple) else 0 for _, term in terms]
+        for spelling in self.definitions.spellings(total, self.row) if self._exponentials else ():
+            terms = ex.signed_terms(spelling)
+            if len(terms) > 1 and all(c == 1 and (term == 1 or _operator(term) == "exp") for c, term in terms):
+                return [term[1] if isinstance(term, tuple) else 0 for _, term in terms]
+        return None
 
-    def _steep(self, label: str, node: Node, hard: Expr, exponent: Expr, shape: Shape) -> Smoothing | None:
+    def _steep(self, node: Node, hard: Expr, exponent: Expr, shape: Shape) -> Smoothing | None:
         """The exponent must be a multiple of a linear quantity: in exp(-E/T), a large E is no steepness."""
+        terms = [(c, term) for c, term in ex.signed_terms(exponent) if term != 1]
+        if len(terms) == 1 and isinstance(name := terms[0][1], str):
+            meaning = self.definitions.spelt_out(name, self.row)
+            if _steepness(folded(meaning)) > 1:
+                exponent = ex.substitute(exponent, {name: meaning})
         fixed = {name: value for name in ex.variables_in(exponent) if (value := self.number(name)) is not None}
         terms = [(c, term) for c, term in ex.signed_terms(folded(ex.substitute(exponent, fixed))) if term != 1]
         if len(terms) == 1 and isinstance(terms[0][1], tuple) and terms[0][1][0] == "abs":
@@ -246,38 +269,35 @@ class _Finder:
             return None
         steepness = max(size_of(c) for c, _ in terms)
         distance = ex.divide(folded(exponent), steepness)
-        return Smoothing(label, node, hard, distance, float(1 / steepness), shape, float(steepness))
+        return Smoothing(self.label, node, hard, distance, float(1 / steepness), shape, float(steepness))
 
-    def _softplus(self, label: str, node: Node) -> Smoothing | None:
+    def _softplus(self, node: Node) -> Smoothing | None:
         """log(1 + exp(k*u)) is max(0, k*u), and so with any number of exponentials."""
         if not (exponents := self._exponents(node[1])):
             return None
         hard = exponents[0]
         for other in exponents[1:]:
             hard = ex.divide(ex.add([hard, other, ex.apply("abs", [ex.subtract(other, hard)])]), 2)
-        return self._steep(label, node, hard, ex.subtract(exponents[1], exponents[0]), _SOFTPLUS)
+        return self._steep(node, hard, ex.subtract(exponents[1], exponents[0]), _SOFTPLUS)
 
-    def _tanh(self, label: str, node: Node) -> Smoothing | None:
-        return self._steep(label, node, ("sign", node[1]), node[1], _STEP)
+    def _tanh(self, node: Node) -> Smoothing | None:
+        return self._steep(node, ("sign", node[1]), node[1], _STEP)
 
-    def _logistic(self, label: str, node: Node) -> Smoothing | None:
+    def _logistic(self, node: Node) -> Smoothing | None:
         exponents = self._exponents(node[2])
         if not exponents or len(exponents) != 2 or 0 not in exponents or ex.find([node[1]], "exp".__eq__):
             return None
         exponent = ex.add(exponents)
-        return self._steep(label, node, ex.apply("if", [exponent, 0, node[1]]), exponent, _STEP)
+        return self._steep(node, ex.apply("if", [exponent, 0, node[1]]), exponent, _STEP)
 
 
 def _operator(expr: Expr) -> str:
     return expr[0] if isinstance(expr, tuple) else ""
 
 
-def _root_smoothing(label: str, soft: Node | None, hard: Expr, square: _Square, constant: Number) -> Smoothing:
-    """A factor inside the square, as in (u/0.001)^2 + 1, narrows the corner just as a small constant does."""
-    distance = folded(square.base)
-    scale = max((size_of(c) for c, term in ex.signed_terms(distance) if term != 1), default=1)
-    width = float(constant / square.factor) ** (1 / square.power) / float(scale)
-    return Smoothing(label, soft, hard, ex.divide(distance, scale), width, _ROOT, float(constant))
+def _steepness(total: Expr) -> Number:
+    """The largest factor of a term that is not constant."""
+    return max((size_of(c) for c, term in ex.signed_terms(total) if term != 1), default=1)
 
 
 def _exact_power(value: Number, exponent: Fraction) -> Expr:

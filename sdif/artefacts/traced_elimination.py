@@ -15,6 +15,7 @@ import gmpy2
 from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.algebra.evaluation import Real
 from sdif.model.expression import Number
+from sdif.model.runtime import give_up_if_late
 
 Inputs: TypeAlias = Callable[[Hashable], Real]  # The value of each input, for one point and one set of constants.
 
@@ -118,6 +119,7 @@ class TracedArithmetic(Arithmetic):
         return Traced([-a / b for a, b in zip(entry.variants, pivot.variants, strict=True)], _quotient, (entry, pivot))
 
     def accumulate(self, row: Row, factor: Traced, source: Row) -> None:
+        give_up_if_late()
         factors = factor.variants
         for key, value in source.items():
             if (old := row.get(key)) is None:

@@ -1,5 +1,6 @@
 """What every command does around its work: options, progress, errors, printing and the exit code."""
 
+import math
 import os
 import re
 import sys
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., object])
 _QUIET_SECONDS = 1.5
+_START_SECONDS = 1.0
 
 
 def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
@@ -73,7 +75,7 @@ plant_options = options(
     click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Change the random draws."),
 )
 thorough_option = click.option("--thorough", is_flag=True, help="Check at several witnesses.")
-time_option = click.option("--time-limit", type=float, metavar="SECONDS", help="For the search for a witness [180].")
+time_option = click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with what there is so far.")
 witness_options = options(plant_options, thorough_option, time_option)
 tree_options = options(
     click.option(
@@ -237,14 +239,17 @@ def running(arguments: dict[str, Any]) -> Iterator[Job]:
     job = Job(arguments)
     try:
         from sdif.model.errors import InputError, NoWitnessError
-        from sdif.model.runtime import listener
+        from sdif.model.runtime import listener, time_limited
 
         if sys.stderr.isatty():
             ticker = _Ticker()
             listener.set(ticker.tell)
             ticker.start()
         begin_work()
-        yield job
+        # Reading the files counts too; but not starting up, which would leave nothing of a short limit.
+        limit = arguments.get("time_limit")
+        with time_limited(limit + _START_SECONDS if limit is not None and limit >= 0 else math.inf):
+            yield job
     except KeyboardInterrupt:
         _fail("sdif: interrupted", 130)
     except InputError as error:

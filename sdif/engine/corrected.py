@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from sdif.algebra.motions import Motions
+from sdif.artefacts.screening import nothing_cancels
 from sdif.engine.solved import Solved, Start, linear_forms
 from sdif.model.errors import InputError, NoWitnessError, listing
 from sdif.model.expression import Expr, variables_in
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 _ROUNDS = 8  # Mending one identity can uncover, or break, another.
 _AUDITED_STALLS, _AUDITED_WITNESSES = 3, 3
+_UNAUDITED_STALLS = 2
+# A flowsheet has hundreds of near cancellations that are only physics, and would spend any budget on them.
+_SHARE_OF_A_FLOWSHEET = 0.25
 _LITERAL_SECONDS = 20  # For solving the model as it is written, only to say what an artefact changes.
 _COMPARED_ROWS = 30
 
@@ -77,10 +81,16 @@ class CorrectedModel:
 
         return mended(self.hard, mends)
 
-    def _audit(self) -> "Audit":
+    @property
+    def _is_small(self) -> bool:
+        from sdif.witness.effort import EFFORT
+
+        return EFFORT.is_small(len(self.written.equations))
+
+    def _audit(self, sampling: bool = False) -> "Audit":
         from sdif.artefacts.rounding import Audit
 
-        return Audit(self.hard, self.mends)
+        return Audit(self.hard, self.mends, _SHARE_OF_A_FLOWSHEET if sampling and not self._is_small else 1)
 
     def _begin_linear(self) -> None:
         try:
@@ -89,6 +99,7 @@ class CorrectedModel:
             if not (self._mending and self._mend_terms()):
                 raise
             self.solved = Solved(self.model, self.seed)
+        self._mending = self._mending and (bool(self.mends) or not nothing_cancels(self.written))
         self.reconsider(self.written.counts)
 
     def _mend_terms(self) -> bool:
@@ -124,8 +135,9 @@ class CorrectedModel:
         from sdif.witness.start import origin_at
 
         self._stalls += 1
-        if self._stalls <= _AUDITED_STALLS + len(self.mends):
-            audit = self._audit().around(origin_at(setback.problem, setback.point), None, ())
+        # A large model mostly stalls for other reasons, and another start costs far less than an audit.
+        if 0 < self._stalls - (0 if self._is_small else _UNAUDITED_STALLS) <= _AUDITED_STALLS + len(self.mends):
+            audit = self._audit(sampling=True).around(origin_at(setback.problem, setback.point), None, ())
             if audit.found:
                 self.mends = audit.mends
                 raise _Mended
@@ -158,9 +170,11 @@ class CorrectedModel:
                 rows = self.solved.decide(partial(_independent_rows, k))
             except NoWitnessError:
                 return
-            audit = self._audit().around(witness.origin, rows, held)
+            audit = self._audit(sampling=True).around(witness.origin, rows, held)
             self.incomplete |= audit.incomplete
             yield audit
+            if audit.exhausted:  # The next witness has the same suspects.
+                return
 
     def _solved_with(self, mends: list["Mend"]) -> Solved | None:
         try:

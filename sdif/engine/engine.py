@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import TypeVar
 
 from sdif.algebra.motions import Motions
+from sdif.engine.bounds import impossible_bounds
 from sdif.engine.corrected import Artefact, CorrectedModel
 from sdif.engine.solved import UNCLEAR, Solved
 from sdif.model.errors import InputError, NoWitnessError, listing
 from sdif.model.expression import signed_terms
 from sdif.model.plant import Model
-from sdif.model.runtime import SEARCH_SECONDS, progress, time_limited
+from sdif.model.runtime import SEARCH_SECONDS, progress, time_is_up, time_limited
 from sdif.structure.verdicts import Verdicts, classes_of
 
 T = TypeVar("T")
@@ -36,6 +37,7 @@ class Engine:
         self.time_limit = SEARCH_SECONDS if time_limit is None else time_limit
         with time_limited(self.time_limit):
             self.corrected = CorrectedModel(model, seed, thorough, exact)
+            self._late = time_is_up()
 
     def for_mode(self, name: str) -> "Engine":
         """An engine with the same options for a mode of the model. It is made once."""
@@ -63,7 +65,7 @@ class Engine:
     @property
     def warnings(self) -> tuple[str, ...]:
         notes = [artefact.warning for artefact in self.artefacts]
-        notes += [*self._zero_notes(), *self.solved.notes]
+        notes += [*self._zero_notes(), *self.solved.notes, *self._bound_notes]
         # A root that may as well be geometry, and whose smoothing changes nothing, is no switch to the user.
         reported = any(artefact.cause == "smoothing" for artefact in self.artefacts)
         unremarked = set() if reported else {smoothing.label for smoothing in self.corrected.smoothings}
@@ -77,9 +79,16 @@ class Engine:
                 f"the guesses put the plant on the corner of a smoothed switch in {listing(labels, 5)}, where both "
                 "sides count; away from it, only one does"
             )
-        if self.corrected.incomplete:
+        if self.corrected.incomplete and self._late:
+            notes.append("the time limit came before the test of rounding had finished; --time-limit allows more")
+        elif self.corrected.incomplete:
             notes.append("some terms nearly cancel, and it could not be tested whether that is only rounding")
         return with_notes(self.model, notes)
+
+    @cached_property
+    def _bound_notes(self) -> list[str]:
+        """A linear model needs no solution, so nothing else would notice that it has none within its bounds."""
+        return [] if self.kind == "witness" else impossible_bounds(self.solved.model)
 
     def _zero_notes(self) -> list[str]:
         """A zero that the model states outright is no news."""
@@ -101,6 +110,7 @@ class Engine:
         """Look for effects of rounding with these sensors. If there are any, earlier answers are out of date."""
         with time_limited(self.time_limit):
             changed = self.corrected.reconsider(counts)
+            self._late |= time_is_up()
         if changed:
             self.__dict__.pop("artefacts", None)
         return changed

@@ -136,6 +136,21 @@ class Solved:
                 f"'{pair[0]}' and '{pair[1]}' are equal in the solution found, but not in the guesses. That may be a "
                 "trivial root, with other verdicts than the plant's; to rule it out, assume that the first is larger"
             )
+        if pinned := model.names(self.witnesses[0].past_bounds):
+            self.notes.append(
+                f"the solution lies on the bounds of {listing(pinned)}. A bound counts as no measurement, "
+                "so the verdicts are those just beside it"
+            )
+        if found.unmoved:
+            self.notes.append(
+                "the verdicts are for the very point that the guesses give. No solution beside it was "
+                f"{'tried in time' if time_is_up() else 'found'}, so what is zero or equal there may be so by accident"
+            )
+        elif time_is_up():
+            self.notes.append(
+                "the search reached its time limit after it had found a solution. Not tested: whether what is zero or "
+                "equal there is so by accident, and the other sides of switches; --time-limit allows more"
+            )
         self.one_sided = model.labels(found.one_sided)
         return [*map(self._motions, self.witnesses), *self._with_meaning(self.witnesses[0])]
 

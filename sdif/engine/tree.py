@@ -1,12 +1,13 @@
 """The zero-check tree in the analyses: its share of the default method, and its arguments as text."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from heapq import heapify, heappop, heappush
 from typing import TYPE_CHECKING, NamedTuple
 
 from sdif.model.plant import Model
+from sdif.model.runtime import Overdue, extra_time, given_up_if_late, time_is_up
 from sdif.structure.verdicts import Block, Verdicts
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ _PART_BESIDE = 120  # The equations that it takes of a larger model, which must 
 _SMALL_BLOCK, _LONGEST_ROW = 12, 200  # In equations; in variables.
 _PIECES = 4 * _PART_BESIDE  # Blocks come in the order of calculation, so the first ones offer choice enough.
 _DEFINITIONS = 200
+_LEAST_SECONDS = 1.0  # Even past the time limit: a small model needs no more, and has nothing else to show.
 # An entry is shown simplified if that is short, and else as the chain rule gave it. A longer node is not written out.
 _SIMPLIFIED_TERMS, _WRITTEN_TERMS = 40, 300
 
@@ -78,15 +80,24 @@ class Opinion(NamedTuple):
         return (self.substitution or self.tree).verdicts
 
 
-def by_tree(model: Model, depth: int = MAX_DEPTH, size: int = MAX_SIZE, work: int | None = None) -> Opinion:
-    """The paper's method alone."""
+def by_tree(model: Model, depth: int = MAX_DEPTH, size: int = MAX_SIZE, work: int | None = None) -> Opinion | None:
+    """The paper's method alone. None if the time ran out before it had formed its derivatives."""
     from sdif.symbolic.implicit import WORK
     from sdif.symbolic.judges import ByTree, allowance
     from sdif.symbolic.sides import Decision
     from sdif.symbolic.zero_check import TreeLimits
 
     allowed = allowance(work or WORK)
-    return Opinion(Decision(ByTree, model, TreeLimits(depth, size), allowed), Trees(**asdict(allowed.counts)))
+    tree = _in_time(lambda: Decision(ByTree, model, TreeLimits(depth, size), allowed), _LEAST_SECONDS)
+    return Opinion(tree, Trees(**asdict(allowed.counts))) if tree else None
+
+
+def _in_time(decide: Callable[[], "Decision"], least_seconds: float) -> "Decision | None":
+    try:
+        with extra_time(least_seconds), given_up_if_late():
+            return decide()
+    except Overdue:
+        return None
 
 
 def with_substitution(opinion: Opinion, seed: int, alone: bool = True) -> Opinion:
@@ -103,18 +114,21 @@ def with_substitution(opinion: Opinion, seed: int, alone: bool = True) -> Opinio
     if first.judge.linear or (settled and not open_):
         return opinion
     allowed = allowance(first.judge.allowed.work, seed)
-    second = Decision(BySubstitution, tree.model, first.limits, allowed)
+    second = _in_time(lambda: Decision(BySubstitution, tree.model, first.limits, allowed), _LEAST_SECONDS / 2)
+    if second is None:
+        return opinion
     taken = {j for j in open_ if second.kinds[j] not in ("unknown", tree.kinds[j]) or j in second.switched}
     trees = Trees(*map(sum, zip(opinion.trees, asdict(allowed.counts).values(), strict=True)))
     return Opinion(tree, trees, second, frozenset(taken))
 
 
-def beside_witness(model: Model, found: Verdicts, seed: int, depth: int, size: int) -> Opinion:
+def beside_witness(model: Model, found: Verdicts, seed: int, depth: int, size: int) -> Opinion | None:
     """The symbolic method within a small budget. `found` serves only to choose a part of a large model."""
-    size = min(size, _SIZE_BESIDE)
-    if len(model.equations) <= _EQUATIONS_BESIDE and all(len(row) <= _LONGEST_ROW for row in model.occurrence):
-        return with_substitution(by_tree(model, depth, size, _WORK_BESIDE), seed, alone=False)
-    return by_tree(_small_blocks(model, found), depth, size, _WORK_BESIDE)
+    if time_is_up():
+        return None
+    whole = len(model.equations) <= _EQUATIONS_BESIDE and all(len(row) <= _LONGEST_ROW for row in model.occurrence)
+    opinion = by_tree(model if whole else _small_blocks(model, found), depth, min(size, _SIZE_BESIDE), _WORK_BESIDE)
+    return with_substitution(opinion, seed, alone=False) if opinion and whole else opinion
 
 
 def second_opinion(model: Model, opinion: Opinion) -> dict[int, tuple[str, str]]:

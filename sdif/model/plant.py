@@ -1,12 +1,12 @@
 """The model of a plant."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
+from sdif.model import additions
 from sdif.model.errors import InputError, Problem, counted, did_you_mean
 from sdif.model.expression import Expr, find, variables_in
 from sdif.model.flowsheet import Flowsheet
@@ -25,6 +25,7 @@ from sdif.model.records import (
     Stream,
     all_together,
     fault_equation,
+    node_balances,
     sensor_name,
 )
 
@@ -280,22 +281,65 @@ class Model:
         """A copy in which the sensors on these variables have these sigmas: numbers, or texts such as "2%"."""
         sensors, types = dict(self.sensors), dict(self.sensor_types)
         for variable, sigma in sigmas.items():
-            name, text = self.resolve(variable), str(sigma).strip()
+            name = self.resolve(variable)
             if name not in sensors:
                 raise InputError(Problem(f"'{name}' has no sensor", self.file))
-            share, percent, floor = text.partition("%")
-            try:
-                size, least = float(share), float(floor.strip().removeprefix("+") or 0)
-            except ValueError:
-                size = least = -1
-            if not (0 <= size < math.inf and 0 <= least < math.inf) or floor.strip()[:1] not in ("", "+"):
-                raise InputError(f"the sigma of '{name}' must be a number, a percentage, or both as in '2% + 0.05'")
-            size, least = (size / 100 if percent else size, least) if size else (least, 0.0)
-            sensors[name] = sensors[name]._replace(
-                sigma=size, relative=bool(percent and float(share)), floor=least, type=""
-            )
+            stated = additions.stated_sigma(sigma, name)
+            sensors[name] = sensors[name]._replace(**stated._asdict(), type="")
             types.pop(name, None)
         return replace(self, sensors=sensors, sensor_types=types, source="")
+
+    def with_candidates(
+        self,
+        variables: object,
+        cost: float = 1,
+        sigma: float | str | None = None,
+        max_count: int = 1,
+        failure_rate: float | None = None,
+    ) -> "Model":
+        """A copy in which `design` may buy such sensors for these variables, as after a `candidate` statement."""
+        names = self._each(variables)
+        for name in (name for name in names if name in self.unmeasurable or name in self.faults):
+            raise InputError(Problem(f"'{name}' is {'a fault' if name in self.faults else 'unmeasurable'}", self.file))
+        new = {name: additions.candidate(name, cost, sigma, max_count, failure_rate) for name in names}
+        types = {name: offers for name, offers in self.candidate_types.items() if name not in new}
+        return replace(self, candidates={**self.candidates, **new}, candidate_types=types, source="")
+
+    def with_requirement(
+        self, kind: str, variables: object, amount: float | str | None = None, after_failure: bool = False
+    ) -> "Model":
+        """A copy with one more `require` statement. The `amount` is a degree, or a limit such as 0.5 or "2%".
+
+        >>> import sdif
+        >>> model = sdif.parse("a = b + c").with_candidates(["a", "b"], cost=3).with_requirement("observable", "c")
+        >>> sdif.design(model).cost
+        6.0
+        """
+        wanted, names = additions.requirement(kind, amount, after_failure), self._each(variables)
+        for name in (name for name in names if name in self.faults and kind not in ("detectable", "isolable")):
+            message = f"'{name}' is a fault, which can only be required to be detectable or isolable"
+            raise InputError(Problem(message, self.file))
+        every = dict.fromkeys([*self.requirements, *(wanted._replace(variable=name) for name in names)])
+        return replace(self, requirements=tuple(every), source="")
+
+    def with_faults(self, variables: object) -> "Model":
+        """A copy in which these variables are zero in a sound plant, as after a `fault` statement."""
+        if self.mode:
+            return self.in_mode(None).with_faults(variables).in_mode(self.mode)
+        names = [name for name in self._each(variables) if name not in self.faults]
+        for name in (name for name in names if name in self.sensors or name in self.candidates):
+            raise InputError(Problem(f"'{name}' has or may have a sensor, so it cannot be a fault", self.file))
+        written = len(self.equations) - len(node_balances(self.streams))
+        equations = (*self.equations[:written], *map(fault_equation, names), *self.equations[written:])
+        return replace(self, equations=equations, faults=(*self.faults, *names), source="")
+
+    def _each(self, variables: object) -> list[str]:
+        """The names of one variable or of several. An indexed Pyomo variable stands for its members."""
+        if hasattr(type(variables), "is_indexed") and hasattr(variables, "values"):
+            return [self.resolve(member) for member in variables.values()]
+        if isinstance(variables, str) or not isinstance(variables, Iterable):
+            return [self.resolve(variables)]
+        return list(dict.fromkeys(name for item in variables for name in self._each(item)))
 
     def with_sensors_of(self, other: "Model") -> "Model":
         """This model, with the other's sensors and their correlations."""

@@ -90,6 +90,10 @@ class Correlated(NamedTuple):
     coefficient: float
 
 
+# Each kind of requirement, with the degree that it asks for unless it says otherwise.
+REQUIRED_DEGREES = {"observable": 0, "degree": 0, "detectable": 1, "isolable": 2, "sigma": 0, "bias": 1}
+
+
 class Requirement(NamedTuple):
     """`kind` is observable, degree, detectable, isolable, sigma or bias; `degree` is the degree that it asks for.
 

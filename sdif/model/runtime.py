@@ -7,11 +7,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+_last_moment: ContextVar[float] = ContextVar("last moment", default=math.inf)
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 SEARCH_SECONDS = 180.0
+_LATE_SECONDS = 0.5
 _DECIMAL_DIGITS = 28  # Python's default.
 
 
@@ -43,9 +50,51 @@ def time_limited(seconds: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def extra_time(seconds: float) -> Iterator[None]:
+    """Within this block there are at least so many seconds left: for the last step, without which all would be lost."""
+    token = _deadline.set(max(_deadline.get(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
 def time_is_up() -> bool:
     """Whether the time limit of the current search has passed."""
     return time.monotonic() >= _deadline.get()
+
+
+def within_time_limit(analysis: Callable[P, T]) -> Callable[P, T]:
+    """All the steps of the analysis share its `time_limit`, if one is given."""
+
+    @wraps(analysis)
+    def limited(*arguments: P.args, **options: P.kwargs) -> T:
+        seconds = options.get("time_limit")
+        with time_limited(seconds if isinstance(seconds, int | float) and seconds >= 0 else math.inf):
+            return analysis(*arguments, **options)
+
+    return limited
+
+
+class Overdue(Exception):
+    """Work that cannot end early with a part of its answer has run too far past the time limit."""
+
+
+@contextmanager
+def given_up_if_late() -> Iterator[None]:
+    """Within this block, `give_up_if_late` raises `Overdue`, a little after the time limit."""
+    token = _last_moment.set(_deadline.get() + _LATE_SECONDS)
+    try:
+        yield
+    finally:
+        _last_moment.reset(token)
+
+
+def give_up_if_late() -> None:
+    """See `given_up_if_late`."""
+    if (last := _last_moment.get()) < math.inf and time.monotonic() > last:
+        raise Overdue
 
 
 def progress(message: str) -> None:

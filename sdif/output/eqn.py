@@ -22,7 +22,8 @@ from sdif.output.stream import inert
 _Declared: TypeAlias = Attributes | Sensor | Candidate
 
 _PLAIN = r"[A-Za-z_\u0391-\u03c9](?:\.?[A-Za-z0-9_\u0391-\u03c9])*"
-_INDEXED = re.compile(rf"({_PLAIN})\[((?:(?:{_PLAIN}|0|-?[1-9][0-9]*),?)+)(?<!,)\]")
+_MEMBER = rf"(?:{_PLAIN}|0|-?[1-9][0-9]*)"
+_INDEXED = re.compile(rf"({_PLAIN})\[({_MEMBER}(?:,{_MEMBER})*)\]")
 _RESERVED = frozenset((*GUARDED_NAMES, "pi", "sum"))
 _WIDTH = 110
 _TINY = 1e-300  # The reader refuses a smaller number.

@@ -12,6 +12,7 @@ from sdif.model.identities import SIGNED_POWER, odd_law, per_unit
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER, Quantity
 from sdif.model.plant import Model
 from sdif.model.records import Equation
+from sdif.model.runtime import give_up_if_late
 from sdif.symbolic.graph import Formula, FormulaKind, Graph, Weighted, parts_of
 
 Form: TypeAlias = dict[Formula, Formula]
@@ -46,6 +47,7 @@ class Calculus:
 
     def residual(self, equation: Equation) -> Formula:
         """The left side less the right."""
+        give_up_if_late()
         terms = signed_terms(equation.left, equation.right)
         return self.graph.sum([(self.formula(term), mpq(weight)) for weight, term in terms])
 
@@ -201,6 +203,7 @@ class Calculus:
 
     def gradient(self, formula: Formula, is_leaf: Callable[[Formula], bool] = is_variable) -> Form:
         """The partial derivative by each variable, or by each other kind of leaf, gathered from the root down."""
+        give_up_if_late()
         graph, gradient = self.graph, Form()
         shares: defaultdict[Formula, list[Weighted]] = defaultdict(list)
         shares[formula].append((graph.one, 1))

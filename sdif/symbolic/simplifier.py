@@ -6,6 +6,7 @@ from functools import cached_property
 
 from gmpy2 import mpq
 
+from sdif.model.runtime import give_up_if_late
 from sdif.symbolic.calculus import POWER
 from sdif.symbolic.graph import Formula, FormulaKind, Graph
 from sdif.symbolic.rational import ONE, ZERO, Budget, Factor, Factored, Rationals, alone
@@ -51,6 +52,7 @@ class Simplifier:
 
     def of(self, formula: Formula) -> Factored:
         """The formula, simplified and factored."""
+        give_up_if_late()
         done, waiting = self._simplest, [formula]
         while waiting:  # Entries of Dmx are nested too deeply for recursion.
             node = waiting[-1]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from heapq import heapify, heappop, heappush
 from typing import Protocol, TypeAlias
 
-from sdif.model.runtime import time_is_up
+from sdif.model.runtime import give_up_if_late, time_is_up
 from sdif.symbolic.calculus import Form
 from sdif.symbolic.graph import Formula, Graph
 
@@ -70,6 +70,7 @@ class Slopes:
 
     def _add(self, row: Form, factor: Formula, source: Form) -> None:
         """An entry that cancels stays in its row, to be shown, but spreads no further."""
+        give_up_if_late()
         self._work += len(source)
         if self._work > _LAST_EFFORT * self._most_work:
             row.update(dict.fromkeys([*source, self.spoilt], self.graph.one))

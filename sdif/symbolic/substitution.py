@@ -13,6 +13,7 @@ from itertools import pairwise
 from operator import and_
 from typing import NamedTuple
 
+from sdif.model.runtime import give_up_if_late
 from sdif.symbolic.polynomials import ModularMonomial, ModularPolynomial, accumulate, divided_by, multiplied, symbols_of
 from sdif.symbolic.values import Field
 
@@ -69,6 +70,7 @@ class Substitution:
         self._backward(sorted({symbol for equation in equations for symbol in symbols_of(equation)}))
 
     def _put(self, i: int, row: ModularPolynomial) -> None:
+        give_up_if_late()
         """Replace an equation. An empty one holds, and is dropped."""
         before, after = symbols_of(self._rows.pop(i, {})), symbols_of(row)
         for symbol in before - after:

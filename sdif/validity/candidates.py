@@ -42,7 +42,9 @@ class Candidates(NamedTuple):
 def candidates(model: Model, flows: Collection[str]) -> Candidates:
     """Those that only say that one of the `flows` is zero are left out."""
     exact, guessed, unwritten = list[Equation](), list[Equation](), set[str]()
-    for side in by_tree(model).tree.sides[:_SIDES]:
+    if (opinion := by_tree(model)) is None:
+        return Candidates([], set(model.variables), set())
+    for side in opinion.tree.sides[:_SIDES]:
         finder = _Finder(side, flows)
         exact += [Equation(_LABEL, *finder.sides_of(factor)) for factor in finder.factors()]
         if finder.unwritten:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sdif.model.records import Assumption
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.descend import Descent, dependent_rows, descend
 from sdif.witness.effort import EFFORT
@@ -35,26 +36,59 @@ def zeros_at(problem: SearchProblem, point: Point) -> Array:
 
 def without_zeros(problem: SearchProblem, point: Point, rng: np.random.Generator) -> Point | None:
     """A solution with fewer zeros than this one, if there are any and one is found."""
-    best, rows_left = point, EFFORT.region_rows_for(problem.system.shape[0])
-    for _ in range(EFFORT.region_trials):
-        zero = zeros_at(problem, best)
-        rows_left -= zero.sum() * EFFORT.region_rows
-        if not zero.any() or rows_left <= 0:
-            break
-        best = _held_from_zero(problem, best, rng, Region(problem, zero).descend)
-    best = _held_from_zero(problem, best, rng, partial(descend, problem.system, most_steps=EFFORT.holding_steps))
+    system, best, allowance = problem.system, point, _Allowance()
+    if EFFORT.has_regions(system.shape[0]):
+        best = _moved_in_regions(problem, best, rng, allowance)
+    whole = partial(descend, system, most_steps=EFFORT.holding_steps)
+    best = _held_from_zero(problem, best, rng, partial(allowance.descend, whole, system.shape[0]))
     return None if best is point else best
 
 
+class _Allowance:
+    """The work that may go into moving zeros. Most that stay are forced, and a large model has hundreds of those."""
+
+    def __init__(self) -> None:
+        self.left = EFFORT.holding_work
+
+    def descend(self, solve: Callable[[Point], Descent], height: int, point: Point) -> Descent | None:
+        """A descent in so many rows. None if the work or the time is spent."""
+        if self.left <= 0 or time_is_up():
+            return None
+        descent = solve(point)
+        self.left -= (descent.steps + 1) * (height + EFFORT.rows_in_a_step)
+        return descent
+
+
+def _moved_in_regions(problem: SearchProblem, best: Point, rng: np.random.Generator, allowance: _Allowance) -> Point:
+    """In a large model, a few zeros at a time are moved among the equations around them."""
+    trials = np.zeros(len(best.x), int)
+    while allowance.left > 0 and not time_is_up():
+        waiting = np.flatnonzero(zeros_at(problem, best) & (trials < EFFORT.region_trials))
+        if not len(waiting):
+            break
+        centres = np.zeros(len(trials), bool)
+        centres[waiting[np.argsort(trials[waiting], kind="stable")[: EFFORT.region_zeros]]] = True
+        trials += centres
+        region = Region(problem, centres)
+        best = _held_from_zero(
+            problem, best, rng, partial(allowance.descend, region.descend, len(region.rows)), centres
+        )
+    return best
+
+
 def _held_from_zero(
-    problem: SearchProblem, best: Point, rng: np.random.Generator, solve: Callable[[Point], Descent]
+    problem: SearchProblem,
+    best: Point,
+    rng: np.random.Generator,
+    solve: Callable[[Point], Descent | None],
+    among: Array | bool = True,
 ) -> Point:
-    """The point itself, if no zero will move."""
+    """The point itself, if no zero `among` these will move. `solve` gives None once its effort is spent."""
     system = problem.system
     for sign in (1, -1):
         zero = zeros_at(problem, best)
         away = sign * EFFORT.away * best.size * rng.uniform(0.5, 1, len(zero))
-        held = zero & (away > best.low) & (away < best.high)
+        held = zero & among & (away > best.low) & (away < best.high)
         if not held.any():
             continue
         # Zeros that share an equation may be tied to each other, so only one of each group is held.
@@ -68,7 +102,8 @@ def _held_from_zero(
         trial.release(parameters)
         while held.any():
             trial.reach = np.where(held, 0, best.reach)
-            descent = solve(trial)
+            if (descent := solve(trial)) is None:
+                break
             if descent.closed:
                 trial.reach = best.reach
                 if not (zeros_at(problem, trial) & ~zero).any():
@@ -102,7 +137,8 @@ def _suspects(problem: SearchProblem, point: Point, groups: list[Array], rng: np
     dependent = _in_dependent_rows(problem, point, rng)
     places = np.bincount(alias[system.entry_column], minlength=len(alias)) * problem.curved
     if len(problem.model.equations) >= EFFORT.tiny:
-        meets = _meeting(problem, groups)
+        # Among thousands of equations many values meet that are forced to be equal, as at each dead end of a grid.
+        meets = _meeting(problem, groups) & (EFFORT.rivals_for(len(problem.model.equations)) > 1)
         groups = [group[(dependent | meets)[group]] for group in groups]
         groups = [group for group in groups if len(group) > 1]
     groups = [group[np.argsort(-places[group], kind="stable")] for group in groups]

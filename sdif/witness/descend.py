@@ -50,6 +50,7 @@ def row_scale(system: System, point: Point, here: Linearisation) -> Array:
 def descend(system: System, point: Point, most_steps: int = EFFORT.steps, caution: float = 0.1) -> Descent:
     """Move the point until the rows close or progress stops."""
     history: list[float] = []
+    creeping = 0
     while True:
         here = system.linearise(point.x, point.functions)
         _adapt_floors(system, point, here)
@@ -57,7 +58,9 @@ def descend(system: System, point: Point, most_steps: int = EFFORT.steps, cautio
         worst = misfit.max(initial=0)
         if worst < EFFORT.closed or worst > EFFORT.huge or len(history) == most_steps or time_is_up():
             return Descent(misfit, len(history))
-        step = _Step(system, point, here)
+        # Nearly closed, it takes a step or two, unless it creeps along a direction that the quick solver cannot see.
+        creeping = creeping + 1 if worst < EFFORT.nearly else 0
+        step = _Step(system, point, here, careful=creeping > EFFORT.creeping_steps)
         history.append(float(step.residual @ step.residual))
         recent, earlier = history[-EFFORT.patience :], history[: -EFFORT.patience]
         if earlier and min(recent) > EFFORT.progress * min(earlier):
@@ -75,8 +78,8 @@ def descend(system: System, point: Point, most_steps: int = EFFORT.steps, cautio
 class _Step:
     """The linear model at a point. A step `u` is in units of each unknown's `size`, and rows have unit length."""
 
-    def __init__(self, system: System, point: Point, here: Linearisation) -> None:
-        self.system, self.point = system, point
+    def __init__(self, system: System, point: Point, here: Linearisation, careful: bool = False) -> None:
+        self.system, self.point, self.careful = system, point, careful
         self.cushion = _cushion(system, point, here)
         positive, negative = _sides(system, here.terms, self.cushion)
         self.residual = np.log(positive / negative)
@@ -120,7 +123,7 @@ class _Step:
 
     def _within_bounds(self, damping: float) -> tuple[Array, LeastNorm]:
         """An unknown that would pass its bound stops short of it, and the others make up for that."""
-        solver = LeastNorm(self.matrix, damping)
+        solver = LeastNorm(self.matrix, damping, self.careful)
         u = -solver.solve(self.wanted)
         lowest, highest = self._step_to(self.low, -np.inf), self._step_to(self.high, np.inf)
         held, fixed = np.zeros(len(u), bool), np.zeros(len(u))
@@ -128,7 +131,7 @@ class _Step:
             if not (beyond := ((u < lowest) | (u > highest)) & ~held).any():
                 break
             held, fixed = held | beyond, np.where(beyond, np.clip(u, lowest, highest), fixed)
-            solver = LeastNorm(self.system.matrix(self.cells * ~held[self.system.cell_column]), damping)
+            solver = LeastNorm(self.system.matrix(self.cells * ~held[self.system.cell_column]), damping, self.careful)
             u = fixed - solver.solve(self.wanted + self.matrix @ fixed)
         return u, solver
 

@@ -51,6 +51,7 @@ class Effort(NamedTuple):
     )
     # From a solution: far enough to part what is equal by accident, near enough to stay in the regime.
     warm: tuple[Style, ...] = (Style(1, 1e-4, direct=True), Style(1, 1e-8, direct=True), Style(300, 1e-6))
+    as_given: Style = Style(300, 0, direct=True)
     repairs: tuple[Repair, ...] = (Repair.RELEASE_FRACTIONS, Repair.RELEASE_ALL, Repair.REDRAW, Repair.RELEASE_ALL)
     starts: int = 28
     guided_share: float = 0.5
@@ -72,11 +73,14 @@ class Effort(NamedTuple):
     corner: float = 1e-6  # Nearer than this to the corner of a switch, it does not choose a side.
     solvers_residual: float = 1e-7  # Absolute.
     solvers_hair: float = 1e-6  # Ipopt relaxes bounds by 1e-8; others by more.
+    seconds_as_given: float = 3  # For making the guesses a witness, even if the time limit has passed.
+    pinned: float = 1e-8  # A solution that its bounds pin down is found this far outside them, at most.
 
     # The descent.
     steps: int = 80
     closed: float = 1e-11
     nearly: float = 1e-6  # From here, polishing takes over.
+    creeping_steps: int = 4
     longest_step: float = 2.0  # In the logarithm.
     exponent_step: float = 3.0
     angle_step: float = 0.5
@@ -112,6 +116,9 @@ class Effort(NamedTuple):
     region_rings: int = 30  # at most this many links away.
     region_steps: int = 18  # Most take under ten. One that creeps is better tried afresh:
     region_trials: int = 8  # the zeros of two exchangers on one pair of streams move in about every other trial.
+    region_zeros: int = 10  # Moved together.
+    holding_work: int = 400_000  # In rows times steps: a few seconds.
+    rows_in_a_step: int = 500  # What a step costs besides its rows.
     parting_rounds: int = 4  # At how many solutions the same equal values are tested, if they look like a trivial root.
     parting_caution: float = 10
     dependent: float = 1e-4  # A row's share in a combination that vanishes.
@@ -151,9 +158,9 @@ class Effort(NamedTuple):
         """The steps that a flowsheet may spend on the other sides of its switches. Most of those have no solution."""
         return 400_000 // (height + 500) + 50
 
-    def region_rows_for(self, height: int) -> int:
-        """The rows of all regions together. In a smaller model, a step in a region costs nearly as much as in all."""
-        return height // 3 if height > 2000 else 0
+    def has_regions(self, height: int) -> bool:
+        """In a smaller model, a step in a region costs nearly as much as one in the whole."""
+        return height > 2000
 
     def rivals_for(self, height: int) -> int:
         """How many solutions to find before the least special one is taken."""

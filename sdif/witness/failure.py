@@ -8,11 +8,16 @@ import numpy as np
 from sdif.algebra.evaluation import value_of
 from sdif.model.errors import counted, listing
 from sdif.model.expression import find, subtract
+from sdif.model.plant import Model
+from sdif.model.runtime import time_is_up
+from sdif.structure.partition import partition, upstream
 from sdif.witness.search import Search, Setback
 from sdif.witness.start import origin_at
 
 _NAMED_VARIABLES = 4
+_NAMED_EQUATIONS = 12
 _STARTS = 2
+_TRIED_SPARES = 20
 
 
 class Failure(NamedTuple):
@@ -41,10 +46,32 @@ def failure_at(setback: Setback) -> Failure:
             f"There is one that breaks {listing(limits)}. Check those, and widen them if they are too tight",
             rows,
         )
+    if conflict := _conflict(model, rows):
+        return Failure(
+            f"no solution was found: {listing(model.labels(conflict), _NAMED_EQUATIONS)} are more equations than "
+            "they have unknowns, and do not agree. Remove one, or make a constant in them a variable",
+            conflict,
+        )
     if not rows:
         assumed = [str(model.assumptions[i - len(model.equations)]) for i in owners]
         return Failure(f"no solution was found in which {listing(assumed)}. Check that, or give guesses", rows)
     return Failure(f"no solution was found: {open_}. {_advice(setback, rows)}", rows)
+
+
+def _conflict(model: Model, stuck: list[int]) -> list[int]:
+    """Equations that outnumber their unknowns, hold a stuck one, and have no solution by themselves.
+
+    A descent spreads their misfit over their neighbours too, so the stuck rows alone would mislead.
+    """
+    parts = partition(model.occurrence, range(len(model.variables)))
+    for spare in parts.redundant[:_TRIED_SPARES]:
+        columns = upstream(model.occurrence, parts.blocks, [spare])
+        rows = sorted([spare, *(i for block in parts.blocks if block.columns[0] in columns for i in block.rows)])
+        if not set(rows).isdisjoint(stuck) and not time_is_up():
+            search = Search(model.part(rows, columns), 0)
+            if not search.rough(len(search.styles)) and not time_is_up():
+                return rows
+    return []
 
 
 def _limits_at_fault(setback: Setback) -> list[str]:

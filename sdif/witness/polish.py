@@ -26,6 +26,7 @@ from sdif.witness.zeros import Forced
 GUARD_BITS = 32
 _ZERO_BITS = 0.75  # A value is zero if this share of the bits is lost against its size.
 _REFINEMENTS = 6
+_BITS_FOR_DOUBLES = 160  # Enough to tell a trace of 1e-20 from zero.
 _CLEAR_OF_UNDERFLOW = 1e-270
 _FADING = 1e-7  # The share of its row below which a term is on its way to zero.
 
@@ -57,6 +58,14 @@ class Witness:
     @property
     def zero_variables(self) -> set[int]:
         return {j for j in self.zero | self.forced.columns if j < len(self.problem.model.variables)}
+
+    @property
+    def past_bounds(self) -> list[int]:
+        """The variables that lie a hair outside their bounds."""
+        unknowns = self.problem.unknowns
+        low, high = unknowns.own_bounds
+        outside: list[int] = np.flatnonzero(unknowns.variable & ((self.values < low) | (self.values > high))).tolist()
+        return outside
 
     @property
     def special(self) -> set[tuple[str, int]]:
@@ -95,6 +104,14 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
             if not worst < EFFORT.astray:
                 break
         return x, ~(sizes < worst * EFFORT.stuck**3).astype(bool)
+
+
+def to_a_double(problem: SearchProblem, point: Point) -> Array | None:
+    """A solution to the last digit, with exact zeros and none of the tests. None if it will not close."""
+    precise, stuck = polish(problem.system, point, problem.unknowns.constant, _BITS_FOR_DOUBLES)
+    x: Array = precise.astype(float)
+    x[abs(x) < point.size * 2.0 ** (-_ZERO_BITS * _BITS_FOR_DOUBLES)] = 0
+    return None if stuck.any() else x
 
 
 def _scaled_jacobian(system: System, point: Point, x: Array, movable: Array) -> tuple[Array, Array, Array]:
@@ -136,7 +153,8 @@ def finish(problem: SearchProblem, point: Point, forced: Forced) -> Witness | Ar
     while not stuck.any():
         with gmpy2.context(precision=bits):
             slack = point.size * gmpy2.exp2(-int(_ZERO_BITS * bits))
-            outside = ((x < point.low - slack) | (x > point.high + slack)).astype(bool)
+            below, above = (slack + _give(problem, bound) for bound in (point.low, point.high))
+            outside = ((x < point.low - below) | (x > point.high + above)).astype(bool)
             zero = (abs(x) < slack).astype(bool) & (point.reach > 0)
         # Polishing may have uncovered a trace that was lost in the rounding of doubles.
         values = np.where(zero, 0, x.astype(float))
@@ -152,6 +170,17 @@ def finish(problem: SearchProblem, point: Point, forced: Forced) -> Witness | Ar
     unproved = frozenset(np.flatnonzero(zero & unknowns.of(UnknownKind.VARIABLE, UnknownKind.FACTOR)).tolist())
     vanished = frozenset(system.term_row[system.hollow_terms(values, point.functions, EFFORT.vanished)].tolist())
     return Witness(problem, point, x, values, bits, forced, unproved, vanished, tuned, functions)
+
+
+def _give(problem: SearchProblem, bound: Array) -> Array:
+    """How far a solution may lie past each bound. Where the bounds leave no room, none lies strictly within them.
+
+    A bound of zero parts a running plant from an idle one, so it gives way only if the guess lies on it.
+    """
+    unknowns = problem.unknowns
+    guessed_there = abs(unknowns.guess - bound) < EFFORT.solvers_hair
+    size = np.where(bound == 0, 1.0 * guessed_there, abs(bound))
+    return np.where(unknowns.variable & np.isfinite(bound), EFFORT.pinned * size, 0)
 
 
 def _to_the_last_digit(system: System, point: Point, movable: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdif.model.runtime import time_is_up
+from sdif.model.runtime import extra_time, time_is_up
 from sdif.witness.effort import EFFORT
 from sdif.witness.operating import sides_at
 from sdif.witness.polish import Witness
@@ -23,13 +23,14 @@ class Survey(NamedTuple):
     """`one_sided` lists the equations with a switch whose other side no witness covers, though nothing excludes it.
 
     It is `operating` if the witnesses lie beside the guesses, which solve the equations; and `settled` if those
-    chose the side of some switch.
+    chose the side of some switch. It is `unmoved` if the only witness is the very point that the guesses give.
     """
 
     witnesses: list[Witness]
     one_sided: list[int]
     operating: bool = False
     settled: bool = False
+    unmoved: bool = False
 
 
 def survey(search: Search, origin: Origin | None, smoothed: Container[int], thorough: bool) -> Survey:
@@ -40,6 +41,10 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     operating = search.operating
     settled = sides_at(search, origin) if origin and operating else {}
     witnesses = _from_origin(search, origin, settled) if origin else []
+    if origin and operating and not witnesses:
+        with extra_time(EFFORT.seconds_as_given):
+            if witness := search.as_given(origin, settled):
+                return Survey([witness], [], True, bool(settled), unmoved=True)
     if not witnesses:
         search.renew()
         operating, settled, witnesses = False, {}, search.find()

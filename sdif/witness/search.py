@@ -23,7 +23,7 @@ from sdif.witness.degenerate import (
     without_zeros,
     zeros_at,
 )
-from sdif.witness.descend import descend
+from sdif.witness.descend import Descent, descend
 from sdif.witness.effort import EFFORT, Repair, Style
 from sdif.witness.jacobian import motions_at
 from sdif.witness.polish import Witness, finish
@@ -103,11 +103,11 @@ class Search:
         with np.errstate(all="ignore"):
             for style in self._plan(first, starts, origin):
                 # A style that has worked is used again.
-                while len(found) < wanted and (witness := self._attempt(style, sides, origin)) and not time_is_up():
+                while len(found) < wanted and (witness := self._attempt(style, sides, origin)):
                     if _is_plain(witness) and (origin or not self.may_be_trivial(witness)):
                         return [witness]
                     found.append(witness)
-                    if witness.tuned or _backwards(witness):
+                    if witness.tuned or _backwards(witness) or time_is_up():
                         break
                 if len(found) == wanted:
                     break
@@ -130,6 +130,16 @@ class Search:
                     self.steps_left -= descent.steps
                     self._repair(repair, problem, point, descent.stuck, style)
         return None
+
+    def as_given(self, origin: Origin, sides: Sides) -> Witness | None:
+        """The solution at the origin itself, with no attempt to leave it for a more generic one."""
+        style = EFFORT.as_given._replace(pliable=origin.pliable)
+        with np.errstate(all="ignore"):
+            problem = self.problem(style.direct, style.pliable)
+            point, forced = self.start(problem, style, sides, origin)
+            closed = descend(problem.system, point, EFFORT.holding_steps).closed
+            outcome = finish(problem, point, forced) if closed else None
+        return outcome if isinstance(outcome, Witness) else None
 
     def may_be_trivial(self, witness: Witness) -> bool:
         """Whether its equal values call for rivals. A large flowsheet forces many, which rough guesses do not show."""
@@ -156,15 +166,17 @@ class Search:
         problem = self.problem(style.direct, style.pliable)
         point, forced = self.start(problem, style, sides, origin)
         for number, repair in enumerate((*EFFORT.repairs, None)):
-            outcome = self._solve(problem, point, forced, style, anywhere=not origin)
+            descent = self._descend(problem, point, style)
+            # What can be proved to vanish should not first be searched for away from zero.
+            if descent.closed and zeros_at(problem, point).any() and self._learns_zeros():
+                return self._attempt(style, sides, origin)
+            outcome = self._solve(problem, point, forced, descent, anywhere=not origin)
             if isinstance(outcome, Setback) and number == 0 and forced.columns:
                 outcome = self._without_absent(problem, style, sides, origin) or outcome
             if isinstance(outcome, Setback) and number == 0 and self.stalled and not sides:
                 self.stalled(outcome)
-            if self._vanishing is None and (isinstance(outcome, Setback) or outcome.zero):
-                self._vanishing = list(self.examine())
-                if self._vanishing:
-                    return self._attempt(style, sides, origin)
+            if (isinstance(outcome, Setback) or outcome.zero) and self._learns_zeros():
+                return self._attempt(style, sides, origin)
             if isinstance(outcome, Witness):
                 if origin or not (flows := collapsed(outcome)):
                     return outcome
@@ -177,12 +189,22 @@ class Search:
             self._repair(repair, problem, point, outcome.stuck, style)
         return None
 
-    def _solve(
-        self, problem: SearchProblem, point: Point, forced: Forced, style: Style, anywhere: bool
-    ) -> Witness | Setback:
-        """Descend, leave any degenerate branch, and polish. Unless it may end `anywhere`, it stays near the point."""
+    def _learns_zeros(self) -> bool:
+        """Examine the equations, unless that has been done. Returns whether it showed some terms to vanish."""
+        if self._vanishing is not None:
+            return False
+        self._vanishing = list(self.examine())
+        return bool(self._vanishing)
+
+    def _descend(self, problem: SearchProblem, point: Point, style: Style) -> Descent:
         descent = descend(problem.system, point, caution=style.caution)
         self.steps_left -= descent.steps + 1
+        return descent
+
+    def _solve(
+        self, problem: SearchProblem, point: Point, forced: Forced, descent: Descent, anywhere: bool
+    ) -> Witness | Setback:
+        """Leave any degenerate branch, and polish. Unless it may end `anywhere`, it stays near the point."""
         if not descent.closed:
             return Setback(problem, point.copy(), descent.stuck, [], float(descent.misfit.max()))
         outcome = None
@@ -256,7 +278,7 @@ class Search:
         if not descend(problem.system, point).closed:
             return None
         point.reach, point.floor[absent] = reach, point.typical[absent]
-        outcome = self._solve(problem, point, forced, style, anywhere=not origin)
+        outcome = self._solve(problem, point, forced, self._descend(problem, point, style), anywhere=not origin)
         return outcome if isinstance(outcome, Witness) else None
 
     def _repair(self, repair: Repair | None, problem: SearchProblem, point: Point, rows: Array, style: Style) -> None:
@@ -298,4 +320,5 @@ def _is_running(outcome: Witness | Array | None) -> bool:
 
 def _backwards(witness: Witness) -> bool:
     """Whether something that is likely to be positive ended below zero. That may be a branch on which no plant runs."""
-    return bool((witness.problem.unknowns.positive & (witness.values < 0)).any())
+    unknowns = witness.problem.unknowns
+    return bool((unknowns.positive & (unknowns.low < 0) & (witness.values < 0)).any())

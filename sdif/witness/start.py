@@ -59,6 +59,11 @@ def draw(
     if origin:
         guess = np.array([origin.values.get(name, np.nan) for name in problem.simplified.names])
     low, high = unknowns.low.copy(), unknowns.high.copy()
+    if origin:
+        # A bound that the origin has passed by a solver's hair gives way by that much.
+        low = np.where((low == 0) & (guess < 0) & (guess > -EFFORT.solvers_hair), -EFFORT.solvers_hair, low)
+        high = np.where((high == 0) & (guess > 0) & (guess < EFFORT.solvers_hair), EFFORT.solvers_hair, high)
+        low, high = np.where(unknowns.variable, low, unknowns.low), np.where(unknowns.variable, high, unknowns.high)
     for j, side in (sides or {}).items():
         (low if side > 0 else high)[j] = 0
     x = _near(guess, unknowns.angle, style.jitter * rng.uniform(-1, 1, len(low)), low, high)

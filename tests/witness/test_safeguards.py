@@ -51,7 +51,7 @@ def test_an_elimination_that_its_twin_does_not_repeat_is_undecided():
         motions(2, 384, motions(2.001, 352)).classify(())
 
 
-@pytest.mark.parametrize(("bound", "accepted"), [("1.4142135623", False), ("1.4142135624", True)])
+@pytest.mark.parametrize(("bound", "accepted"), [("1.4142135", False), ("1.4142135624", True)])
 def test_a_point_that_polishes_to_outside_its_bounds_is_no_witness(bound, accepted):
     search = Search(sdif.parse(f"x^2 = 2\nvariable x with min = 0, max = {bound}"), 0)
     problem = search.problem(direct=True, pliable=False)

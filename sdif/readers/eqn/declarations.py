@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from sdif.model import limits
 from sdif.model.errors import did_you_mean
 from sdif.model.plant import Model
-from sdif.model.records import Attributes, Candidate, Requirement, Sensor, all_together
+from sdif.model.records import REQUIRED_DEGREES, Attributes, Candidate, Requirement, Sensor, all_together
 from sdif.readers.common.attributes import (
     ALLOWED,
     TEXTS,
@@ -45,7 +45,6 @@ class _Stated(NamedTuple):
 
 _Given: TypeAlias = dict[str, _Stated]
 
-_DEGREES = {"observable": 0, "detectable": 1, "isolable": 2, "degree": 0, "sigma": 0, "bias": 1}
 _LIMITED = ("sigma", "bias")
 
 
@@ -208,9 +207,11 @@ class Declarations:
     def require(self, syntax: RequireStatement, st: Statement, modes: Modes) -> None:
         """Read a `require` statement."""
         kind = st.tokens[syntax.kind]
-        if kind not in _DEGREES:
+        if kind not in REQUIRED_DEGREES:
             kinds = "; there are observable, degree, detectable, isolable, sigma and bias"
-            raise Mistake(f"'{kind}' is not a kind of requirement{did_you_mean(kind, _DEGREES) or kinds}", syntax.kind)
+            raise Mistake(
+                f"'{kind}' is not a kind of requirement{did_you_mean(kind, REQUIRED_DEGREES) or kinds}", syntax.kind
+            )
         for name, _, at in self.scope.declared(syntax.references, syntax.loops, st) if self.faults else ():
             if name in self.faults and kind not in ("detectable", "isolable"):
                 raise Mistake(f"'{name}' is a fault, which can only be required to be detectable or isolable", at)
@@ -226,13 +227,13 @@ class Declarations:
         limit = 0 if syntax.number is None else self.scope.expression(Numeral(syntax.number), st, {})
         if isinstance(limit, str | tuple) or not limit:
             raise Mistake(f"'{kind}' takes a number above zero, as in: require {kind} 2% F", syntax.kind + 1)
-        degree, relative = _DEGREES[kind] + (syntax.after is not None), syntax.percent is not None
+        degree, relative = REQUIRED_DEGREES[kind] + (syntax.after is not None), syntax.percent is not None
         return Requirement(kind, "", degree, float(limit / 100 if relative else limit), relative)
 
     def _degree(self, kind: str, syntax: RequireStatement, st: Statement) -> Requirement:
         if (kind == "degree") != (syntax.number is not None) or syntax.percent:
             raise Mistake("only 'degree' takes a whole number, as in: require degree 1 V", syntax.kind + 1)
-        degree = _DEGREES[kind] if syntax.number is None else self.scope.whole(Numeral(syntax.number), st, {})
+        degree = REQUIRED_DEGREES[kind] if syntax.number is None else self.scope.whole(Numeral(syntax.number), st, {})
         if degree > limits.SENSORS_ON_A_VARIABLE:
             raise Mistake(f"this degree is past the limit of {limits.SENSORS_ON_A_VARIABLE}", syntax.kind + 1)
         return Requirement(kind, "", degree)

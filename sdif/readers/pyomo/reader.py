@@ -26,12 +26,13 @@ if TYPE_CHECKING:
 
 
 @own_settings()
-def from_pyomo(model: "BlockData", measured: Iterable[object] = ()) -> Model:
+def from_pyomo(model: "BlockData", measured: Iterable[object] = (), faults: Iterable[object] = ()) -> Model:
     """The active equalities of a Pyomo block, such as an IDAES flowsheet, with sensors on the `measured` variables.
 
     Parameters and fixed variables become constants, unless they are measured; external functions become
     dependency-only functions. Inequalities become assumptions; with bounds and current values, they guide the
-    witness. `measured` holds variables or named expressions, indexed or not, slices, or names.
+    witness. `measured` holds variables or named expressions, indexed or not, slices, or names. `faults` holds
+    the variables that are zero in a sound plant, such as leaks; they may be fixed.
     Raises `InputError`, naming each constraint that cannot be read.
     """
     try:
@@ -43,7 +44,8 @@ def from_pyomo(model: "BlockData", measured: Iterable[object] = ()) -> Model:
         raise InputError("from_pyomo needs a ConcreteModel, an instance of an abstract one, or a block")
     file = "Pyomo model" if model.name == "unknown" else str(model.name)
     sensors = {variable.name: variable for variable in _sensors(model, measured, file)}
-    reader, unfolding = Expressions(sensors), Expressions(sensors, unfolding=True)
+    leaks = {variable.name: variable for variable in _sensors(model, faults, file)}
+    reader, unfolding = Expressions(sensors | leaks), Expressions(sensors | leaks, unfolding=True)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True, descend_into=True))
     # A measured expression, such as an outlet flow of an IDAES flash, becomes a variable that equals it.
     derived = [sensor for sensor in sensors.values() if sensor.ctype is pyo.Expression]
@@ -73,7 +75,7 @@ def from_pyomo(model: "BlockData", measured: Iterable[object] = ()) -> Model:
         unfolded={label: sides for label, sides in unfolded.items() if label not in idle},
         constant_names=unfolding.constant_names,
         flowsheet=flowsheet_from(model, dict.fromkeys(names)),
-    )
+    ).with_faults(leaks)
 
 
 def _equations(
