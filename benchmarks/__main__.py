@@ -12,6 +12,7 @@ from benchmarks import (
     designs,
     everyday,
     faults,
+    histories,
     invariance,
     limits,
     methods,
@@ -28,6 +29,7 @@ studies = {
     "faults": faults,
     "convergence": convergence,
     "at_rest": at_rest,
+    "histories": histories,
     "whole_plants": whole_plants,
 }
 names = [*timings, *studies, "limits", "methods", "invariance", "cold", "search"]

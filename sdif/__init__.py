@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from sdif.analyses.design import Design, design
     from sdif.analyses.diagnose import Diagnosis, diagnose
     from sdif.analyses.explain import Explanation, explain
+    from sdif.analyses.monitor import Monitoring
     from sdif.analyses.precision import Precision
     from sdif.analyses.readings import ReadingTable
     from sdif.analyses.reconcile import Reconciliation
     from sdif.analyses.reliability import Reliability, reliability
-    from sdif.api import caveats, load, precision, readings, reconcile, report
+    from sdif.api import caveats, load, monitor, precision, readings, reconcile, report
     from sdif.model.errors import InputError, NoWitnessError
     from sdif.model.plant import Model
     from sdif.model.runtime import on_progress
@@ -30,10 +31,37 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 __all__ = [
-    "Analysis", "Caveats", "Comparison", "Design", "Diagnosis", "Explanation", "InputError", "Model", "NoWitnessError",
-    "Precision", "ReadingTable", "Reconciliation", "Reliability", "analyse", "caveats", "compare", "design", "diagnose",
-    "explain", "from_pyomo", "load", "on_progress", "parse", "precision", "readings", "reconcile", "reliability",
-    "report", "to_eqn",
+    "Analysis",
+    "Caveats",
+    "Comparison",
+    "Design",
+    "Diagnosis",
+    "Explanation",
+    "InputError",
+    "Model",
+    "Monitoring",
+    "NoWitnessError",
+    "Precision",
+    "ReadingTable",
+    "Reconciliation",
+    "Reliability",
+    "analyse",
+    "caveats",
+    "compare",
+    "design",
+    "diagnose",
+    "explain",
+    "from_pyomo",
+    "load",
+    "monitor",
+    "on_progress",
+    "parse",
+    "precision",
+    "readings",
+    "reconcile",
+    "reliability",
+    "report",
+    "to_eqn",
 ]  # fmt: skip
 
 _HOMES = {
@@ -43,11 +71,12 @@ _HOMES = {
     "analyses.design": ("Design", "design"),
     "analyses.diagnose": ("Diagnosis", "diagnose"),
     "analyses.explain": ("Explanation", "explain"),
+    "analyses.monitor": ("Monitoring",),
     "analyses.precision": ("Precision",),
     "analyses.readings": ("ReadingTable",),
     "analyses.reconcile": ("Reconciliation",),
     "analyses.reliability": ("Reliability", "reliability"),
-    "api": ("caveats", "load", "precision", "readings", "reconcile", "report"),
+    "api": ("caveats", "load", "monitor", "precision", "readings", "reconcile", "report"),
     "model.errors": ("InputError", "NoWitnessError"),
     "model.plant": ("Model",),
     "model.runtime": ("on_progress",),

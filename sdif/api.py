@@ -10,6 +10,7 @@ from sdif.model.runtime import own_settings, within_time_limit
 
 if TYPE_CHECKING:
     from sdif.analyses.caveats import Caveats
+    from sdif.analyses.monitor import Monitoring
     from sdif.analyses.precision import Precision
     from sdif.analyses.readings import ReadingTable
     from sdif.analyses.reconcile import Reconciliation
@@ -74,6 +75,38 @@ def reconcile(
 
     table = readings(model, data, every=every, sheet=sheet, decimal=decimal, encoding=encoding)
     return reconcile_readings(model, table.readings, alpha, eliminate, seed, exact, time_limit)
+
+
+@own_settings()
+@within_time_limit
+def monitor(
+    model: Model,
+    data: "Data",
+    sound: "Data | None" = None,
+    *,
+    alpha: float = 0.05,
+    seed: int = 0,
+    exact: bool = False,
+    time_limit: float | None = None,
+) -> "Monitoring":
+    """The events in a history of readings, each sensor's true noise, and the totals.
+
+    `data` and `sound` are anything that `readings` takes or gives. The noise is learnt from the `sound` readings if
+    there are any. `alpha` is the chance that a sound history has an event.
+
+    >>> import sdif
+    >>> model = sdif.parse("a = b\\nmeasured a, b with sigma = 1")
+    >>> rows = [{"a": 10 + k % 3 / 10, "b": 10 + k % 2 / 10 + 9 * (k >= 12)} for k in range(20)]
+    >>> [(event.kind, event.faults + event.or_else, event.first) for event in sdif.monitor(model, rows).events]
+    [('bias', ('a', 'b'), 12)]
+    """
+    from sdif.analyses.monitor import monitor_readings
+    from sdif.estimation.statistics.by_mode import Options
+
+    taught = None if sound is None else readings(model, sound).readings
+    return monitor_readings(
+        model, readings(model, data).readings, taught, Options(alpha, False, seed, exact, time_limit)
+    )
 
 
 @own_settings()
@@ -201,11 +234,11 @@ def report(
 
     With `data`, in any form that `reconcile` takes, it also has the tests of those readings.
     """
-    from sdif.analyses.report import review
+    from sdif.analyses.report import review, with_readings
+    from sdif.estimation.statistics.by_mode import Options
     from sdif.output.page import page
 
-    tested = (
-        None if data is None else reconcile(model, data, alpha=alpha, seed=seed, exact=exact, time_limit=time_limit)
-    )
     found = review(model, failure_rate=failure_rate, seed=seed, thorough=thorough, exact=exact, time_limit=time_limit)
-    return page(found._replace(readings=tested))
+    if data is not None:
+        found = with_readings(found, readings(model, data).readings, Options(alpha, False, seed, exact, time_limit))
+    return page(found)

@@ -42,6 +42,6 @@ def test_case(cli, monkeypatch, path, run):
     if "expect" in run:
         assert matches(run["expect"], done.json, run.get("tolerance", (1e-5, 1e-7)))
     if run["args"] == ["analyse"] and done.code < 2:
-        assert done.json["verified"] == (path.stem not in ("log_mean_of_equals", "gas_wells"))
+        assert done.json["verified"] == (path.stem not in ("log_mean_of_equals", "gas_wells", "too_many_equations"))
     if path.parent.name not in ("engineering", "properties") and path.stem != "site_300":
         assert cli(verb, path.name, *rest).code == done.code

@@ -183,6 +183,9 @@ def design_with(
     failure_rate: float | None = None,
 ) -> Design:
     """A design must not rest on rounding, nor be dearer for it: that may show only with the new sensors."""
+    if stocks := [name for name in model.carried.values() if name in model.places]:
+        message = f"a design cannot buy a sensor for {listing(stocks)}, as that would also read its 'previous' value"
+        raise InputError(Problem(f"{message}; declare it measured or unmeasurable, and compare", model.file))
     engines = _engines(model, engine).values()
     deadline = Deadline(time_limit)
     for each in engines if model.unfolded else ():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -11,14 +12,17 @@ import numpy as np
 
 from sdif.engine.result import JsonObject, Result, plain, plain_fields, time_fields
 from sdif.estimation.fit import Fit, Rival
-from sdif.estimation.statistics.by_mode import Options, examined
+from sdif.estimation.rows.estimator import arrays, bounds_of
+from sdif.estimation.statistics.by_mode import Options, PlantsByMode, examined, modes_of, plants_by_mode
 from sdif.estimation.statistics.causes import Cause
 from sdif.estimation.statistics.eliminating import Bias
-from sdif.estimation.statistics.joining import Explanations
+from sdif.estimation.statistics.joining import Explanations, Findings
 from sdif.estimation.statistics.steady import Steady
 from sdif.estimation.statistics.thresholds import critical_value, failing_rows, threshold_for
+from sdif.history.period import Total
+from sdif.history.stocks import fitted_together, with_previous
 from sdif.model import limits
-from sdif.model.errors import InputError, Problem, counted
+from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.frozen import Frozen
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
@@ -94,7 +98,7 @@ class Constant(NamedTuple):
 
 
 class Overall(NamedTuple):
-    """The test of all rows with one value of each constant."""
+    """The test of all rows: with one value of each constant, or with each stock carried to the next row."""
 
     chi_square: float
     redundancy: int
@@ -110,7 +114,8 @@ def _number(value: float) -> float | None:
 class Reconciliation(Result):
     """`samples` has one entry for each row of readings. `left_out` are the equations that cannot be evaluated.
 
-    `modes` has the operating mode of each row: "" for the model as written.
+    `modes` has the operating mode of each row: "" for the model as written. A model with `previous` has the test of
+    the whole `period`, and its `totals`.
     """
 
     alpha: float
@@ -127,6 +132,8 @@ class Reconciliation(Result):
     _dead: Mapping[int, tuple[Bias, ...]]
     _idle: Array
     modes: tuple[str, ...]
+    period: Overall | None
+    totals: Mapping[str, Total]
 
     @own_settings()
     def __getstate__(self) -> dict[str, object]:
@@ -156,7 +163,9 @@ class Reconciliation(Result):
 
     @property
     def ok(self) -> bool:
-        return not self.failed and not self.unsolved and (self.overall is None or self.overall.passed)
+        return (
+            not self.failed and not self.unsolved and all(test.passed for test in (self.overall, self.period) if test)
+        )
 
     @cached_property
     def constants(self) -> Mapping[str, Constant]:
@@ -337,7 +346,7 @@ class Reconciliation(Result):
     def _fields(self) -> dict[str, object]:
         self.explanations()
         samples = map(self._sample_fields, range(len(self.times)))
-        together = {key: plain(getattr(self, key)) for key in ("steady", "constants", "overall")}
+        together = {key: plain(getattr(self, key)) for key in ("steady", "constants", "overall", "period", "totals")}
         return {"alpha": self.alpha, "left_out": list(self.left_out), "samples": samples, **together}
 
 
@@ -349,13 +358,43 @@ def reconcile_readings(
         raise InputError("alpha must be above 0 and below 1, such as 0.05")
     if len(readings.sensors) > limits.RECONCILED_SENSORS:
         raise InputError(Problem(f"this is past the limit of {limits.RECONCILED_SENSORS:,} sensors", readings.file, 1))
-    modes = tuple(mode or model.mode for mode in readings.modes or [""] * len(readings.times))
-    found = examined(model, readings, modes, Options(alpha, eliminate, seed, exact, time_limit))
-    rows, warnings = found.findings, found.warnings
+    if model.carried and (model.constants or model.correlations):
+        raise InputError(Problem("'previous' cannot go with 'constant' or 'correlation' in one fit", model.file))
+    options, readings = Options(alpha, eliminate, seed, exact, time_limit), with_previous(model, readings)
+    plants = plants_by_mode(model, readings, options)
+    rows, warnings = examined(plants, readings, options)
+    period, totals = None, dict[str, Total]()
+    if model.carried:
+        rows, period, totals, notes = _over_the_period(model, plants, readings, rows, alpha)
+        warnings += tuple(f"{model.file}: warning: {note}" for note in notes)
     if time_is_up():
         late = "the time limit was reached. Some rows may not be solved, or have a better solution that was not sought"
         warnings += (str(Problem(late, readings.file, severity="warning")),)
     return Reconciliation(
-        model, warnings, alpha, found.left_out, tuple(readings.times), tuple(readings.timestamps), found.names,
-        rows.readings, rows.tested, rows.final, rows.biases, rows.explained, rows.steady, rows.dead, rows.idle, modes,
+        model, warnings, alpha, plants.left_out, tuple(readings.times), tuple(readings.timestamps), plants.names,
+        rows.readings, rows.tested, rows.final, rows.biases, rows.explained, rows.steady, rows.dead, rows.idle,
+        modes_of(model, readings), period, totals,
     )  # fmt: skip
+
+
+def _over_the_period(
+    model: Model, plants: PlantsByMode, readings: Readings, rows: Findings, alpha: float
+) -> tuple[Findings, Overall | None, dict[str, Total], list[str]]:
+    """The findings with the estimates of all rows together, that fit's test, its totals, and warnings."""
+    usable = plants.parts[0].estimator.model
+    y, sigma = arrays(usable, readings)
+    for row, dropped in (*rows.dead.items(), *rows.biases.items()):
+        for name in (bias.sensor for bias in dropped):
+            earlier = name in model.carried and row > 0
+            y[row - earlier, usable.index[model.carried[name] if earlier else name]] = np.nan
+    fit = fitted_together(model, plants, y, sigma, rows.final.value)
+    if not fit.converged:
+        return rows, None, {}, ["the fit of all rows together did not converge, so each row's estimates are its own"]
+    final, critical, (low, high) = copy(rows.final), critical_value(fit.redundancy, alpha), bounds_of(usable)
+    final.value, final.sigma, final.at_bound = fit.value, fit.sigma, {}
+    outside = usable.names(np.flatnonzero(((fit.value < low) | (fit.value > high)).any(axis=0)).tolist())
+    notes = [f"the fit of all rows together takes no account of bounds, and breaks those of {listing(outside)}"]
+    test = Overall(fit.chi_square, fit.redundancy, _number(critical), fit.chi_square <= critical)
+    totals = {plants.names[j]: total for j, total in fit.totals().items() if plants.names[j] in model.index}
+    # The test of a lasting fault takes the rows as independent, and `period` is there in its place.
+    return rows._replace(final=final, steady=type(None)), test, totals, notes * bool(outside)

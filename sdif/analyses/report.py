@@ -15,11 +15,14 @@ from sdif.model.errors import InputError
 from sdif.model.flowsheet import Flowsheet, Unit
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings, progress, time_is_up, within_time_limit
-from sdif.network.recognise import Network
+from sdif.network.recognise import Network, recognise
 
 if TYPE_CHECKING:
+    from sdif.analyses.monitor import Monitoring
     from sdif.analyses.precision import Precision
     from sdif.analyses.reconcile import Reconciliation
+    from sdif.estimation.statistics.by_mode import Options
+    from sdif.model.readings import Readings
 
 # Explanations cost a search each. Larger models get them for the variables in requirements, and outlines for the rest.
 EXPLAINED_VARIABLES = 300
@@ -43,6 +46,7 @@ class Review(NamedTuple):
     readings: "Reconciliation | None" = None
     trees: dict[str, Argument] | None = None
     caveats: Caveats | None = None
+    history: "Monitoring | None" = None
 
     @property
     def precision(self) -> "Precision | None":
@@ -52,7 +56,7 @@ class Review(NamedTuple):
 
     @property
     def ok(self) -> bool:
-        sound = self.readings is None or self.readings.ok
+        sound = all(result.ok for result in (self.readings, self.history) if result)
         return self.analysis.ok and self.diagnosis is not None and self.diagnosis.ok and sound
 
     @property
@@ -99,6 +103,31 @@ def review(
         notes.append("For a model of this size, `sdif caveats` gives the blind spots and the second solutions.")
         return found
     return found._replace(caveats=caveats_with(model, engine))
+
+
+def outline(model: Model, seed: int, exact: bool, time_limit: float | None) -> Review | None:
+    """Just enough of a review to draw the flowsheet. None if the model has none."""
+    sheet = model.flowsheet or _of_network(model, recognise(model))
+    if sheet is None:
+        return None
+    return Review(classify(model, Engine(model, seed, False, exact, time_limit)), sheet, None, None, None, {}, {}, [])
+
+
+def with_readings(found: Review, readings: "Readings", options: "Options") -> Review:
+    """The review with a test of each row, and with the events of a history that is long enough to learn from."""
+    from sdif.analyses.monitor import monitor_readings
+    from sdif.analyses.reconcile import reconcile_readings
+    from sdif.history.survey import LEAST_ROWS
+
+    model = found.analysis.model
+    with own_settings():
+        found = found._replace(readings=reconcile_readings(model, readings, *options))
+    if len(readings.times) < LEAST_ROWS:
+        return found
+    try:
+        return found._replace(history=monitor_readings(model, readings, None, options))
+    except InputError as error:
+        return found._replace(notes=[*found.notes, f"No events are given: {error.problems[0].message}."])
 
 
 def _design(model: Model, engine: Engine, notes: list[str]) -> Design | None:

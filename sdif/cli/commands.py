@@ -292,6 +292,46 @@ def reconcile(data: str, output: str | None, **arguments: Any) -> None:
         job.finish(result, view)
 
 
+@sdif.command(short_help="From a history of readings to the instruments to check.")
+@model_options
+@click.argument("data")
+@click.option("--sound", metavar="DATA", help="Readings of sound operation, to learn the noise from.")
+@click.option("--alpha", type=float, default=0.05, help="The chance that a sound history has an event [0.05].")
+@click.option("-o", "--output", metavar="FILE", help="Write the page as .html, or the events as .csv or .xlsx.")
+@click.option("--write-sigmas", metavar="FILE", help="Write the learnt sigmas as .eqn statements.")
+@data_options
+@table_options
+@plant_options
+@time_option
+def monitor(data: str, sound: str | None, output: str | None, write_sigmas: str | None, **arguments: Any) -> None:
+    """Find which sensors are wrong in DATA, since when and by how much. --sheet applies to the readings."""
+    with running(arguments) as job:
+        from sdif.api import monitor
+        from sdif.output.files import check_target, write_table, write_whole
+        from sdif.output.history_views import monitoring_view, sigma_statements
+
+        for path in filter(None, (output, write_sigmas)):
+            check_target(path, [job.path, data, sound or data])
+        if output and not output.lower().endswith((".html", ".csv", ".xlsx")):
+            raise click.UsageError("the name of the output must end in .html, .csv or .xlsx")
+        if write_sigmas and not write_sigmas.lower().endswith(".eqn"):
+            raise click.UsageError("the sigmas are written in the .eqn language; give a name that ends in .eqn")
+        model, table = job.with_readings(data)
+        result = monitor(model, table or data, job.readings(model, sound) if sound else None, **arguments)
+        if output and output.lower().endswith(".html"):
+            from sdif.analyses.report import outline
+            from sdif.output.history_page import history_page
+
+            plant = outline(model, arguments["seed"], arguments["exact"], arguments["time_limit"])
+            write_whole(output, history_page(result, plant))
+        elif output:
+            write_table(output, *result._table())
+        if write_sigmas:
+            write_whole(write_sigmas, sigma_statements(result))
+        warn(f"Wrote {path}" for path in (output, write_sigmas) if path)
+        job.finish(result, lambda: monitoring_view(result, job.everything))
+
+
 @sdif.command(short_help="All of it on one HTML page.")
 @click.option("-o", "--output", metavar="FILE", help="[MODEL's name with .html, in this folder]")
 @click.option("--data", metavar="DATA", help="Also test these readings; --sheet then applies to them.")
@@ -303,17 +343,18 @@ def reconcile(data: str, output: str | None, **arguments: Any) -> None:
 def report(output: str | None, data: str | None, alpha: float, **arguments: Any) -> None:
     """Write a self-contained page for a design review: findings, pictures, and a table that explains each verdict."""
     with running(arguments) as job:
-        from sdif.analyses.report import review
-        from sdif.api import reconcile
+        from sdif.analyses.report import review, with_readings
+        from sdif.estimation.statistics.by_mode import Options
         from sdif.output.files import check_target, write_whole
         from sdif.output.page import page
 
         output = output or os.path.splitext(os.path.basename(job.path))[0] + ".html"
         check_target(output, [job.path, data or job.path])
         model, table = job.with_readings(data)
-        shared = {key: arguments[key] for key in ("seed", "exact", "time_limit")}
-        tested = reconcile(model, table, alpha=alpha, **shared) if table else None
-        found = review(model, **arguments)._replace(readings=tested)
+        found = review(model, **arguments)
+        if table:
+            options = Options(alpha, False, arguments["seed"], arguments["exact"], arguments["time_limit"])
+            found = with_readings(found, table.readings, options)
         write_whole(output, page(found))
         job.wrote([output], found.warnings, found.ok)
 

@@ -103,7 +103,9 @@ class Job:
             bool(arguments.pop(key, False)) for key in ("as_json", "as_csv", "everything")
         )
         context = click.get_current_context().params
-        self.outputs = [context[key] for key in ("output", "write_lp", "write_guesses") if context.get(key)]
+        self.outputs = [
+            context[key] for key in ("output", "write_lp", "write_guesses", "write_sigmas") if context.get(key)
+        ]
         self.data = {
             key: arguments.pop(key) for key in ("every", "dates", "good", "roles", "units") if key in arguments
         }
@@ -130,17 +132,22 @@ class Job:
 
     def with_readings(self, path: str | None) -> tuple["Model", "ReadingTable | None"]:
         """The model, and these readings if there are any; --sheet then applies to them."""
-        from sdif.api import readings
-
         if path is None:
             if any(self.data.values()):
                 raise click.UsageError(
                     "--every, --dates, --good, --role and --unit apply to readings, but none are given"
                 )
             return self.load(), None
-        model, pairs = self.load(with_sheet=False), {key: _pairs(self.data[key], key) for key in ("roles", "units")}
+        model = self.load(with_sheet=False)
+        return model, self.readings(model, path)
+
+    def readings(self, model: "Model", path: str) -> "ReadingTable":
+        """A file of readings, under the options for data."""
+        from sdif.api import readings
+
+        pairs = {key: _pairs(self.data[key], key) for key in ("roles", "units")}
         stated: dict[str, Any] = self.data | pairs | {"good": _names(self.data["good"])}
-        return model, readings(model, path, **stated, **self.reading)
+        return readings(model, path, **stated, **self.reading)
 
     def finish(self, result: "Result", view: Callable[[], Iterable["Section"]], **extra: object) -> NoReturn:
         """Print the result in the form asked for, and exit."""

@@ -51,6 +51,8 @@ class Model:
 
     `requirements` are for the model as written; each of the `modes` has its own. A model that `in_mode` gave has the
     name of its `mode`, and keeps what that changed in `written`.
+
+    `carried` maps each variable `previous(x)` to its x, whose sensors and attributes it always has.
     """
 
     variables: tuple[str, ...]
@@ -84,8 +86,13 @@ class Model:
     modes: Mapping[str, Mode] = field(default_factory=dict)
     mode: str = ""
     written: Operation | None = None
+    carried: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for table in ("sensors", "sensor_types", "attributes") if self.carried else ():
+            own = {name: entry for name, entry in getattr(self, table).items() if name not in self.carried}
+            own |= {earlier: _untagged(own[name]) for earlier, name in self.carried.items() if name in own}
+            object.__setattr__(self, table, own)
         for name, value in list(vars(self).items()):
             if isinstance(value, Mapping) and not isinstance(value, Frozen):
                 object.__setattr__(self, name, Frozen(value))
@@ -156,7 +163,7 @@ class Model:
     @cached_property
     def places(self) -> dict[str, Candidate]:
         """Where new sensors may go: the candidates, or with none every unmeasured variable that can be measured."""
-        taken = {*self.sensors, *self.faults}
+        taken = {*self.sensors, *self.faults, *self.carried}
         offered = self.candidates or {name: Candidate() for name in self.variables if name not in taken}
         return Frozen((name, place) for name, place in offered.items() if name not in self.unmeasurable)
 
@@ -357,6 +364,7 @@ class Model:
             attributes={name: self.attributes[name] for name in names if name in self.attributes},
             requirements=(),
             modes={},
+            carried={},
             assumptions=tuple(a for a in self.assumptions if set(names).issuperset(variables_in(a.larger, a.smaller))),
         )
 
@@ -365,6 +373,13 @@ class Model:
         text = self.source.split("\n", line)[line - 1] if line and self.source else ""
         message = f"in the mode '{self.mode}', {message}" if self.mode else message
         return Problem(message, self.file, line, len(text) - len(text.lstrip()) + 1, text)
+
+
+def _untagged(entry: object) -> object:
+    """A tag names the sensor in a file of readings, and must stay that of x alone."""
+    if isinstance(entry, Sensor):
+        return entry._replace(tag="")
+    return tuple(map(_untagged, entry)) if type(entry) is tuple else entry
 
 
 def name_of(variable: object) -> str:

@@ -38,6 +38,16 @@ class Readings(NamedTuple):
     shapes: tuple[str, ...]
     modes: Sequence[str] = ()
 
+    def for_sensors(self, sensors: Sequence[str]) -> "Readings":
+        """With just these columns. One that it lacks has no readings."""
+        columns = [self.sensors.index(name) if name in self.sensors else -1 for name in sensors]
+
+        def chosen(values: NDArray[np.float64]) -> NDArray[np.float64]:
+            return np.column_stack([values, np.full(len(values), np.nan)])[:, columns]
+
+        sigmas = None if self.sigmas is None else chosen(self.sigmas)
+        return self._replace(sensors=list(sensors), values=chosen(self.values), sigmas=sigmas)
+
     def only(self, rows: Sequence[int]) -> "Readings":
         """These rows alone."""
         return self._replace(

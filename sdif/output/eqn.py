@@ -62,6 +62,11 @@ def to_eqn(model: Model, guesses: Mapping[str, float] | None = None, *, plain: b
     return inert(model.source).rstrip("\n") + "\n" + ("\n".join(["", "# New sensors.", *lines, ""]) if lines else "")
 
 
+def spelt(model: Model, name: str) -> str:
+    """A variable's name as a statement that is added to the model must write it."""
+    return _Writer(replace(model, equations=(), modes={}), sets=False).spell(name)
+
+
 def _quoted(text: str) -> str:
     return '"' + printable(text).replace('"', '""') + '"'
 
@@ -100,6 +105,8 @@ class _Writer:
         self.taken = {node[0][1:] for node in self.open}
 
     def spell(self, name: str) -> str:
+        if name in self.model.carried:
+            return f"previous({self.spell(self.model.carried[name])})"
         if re.fullmatch(_PLAIN, name) and name not in ("for", "in", "with"):
             return name
         if len(name) < 200 and (match := _INDEXED.fullmatch(name)) and match[1] not in self.taken:
@@ -205,13 +212,14 @@ class _Writer:
             "measured": self.model.sensor_types,
             "candidate": self.model.candidate_types,
         }
-        records = [(name, one) for name in table for one in typed.get(keyword, {}).get(name, [table[name]])]
+        names = [name for name in table if name not in self.model.carried]
+        records = [(name, one) for name in names for one in typed.get(keyword, {}).get(name, [table[name]])]
         for name, record in records:
             parts = list(_attributes(record))
             if parts or keyword != "variable":
                 groups[f" with {', '.join(parts)}" if parts else ""].append(name)
-        for attributes, names in groups.items():
-            yield from self._statements(keyword, names, attributes)
+        for attributes, members in groups.items():
+            yield from self._statements(keyword, members, attributes)
 
     def _statements(self, keyword: str, names: Iterable[str], attributes: str) -> Iterator[str]:
         line = ""

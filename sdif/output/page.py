@@ -6,21 +6,20 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
 from sdif.analyses.analyse import Step
 from sdif.analyses.report import Review
 from sdif.engine.tree import Branch
-from sdif.model.errors import counted, listing
 from sdif.output import caveat_views, charts
 from sdif.output.class_views import MEANINGS, method_text, mode_changes
 from sdif.output.diagram.drawing import flowsheet
+from sdif.output.history_page import morning
 from sdif.output.neighbourhood import neighbourhood
 from sdif.output.reading_charts import account
 from sdif.output.reading_views import row_text
 from sdif.output.sensor_views import degree_text
 from sdif.output.stream import inert
 from sdif.output.svg import COLOURS, MARKS
+from sdif.output.templates import rendered
 from sdif.version import VERSION
 
 _EQUATION_LENGTH, _LISTED, _NAMES, _SIDES = 400, 100, 81, 8
@@ -152,15 +151,9 @@ def _data(review: Review) -> dict[str, object]:
 def page(review: Review) -> str:
     """The review as the text of an HTML file."""
     style, script = (Path(__file__).with_name(f"report.{kind}").read_text("utf-8") for kind in ("css", "js"))
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     model, drawn = review.analysis.model, pictures(review)
-    text = environment.get_template("report.html").render(
+    text = rendered(
+        "report.html",
         **review._asdict(),
         model=model,
         precise=review.precision is not None,
@@ -177,8 +170,7 @@ def page(review: Review) -> str:
         caveat_views=caveat_views,
         marks=MARKS,
         meanings=MEANINGS,
-        counted=counted,
-        listing=listing,
+        morning=morning(review.history, review) if review.history else None,
         style=style + "".join(f".{kind}{{color:{colour};fill:{colour}}}" for kind, colour in COLOURS.items()),
         script=script,
         # The page's policy lets this script run, and no other.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from sdif.model.errors import counted, listing, rows_text
 from sdif.output.class_views import clipped
+from sdif.output.history_views import totals_view
 from sdif.output.terminal import Heading, Section, Table
 
 if TYPE_CHECKING:
@@ -56,6 +57,10 @@ def reconciliation_view(result: "Reconciliation", everything: bool, detail: bool
             tally = Counter(_suspects_text(result.suspects(row), row in result._dead) for row in result.failed)
             yield from clipped(("sensor", "rows"), tally.most_common(), everything, 10)
     yield from _together_view(result, everything)
+    if period := result.period:
+        yield Heading(f"All rows together, with each stock carried over: {'passed' if period.passed else 'FAILED'}")
+        yield f"Chi-square {period.chi_square:.4g} for {counted(period.redundancy, 'check')}."
+        yield from totals_view(result.model, result.totals, everything)
     detailed = range(size) if everything else (result.failed or [size - 1])[: detail or size == 1]
     for row in detailed:
         yield from _sample_view(result, row, everything)

@@ -95,6 +95,7 @@ def _past_zero(problem: SearchProblem, origin: Origin) -> dict[str, float]:
     point.floor[cut] = EFFORT.solvers_residual
     # The traces move first, or the least change would rather be made to the main streams.
     main = unknowns.variable & (abs(point.x) > EFFORT.solvers_residual)
+    point.release(unknowns.variable & ~main)
     reach, point.reach = point.reach, np.where(main, 0, point.reach)
     descend(problem.system, point, EFFORT.settling_steps)
     point.reach = reach

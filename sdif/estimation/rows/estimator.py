@@ -44,6 +44,7 @@ def evaluable(model: Model, sensors: list[str]) -> tuple[Model, tuple[str, ...]]
         unfolded={label: sides for label, sides in model.unfolded.items() if label not in open_},
         sensors={name: _meter(model, name) for name in sensors},
         sensor_types={},
+        carried={},
         correlations=tuple(Correlated((a, ""), (b, ""), value) for a, b, value in model.correlated),
     )
     return usable, tuple(eq.label for eq in model.equations if eq.label in open_)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from sdif.analyses.report import Review
@@ -13,6 +14,7 @@ from sdif.output.svg import COLOURS, INK, MARKS, label, safe, shortened
 RADIUS, PITCH, STOREY, PER_ROW = 17, 42, 50, 3
 _MOST = 12  # At one place. The table has all.
 _PROPOSED, _OFFERED = "#00785a", "#7b8794"
+_ALARM = "#cc3311"
 _TINTS = {"redundant": "#dcecf7", "nonredundant": "#fdf0dc"}
 # The letters of ISA 5.1, by what a variable's name suggests.
 _LETTERS = {
@@ -31,9 +33,17 @@ class Bubble(NamedTuple):
     state: str
     lines: tuple[str, str]
     accuracy: str
+    alarm: bool = False
 
 
-def bubbles_of(review: Review, sheet: Flowsheet) -> dict[tuple[str, str], list[Bubble]]:
+class Reading(NamedTuple):
+    """What stands above a sensor in place of its sigma, and whether it is wrong now."""
+
+    text: str
+    alarm: bool
+
+
+def bubbles_of(review: Review, sheet: Flowsheet, latest: Mapping[str, Reading]) -> dict[tuple[str, str], list[Bubble]]:
     """By ("stream", name) or ("unit", name); under ("", "") those that belong nowhere."""
     model, found = review.analysis.model, defaultdict(list)
     proposed, places = set(review.design.add if review.design else ()), _places(model, sheet)
@@ -45,7 +55,8 @@ def bubbles_of(review: Review, sheet: Flowsheet) -> dict[tuple[str, str], list[B
             device = model.sensors[name] if name in model.sensors and state != "proposed" else model.places[name]
             lines, place = _lines(name, device.tag, name in flows, sheet), places.get(name, ("", ""))
             accuracy = _accuracy(review, name, device, state in ("proposed", "offered"))
-            found[place].append(Bubble(model.index[name], name, state, lines, accuracy))
+            above = latest.get(name, Reading(accuracy, False))
+            found[place].append(Bubble(model.index[name], name, state, lines, *above))
     return {place: own[:_MOST] if place[0] else own for place, own in found.items()}
 
 
@@ -113,6 +124,8 @@ def group(
         if joined and not storey:
             foot = towards or (at, y)
             lines.append(f'<path d="M{at:.0f} {middle:.0f}L{foot[0]:.0f} {foot[1]:.0f}" stroke="{_OFFERED}"/>')
+        if bubble.alarm:
+            rings.append(f'<circle cx="{at:.0f}" cy="{middle:.0f}" r="{RADIUS + 4}" fill="{_ALARM}"/>')
         rings.append(drawn(bubble, at, middle))
     return "".join(lines + rings)
 

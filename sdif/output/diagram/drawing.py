@@ -1,6 +1,7 @@
 """A plan as SVG, with streams that run level and upright."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import pairwise
 
 from sdif.analyses.report import Review
@@ -17,15 +18,15 @@ _LOOSE_PITCH = 84
 Point = tuple[float, float]
 
 
-def flowsheet(review: Review, sheet: Flowsheet) -> str:
-    """SVG of the units and streams, with the class of each sensor."""
-    return _Drawing(review, sheet).svg()
+def flowsheet(review: Review, sheet: Flowsheet, latest: Mapping[str, bubbles.Reading] | None = None) -> str:
+    """SVG of the units and streams, with the class of each sensor, and its `latest` reading if that is given."""
+    return _Drawing(review, sheet, latest or {}).svg()
 
 
 class _Drawing:
-    def __init__(self, review: Review, sheet: Flowsheet) -> None:
+    def __init__(self, review: Review, sheet: Flowsheet, latest: Mapping[str, bubbles.Reading]) -> None:
         self.analysis, self.model, self.sheet = review.analysis, review.analysis.model, sheet
-        self.bubbles = bubbles.bubbles_of(review, sheet)
+        self.bubbles = bubbles.bubbles_of(review, sheet, latest)
         self.plan = plan = DiagramPlan(sheet, self.bubbles)
         self.y = plan.y
         self.top, self.bottom = defaultdict[int, float](lambda: 1e9), defaultdict[int, float](lambda: -1e9)

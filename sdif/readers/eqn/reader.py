@@ -322,6 +322,7 @@ class _Reader:
             variables=tuple(self.variables),
             equations=(*self.equations.values(), *node_balances(streams, self.equations)),
             streams=streams,
+            carried={earlier: name for earlier, name in self.scope.carried.items() if earlier in self.variables},
             title=self.title,
             file=self.source.file,
             source=self.text,

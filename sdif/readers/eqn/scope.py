@@ -60,6 +60,7 @@ class Scope(Definitions):
         super().__init__()
         self.unfolding, self.met_rounded = unfolding, False
         self.uses: Counter[str] = Counter()
+        self.carried: dict[str, str] = {}
         self.first_use: dict[str, tuple[Statement, int]] = {}
         self.loose_states: dict[str, tuple[Statement, int]] = {}  # See `fluids.has_identities`.
         self._numbers: dict[str, tuple[Expr, bool]] = {}
@@ -241,6 +242,8 @@ class Scope(Definitions):
         taken = base in self.kinds or (
             base in self.declared_variables and base not in _FUNCTIONS.keys() - GUARDED_NAMES
         )
+        if base == "previous" and not (taken or node.items):
+            return self._previous(node, st, indices)
         if taken or base not in _FUNCTIONS or node.items:
             raise Mistake(f"'{base}' is not a function{self._hint_for_call(base, taken)}", node.at)
         arguments = self._arguments(node.arguments, st, indices)
@@ -249,6 +252,19 @@ class Scope(Definitions):
             wanted = f"from {least} arguments to the limit of {most}" if least < most else counted(most, "argument")
             raise Mistake(f"'{base}' takes {wanted}, but has {len(arguments)} here", node.at)
         return ex.apply(_FUNCTIONS[base].name, arguments)
+
+    def _previous(self, node: Call, st: Statement, indices: Indices) -> Expr:
+        """A variable of its own, named as it is written."""
+        arguments = self._arguments(node.arguments, st, indices)
+        if len(arguments) != 1 or not isinstance(name := arguments[0], str) or name not in self.first_use:
+            raise Mistake("'previous' takes one variable, as in: stock - previous(stock) = inflow", node.at)
+        if name in self.carried:
+            raise Mistake("'previous' goes back one row only; for two, give previous(x) a name of its own", node.at)
+        earlier = f"previous({name})"
+        self.carried[earlier] = name
+        self.first_use.setdefault(earlier, (st, node.at))
+        self.uses[earlier] += 2  # It is no slip of the pen.
+        return earlier
 
     def _hint_for_call(self, base: str, taken: bool) -> str:
         """The name is `taken` if the model declares it as something other than a function."""

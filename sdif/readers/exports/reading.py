@@ -124,7 +124,7 @@ class _Reader:
 
     def _unread(self, sensors: list[str]) -> list[str]:
         read = {name if name in self.model.index else name.rpartition("#")[0] for name in sensors}
-        unread = [name for name in self.model.sensors if name not in read]
+        unread = [name for name in self.model.sensors if name not in read and name not in self.model.carried]
         return [f"there are no readings of {listing(unread)}, which count as unmeasured"] if unread else []
 
     def _stamps(self, blocks: list[SheetBlock]) -> Stamps:

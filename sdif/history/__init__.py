@@ -1,0 +1,1 @@
+"""Many rows of readings in order of time: their noise, their events and their totals."""
