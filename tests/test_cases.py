@@ -20,7 +20,7 @@ def matches(want, got, tolerance):
             return got >= want["at_least"]
         if "includes" in want:
             return all(any(matches(member, item, tolerance) for item in got) for member in want["includes"])
-        return all(key in got and matches(value, got[key], tolerance) for key, value in want.items())
+        return all(matches(value, got.get(key, "<missing>"), tolerance) for key, value in want.items())
     if isinstance(want, list):
         if all(isinstance(item, str) for item in want):
             return sorted(want) == sorted(got)

@@ -22,24 +22,42 @@ _WORDS = {
         "degC": "c degc celsius", "degF": "f degf fahrenheit", "K": "k degk kelvin", "degR": "degr",
         "Pa": "pa", "kPa": "kpa kpaa", "MPa": "mpa mpaa", "bar": "bar bara", "mbar": "mbar mbara", "psi": "psi psia",
         "barg": "barg", "mbarg": "mbarg", "psig": "psig", "kPag": "kpag", "MPag": "mpag", "atm": "atm",
-        "mmHg": "mmhg", "mmH2O": "mmh2o mmwc", "inch_H2O_39F": "inh2o inwc",
+        "mmHg": "mmhg", "mmH2O": "mmh2o mmwc", "inch_of_water": "inh2o inwc",
         "W": "w", "kW": "kw", "MW": "mw", "kJ": "kj", "MJ": "mj", "GJ": "gj", "kWh": "kwh", "MWh": "mwh",
         "Btu": "btu", "MMBtu": "mmbtu", "kcal": "kcal", "Gcal": "gcal", "rpm": "rpm", "m": "m", "mm": "mm",
         "t/h": "tph", "t/day": "tpd", "kg/h": "kgph", "lb/h": "pph", "klb/h": "kpph", "gal/min": "gpm usgpm",
         "L/min": "lpm", "L/s": "lps", "oil_barrel/day": "bpd", "m**3/h": "cmh", "ft**3/min": "cfm acfm",
         "standard_ft3/min": "scfm", "standard_ft3/h": "scfh", "MMscf/day": "mmscfd", "MMscf": "mmscf",
+        "kilotonne": "kt kte", "kbbl": "kbbl kbbls", "kbbl/day": "kbpd", "MMbbl": "mmbbl", "normal_km3": "knm3",
+        "standard_km3": "ksm3", "kilotonne/year": "ktpa", "t/year": "tpa tpy", "g": "g", "mg": "mg", "mL": "ml",
         "percent": "pct percent", "ppm": "ppm", "dimensionless": "frac fraction dimensionless",
     }.items()
     for spelling in spellings.split()
 }  # fmt: skip
 _MILLI = ("mW", "mPa", "mJ", "mWh")  # Only their case tells these from mega.
+_MEGA = {"Mt": "megatonne", "Mg": "tonne", "ML": "megaliter", "Ml": "megaliter", "G": "gauss"}
+_IN_WORDS = 5  # Letters: in a longer word, capitals mean nothing.
+# Pint would put any prefix on any unit, and so finds a meaning in almost any few letters.
+_TAKE_PREFIXES = frozenset((
+    "gram", "metric_ton", "meter", "liter", "mole", "second", "pascal", "bar", "torr", "newton", "joule", "calorie",
+    "watt", "watt_hour", "volt", "ampere", "volt_ampere", "ohm", "siemens", "hertz", "poise", "stokes", "kelvin",
+    "coulomb", "ampere_hour", "farad", "henry", "tesla", "becquerel", "sievert", "gray", "lux", "radian", "molar",
+    "meter_Hg", "meter_H2O", "force_gram", "pound", "british_thermal_unit", "gallon", "pound_force_per_square_inch",
+))  # fmt: skip
 _DEFINED = (
     "normal_m3 = [normal_volume]", "standard_m3 = [standard_volume]", "standard_ft3 = [standard_volume_60F]",
     "MMscf = 1e6*standard_ft3", "MMBtu = 1e6*Btu", "lbmol = 453.59237*mol",
+    "inch_of_water = 249.082*Pa",
+    "kbbl = 1e3*oil_barrel", "MMbbl = 1e6*oil_barrel", "normal_km3 = 1e3*normal_m3", "standard_km3 = 1e3*standard_m3",
 )  # fmt: skip
 _GAUGE = {"barg": "bar", "mbarg": "mbar", "psig": "psi", "kPag": "kPa", "MPag": "MPa"}
 _ATMOSPHERE = 101_325  # Pa.
-_DOUBTFUL = re.compile(r"\b(tons?|Mlbs?|Mscf[dh]?|MBtu)\b", re.IGNORECASE)  # Short or metric; thousand or million.
+# A ton is short or metric. M is a thousand or a million, by trade; km3 is a thousand m3, or a billion. Per hour or day,
+# Mt is more often a metric tonne than a million.
+_DOUBTFUL = re.compile(
+    r"(?i:\b(tons?|Mlbs?|Mscf[dh]?|MBtu|Mbbls?|Mgal|M[NS]m3)\b)|\b(M[mM]|[kK][mM])\*\*3|\bmegatonne/(s|min|h|day)\b"
+)
+_LIKE_OVER_LIKE = {"mass": r"[mkµμu]?g|t|lb", "mole": r"[mkµμu]?mol", "volume": r"m?L|m\*\*3"}
 _BASES = {"mass": r"wt|w/w|mass|m/m|gew|w", "mole": r"mole?", "volume": r"vol|v/v|v"}
 _SHARE = re.compile(
     r"(?P<before>[a-z/]*?)[ .-]*(?P<unit>%|ppm|pct|percent|frac(?:tion)?)[ .(-]*(?:by )?(?P<after>[a-z/]*)\)?"
@@ -95,21 +113,33 @@ def spelling(unit: str) -> Spelling:
     text = re.sub(r"(?i)\b(m?bar|psi|[km]pa) ?[(\[ ]([ag])(?:bs)?\b[)\]]?", r"\1\2", text)
     text = re.sub(r"(?i)\bmetric (ton(?:ne)?s?)\b", "t", re.sub(r"(?i) per ", "/", text))
     text = re.sub(r"(?i)\b([ns]?m)(?:\^|\*\*)3", r"\g<1>3", re.sub(r"(?i)\bkg(?=/cm\^?2)", "kgf", text))
-    text = re.sub(r"[ ·⋅]+|(?<=[^\W\d])\.(?=[^\W\d])", "*", re.sub(r" ?([*/^]) ?", r"\1", text)).replace("^", "**")
+    text = re.sub(r"[ ·⋅]+|(?<=\w)\.(?=[^\W\d])", "*", re.sub(r" ?([*/^]) ?", r"\1", text)).replace("^", "**")
     text = re.sub(r"(?<=[^\W\d])-(\d)\b", r"**-\1", text)
 
     def translated(found: re.Match[str]) -> str:
-        if found[0] not in _MILLI and found[0].casefold() in _WORDS:
-            return _WORDS[found[0].casefold()]
-        return re.sub(r"^([^\W\d]+)([23])$", r"\1**\2", found[0])
+        word = found[0]
+        if word in _MEGA:
+            return _MEGA[word]
+        if word not in _MILLI and word.casefold() in _WORDS:
+            return _WORDS[word.casefold()]
+        if re.fullmatch(r"(?i)m[ns]m3", word):
+            return word
+        if len(word) >= _IN_WORDS and word.isalpha() and (word.istitle() or word.isupper()):
+            return word.casefold()
+        return re.sub(r"^([^\W\d]+)([23])$", r"\1**\2", word)
 
-    return Spelling(_WORD.sub(translated, text), factor)
+    text = re.sub(r"\bMG(?=/[dD])", "Mgal", text)
+    # All that follows the only stroke is below it, as in kJ/kg.K.
+    text = re.sub(r"^([^/()]+)/([^/()]*[^/()*]\*[^/()*][^/()]*)$", r"\1/(\2)", text)
+    text = _WORD.sub(translated, text)
+    bases = (basis for basis, units in _LIKE_OVER_LIKE.items() if re.fullmatch(f"({units})/({units})", text))
+    return Spelling(text, factor, next(bases, ""))
 
 
 def are_alike(one: str, other: str) -> bool:
     """Whether these are spellings of one unit, as far as can be told without Pint."""
     a, b = spelling(one), spelling(other)
-    if a.text in _MILLI or b.text in _MILLI:
+    if a.text in _MILLI or b.text in _MILLI or is_doubtful(one) != is_doubtful(other):
         return a == b
     return (a.text.casefold(), a.factor) == (b.text.casefold(), b.factor) and len({a.basis, b.basis} - {""}) < 2
 
@@ -125,14 +155,22 @@ def _registry() -> "pint.UnitRegistry[float]":
 
 
 @lru_cache(maxsize=10_000)
-def _parsed(unit: str) -> "pint.Unit | None":
+def _parsed(unit: str, turns: bool = False) -> "pint.Unit | None":
+    """Unless it is to meet an angle that `turns`, rpm counts revolutions as 1/min does."""
     text = spelling(unit).text
     if len(text) > _LONGEST or not _SAFE.fullmatch(text) or _DOUBTFUL.search(text):
         return None
     try:
-        return _registry().parse_units(_GAUGE.get(text, text))
+        if any(map(_has_odd_prefix, _WORD.findall(_GAUGE.get(text, text)))):
+            return None
+        return _registry().parse_units(_GAUGE.get(text, text if turns else re.sub(r"\brpm\b", "(1/min)", text)))
     except Exception:  # Pint's parser fails in many ways.
         return None
+
+
+def _has_odd_prefix(word: str) -> bool:
+    meanings = _registry().parse_unit_name(word)
+    return bool(meanings) and all(prefix and name not in _TAKE_PREFIXES for prefix, name, _ in meanings)
 
 
 def is_known(unit: str) -> bool:
@@ -154,7 +192,9 @@ def conversion(stated: str, wanted: str) -> Conversion | None:
     """
     if are_alike(stated, wanted):
         return Conversion()
-    source, target, a, b = _parsed(stated), _parsed(wanted), spelling(stated), spelling(wanted)
+    a, b = spelling(stated), spelling(wanted)
+    turns = bool(re.search(r"\b(m?rad|radians?|deg|degrees?|rev|revolutions?|rps|turns?)\b", f"{a.text} {b.text}"))
+    source, target = _parsed(stated, turns), _parsed(wanted, turns)
     if source is None or target is None:
         return None
     if source.dimensionality != target.dimensionality or len({a.basis, b.basis} - {""}) > 1:

@@ -19,7 +19,7 @@ _YES, _NO = ("true", "yes", "y", "t", "x", "wahr", "ja", "vrai"), ("false", "no"
 _VALID = ("validity", "valid", "isvalid", "good", "isgood", "gültig")
 _INVALID = ("questionable", "isquestionable", "substituted", "issubstituted", "bad", "isbad", "invalid", "suspect")
 _CONFIDENCE = ("confidence", "conf", "percentgood")
-_OPC_GOOD = range(192, 220)
+_OPC_GOOD, _BYTE = range(192, 220), 256
 _OPC_HEADINGS = ("opcquality", "qualitydetail", "dataintegrity")
 _GOOD_DETAILS = (44, 150, 151, 252)  # Wonderware's marks on a good value that is the first after a start.
 _WONDERWARE = {0: True, 133: True, 1: False, 16: False}
@@ -133,12 +133,18 @@ def _by_standard(key: str, codes: set[float]) -> Convention | None:
         return Convention(lambda _: True, "holds fractions, so it is not taken as a quality")
     if any(abs(code) >= _UA_UNCERTAIN for code in codes):
         return Convention(lambda code: 0 <= code < _UA_UNCERTAIN, "is taken as OPC UA status codes: 0 is good")
-    if key in _OPC_HEADINGS or any(code in _OPC_GOOD for code in codes):
+    if key in _OPC_HEADINGS or any(map(_is_good_in_opc, codes)):
         more = _GOOD_DETAILS if key == "qualitydetail" else (_FIELDBUS_GOOD,)
-        return Convention(lambda code: code in _OPC_GOOD or code in more, "is taken as OPC codes: 192 to 219 are good")
+        note = "is taken as OPC codes: 192 to 219 are good" + " in the low byte" * (max(codes) >= _BYTE)
+        return Convention(lambda code: _is_good_in_opc(code) or code in more, note)
     if _FIELDBUS_GOOD in codes:
         return Convention(lambda code: code >= _FIELDBUS_GOOD, "is taken as fieldbus codes: 128 and above are good")
     return None
+
+
+def _is_good_in_opc(code: float) -> bool:
+    """The quality lies in the low byte. The bits above it are flags of the vendor's or the historian's."""
+    return code > 0 and int(code) % _BYTE in _OPC_GOOD
 
 
 def _by_historian(key: str, codes: set[float], others: Collection[str]) -> Convention | None:

@@ -15,6 +15,10 @@ _CLOCK = re.compile(
     r"(?: ?(?P<half>[AaPp])\.?[Mm]\b\.?)?(?: ?(?P<zone>Z\b|(?:UTC|GMT)?[+-][01]\d(?::?[0-5]\d)?$|[A-Z]{2,3}[TZC]$))?"
 )
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
+_DOTTED = re.compile(r"([01]?\d|2[0-3])\.([0-5]\d)\.([0-5]\d)")
+_DATE_AND_HOUR = re.compile(
+    r"(?P<day>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T](?P<h>[01]?\d|2[0-3])(?:\.(?P<m>[0-5]\d)(?:\.(?P<s>[0-5]\d))?)?"
+)
 _COMPACT = re.compile(r"(?:19|20)\d{6}[T _]\d{4}(?:\d\d)?Z?")
 _MONTHS = {
     name: month
@@ -91,6 +95,8 @@ def _written_text(cell: str) -> Written | None:
             return written(datetime.fromisoformat(text))
         except ValueError:
             return None
+    if dated := _DATE_AND_HOUR.fullmatch(text):
+        text = f"{dated['day']} {dated['h']}:{dated['m'] or '00'}:{dated['s'] or '00'}"
     if not (found := _CLOCK.search(text)):
         return Written(text) if _is_date(text) else None
     day = f"{text[: found.start()].removesuffix('T')} {text[found.end() :]}".strip(" ,_-")
@@ -132,9 +138,20 @@ def number_in(cell: Cell) -> float | None:
         return None
 
 
+def _with_colons(cells: Sequence[Cell]) -> Sequence[Cell]:
+    """08.10.12 may be a date. It is a time of day if all cells are like it, and some of them can be no date."""
+    texts = [text_of(cell) for cell in cells[:1]]
+    if not texts or not _DOTTED.fullmatch(texts[0]):
+        return cells
+    parts = [_DOTTED.fullmatch(text) for cell in cells if (text := text_of(cell))]
+    if not all(parts) or not any(found and (int(found[1]) == 0 or not 0 < int(found[2]) <= 31) for found in parts):
+        return cells
+    return [text_of(cell).replace(".", ":") for cell in cells]
+
+
 def column_of_times(cells: Sequence[Cell], heading: str) -> list[Written | None]:
     """A number is a time only if all numbers of its column are."""
-    found = list(map(written, cells))
+    found = list(map(written, _with_colons(cells)))
     numbers = {k: n for k, cell in enumerate(cells) if found[k] is None and (n := number_in(cell)) is not None}
     values, name = list(numbers.values()), key_of(heading)
     if not numbers or name == "sample":

@@ -28,6 +28,8 @@ _NO_NUMBER = re.compile(
 )
 _LEAST_READING = 1e-6  # A percentage of a reading of zero would be no uncertainty at all.
 _CONVERSIONS_SHOWN = 5
+_CODES = (-999, -999.9, -999.25, -6999, -7999, -9999, -9999.9, -99999, -999999, -32768)
+_OVERFLOW = 1e30  # Instruments write 9.9e37, and floats end at 3.4e38.
 
 
 class Read(NamedTuple):
@@ -110,12 +112,22 @@ class CellValues:
         stated = self._units_by_row(series)
         values, factors = self._numbers_in(series, cells, stated), np.ones(len(cells))
         as_written = values.copy()
+        self._look_for_codes(series.variable, values)
         for unit in dict.fromkeys(stated):
             at = slice(None) if len(stated) == 1 else np.flatnonzero(np.array(stated, object) == unit)
             if np.isfinite(values[at]).any():
                 change = self._conversion(series, unit, series.rows[0 if isinstance(at, slice) else at[0]])
                 values[at], factors[at] = values[at] * change.factor + change.offset, change.factor
         return Read(values, self._sigmas(series, values, as_written, factors) if series.sigma else None)
+
+    def _look_for_codes(self, name: str, values: NDArray[np.float64]) -> None:
+        """Such a number may be a true reading, as of a duty in watts, so it is only pointed out."""
+        codes, numbers = np.unique(values[np.isin(values, _CODES) | (abs(values) >= _OVERFLOW)], return_counts=True)
+        for code, number in zip(codes.tolist(), numbers.tolist(), strict=True):
+            self._notes.append(
+                f"{name} reads {code:g} in {counted(number, 'row')}. Loggers write that for no value, "
+                "but it is taken as a reading; if it is none, empty those cells"
+            )
 
     def _units_by_row(self, series: Series) -> list[str]:
         """One for all rows, or one for each. A unit that is written once holds for the sensor's other rows."""
@@ -196,7 +208,8 @@ class CellValues:
             )
         elif change[:2] != (1, 0):
             offset = f", adding {change.offset:.6g} {change.assumption}".rstrip() if change.offset else ""
-            self._converted[f"from {unit} to {own}{offset}"][name] = None
+            factor = f" (times {change.factor:.6g})" * (change.factor != 1)
+            self._converted[f"from {unit} to {own}{offset}{factor}"][name] = None
         return change or unit_conversion.Conversion()
 
     def _sigmas(
