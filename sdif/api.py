@@ -35,14 +35,17 @@ def load(
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
+    confine: str | os.PathLike[str] | None = None,
 ) -> Model:
     """The model in an .eqn file, or in a stream table (CSV, or a workbook). Raises `InputError` with each fault found.
 
-    `sheet`, `decimal` and `encoding` are needed only where a file is ambiguous.
+    `sheet`, `decimal` and `encoding` are needed only where a file is ambiguous. With `confine`, the model may include
+    only files under that folder: use it for a model from someone else.
     """
     from sdif.readers.load import load_model
 
-    return load_model(os.fspath(path), _table_options(sheet, decimal, encoding))
+    within = None if confine is None else os.fspath(confine)
+    return load_model(os.fspath(path), _table_options(sheet, decimal, encoding), within)
 
 
 @own_settings()

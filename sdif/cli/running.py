@@ -47,6 +47,7 @@ model_options = options(
         "--decimal", type=click.Choice([".", ","]), metavar="MARK", help="A table's decimal mark, if in doubt."
     ),
     click.option("--encoding", metavar="NAME", help="If not UTF-8, UTF-16 or Windows-1252."),
+    click.option("--confine", metavar="FOLDER", help="Let the model include only files under this folder."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
 )
 data_options = options(
@@ -97,6 +98,7 @@ class Job:
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.path: str = arguments.pop("model")
         self.measure, self.drop = (_names(arguments.pop(key)) for key in ("measure", "drop"))
+        self.confine: str | None = arguments.pop("confine")
         self.mode: str | None = arguments.pop("mode", None)
         self.reading = {key: arguments.pop(key) for key in ("sheet", "decimal", "encoding")}
         self.as_json, self.as_csv, self.everything = (
@@ -116,7 +118,9 @@ class Job:
         """The model, with the changes of --mode, --measure and --drop. --sheet applies to it only `with_sheet`."""
         from sdif.api import load
 
-        model = load(self.path, **(self.reading if with_sheet else self.reading | {"sheet": None}))
+        model = load(
+            self.path, confine=self.confine, **(self.reading if with_sheet else self.reading | {"sheet": None})
+        )
         if any(
             os.path.exists(path) and os.path.samefile(path, part) for path in self.outputs for part in model.included
         ):

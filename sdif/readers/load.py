@@ -32,20 +32,22 @@ _FOREIGN = {
 }
 
 
-def load_model(file: str, options: TableOptions) -> Model:
+def load_model(file: str, options: TableOptions, confine: str | None = None) -> Model:
     """The model in a file of .eqn text, or in a stream table. Raises `InputError` with each fault found."""
     if file.lower().endswith(TABLES):
         return _from_table(file, options)
     data = read_bytes(file)
     if foreign := _FOREIGN.get(os.path.splitext(file)[1].lower()):
-        return _in_spite_of_its_name(file, options, data, foreign)
-    return _by_content(file, options, data)
+        return _in_spite_of_its_name(file, options, data, confine, foreign)
+    return _by_content(file, options, data, confine)
 
 
-def _in_spite_of_its_name(file: str, options: TableOptions, data: bytes, foreign: tuple[str, str]) -> Model:
+def _in_spite_of_its_name(
+    file: str, options: TableOptions, data: bytes, confine: str | None, foreign: tuple[str, str]
+) -> Model:
     """A model that has another program's ending is read all the same. If it is none, the ending says why."""
     try:
-        return _by_content(file, options, data)
+        return _by_content(file, options, data, confine)
     except InputError:
         what, instead = foreign
         message = f"by its ending this is {what}, which sdif does not read. {instead}"
@@ -53,14 +55,14 @@ def _in_spite_of_its_name(file: str, options: TableOptions, data: bytes, foreign
         raise InputError(Problem(message, file)) from None
 
 
-def _by_content(file: str, options: TableOptions, data: bytes) -> Model:
+def _by_content(file: str, options: TableOptions, data: bytes, confine: str | None) -> Model:
     text = "" if is_binary_table(data) else decode(data, file, options.encoding)
     # Excel saves its tab-separated text as .txt, so for other endings the content decides.
     if not (file.lower().endswith(".eqn") or not data or "=" in text or "->" in text):
         return _from_table(file, options)
     from sdif.readers.eqn.reader import parse
 
-    model = parse(text, file, include_from=os.path.dirname(file))
+    model = parse(text, file, include_from=os.path.dirname(file), confine=confine)
     notes = (Problem(note, file, severity="warning") for note in doubts(data, options.encoding))
     return replace(model, warnings=(*notes, *model.warnings))
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, did_you_mean, listing
@@ -16,11 +17,12 @@ from sdif.resources import LEVELS, data_folder
 class Includes:
     """Files are opened only if there is a `folder` for the main text. Each is read once, however often it is named.
 
-    `tables` has the model of each stream table, whose sensors are still to be added.
+    `tables` has the model of each stream table, whose sensors are still to be added. No file of the user's is opened
+    outside the folder that they are confined `within`, if there is one.
     """
 
-    def __init__(self, source: Source, folder: str | None) -> None:
-        self.source, self.folder = source, folder
+    def __init__(self, source: Source, folder: str | None, within: str | None) -> None:
+        self.source, self.folder, self.within = source, folder, within
         self.files: list[str] = []
         self.tables: list[Model] = []
         self._seen: set[str] = set()
@@ -63,6 +65,9 @@ class Includes:
         if folder is None:
             raise Mistake("no file is opened for a text; use sdif.load, or give sdif.parse a folder as include_from", 1)
         path = os.path.normpath(os.path.join(folder, st.unquoted(1).replace("\\", "/")))
+        # This comes first, so that the message does not tell whether a file exists out there. Links are followed.
+        if self.within is not None and not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(self.within)):
+            raise Mistake(f"this lies outside '{self.within}', to which includes are confined", 1)
         if not os.path.isfile(path):
             stem = os.path.basename(path).removesuffix(".eqn")
             hint = f"; for the library, write: include {stem}" if stem in LEVELS else ""

@@ -46,10 +46,17 @@ _LONG_STATEMENT = 300  # Tokens. A program wrote it, and has probably written th
 
 
 @own_settings()
-def parse(text: str, file: str = "<text>", *, include_from: str | os.PathLike[str] | None = None) -> Model:
+def parse(
+    text: str,
+    file: str = "<text>",
+    *,
+    include_from: str | os.PathLike[str] | None = None,
+    confine: str | os.PathLike[str] | None = None,
+) -> Model:
     """The model that this .eqn text describes. Raises `InputError`, which names `file`, with each fault found.
 
-    The text may include the standard library. It may open other files only if `include_from` gives their folder.
+    The text may include the standard library. It may open other files only if `include_from` gives their folder,
+    and then with `confine` only those under that one.
 
     >>> parse("F = V + L\\nmeasured F, V")
     <Model '<text>': 1 equation, 3 variables, 2 sensors>
@@ -57,13 +64,14 @@ def parse(text: str, file: str = "<text>", *, include_from: str | os.PathLike[st
     progress("reading the model")
     if len(text) > limits.FILE_BYTES:
         raise InputError(Problem(f"this text is past the limit of {limits.FILE_BYTES // 10**6} MB", file, 1))
-    return _Reader(clean(text), file, None if include_from is None else os.fspath(include_from)).model()
+    folder, within = (None if path is None else os.fspath(path) for path in (include_from, confine))
+    return _Reader(clean(text), file, folder, within).model()
 
 
 class _Reader:
-    def __init__(self, text: str, file: str, folder: str | None) -> None:
+    def __init__(self, text: str, file: str, folder: str | None, within: str | None) -> None:
         self.text, self.source, self.scope = text, Source(text, file), Scope()
-        self.includes, self.templates = Includes(self.source, folder), Templates(self.source, self.scope)
+        self.includes, self.templates = Includes(self.source, folder, within), Templates(self.source, self.scope)
         self.statements: list[Statement] = []
         self.title = ""
         self.equations: dict[str, Equation] = {}
