@@ -41,7 +41,7 @@ def test_links(page):
     prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
     for target, anchor in re.findall(r"\]\(([^)#]+)(?:#([\w-]+))?\)", prose):
         text = (page.parent / target).read_text(encoding="utf-8")
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text.lower().replace("-", " ")
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text.lower().replace("-", " ").replace("?", "")
 
 
 def test_the_picture_is_that_of_the_model_beside_it(cli, tmp_path):
