@@ -169,10 +169,10 @@ def looks_trivial(problem: SearchProblem, point: Point, rng: np.random.Generator
     return any(dependent[group].sum() > 1 for group in groups)
 
 
-def equals_meet(problem: SearchProblem, x: Array) -> bool:
-    """Whether two curved variables of one equation are equal. Two phases can be so with no row dependent."""
+def meeting_equals(problem: SearchProblem, x: Array) -> set[int]:
+    """The curved variables that equal another in one equation. Two phases can be so with no row dependent."""
     groups = coincidences(problem, x)
-    return bool(groups) and bool(_meeting(problem, groups).any())
+    return set(np.flatnonzero(_meeting(problem, groups)).tolist()) if groups else set()
 
 
 def merged_guesses(problem: SearchProblem, x: Array) -> tuple[str, str] | None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.model.runtime import extra_time, time_is_up
+from sdif.witness.degenerate import meeting_equals
 from sdif.witness.effort import EFFORT
 from sdif.witness.operating import sides_at
 from sdif.witness.polish import Witness
@@ -98,16 +99,26 @@ def _vanishing_terms(witness: Witness) -> int:
     return int(np.isin(witness.problem.system.entry_column, list(witness.zero_variables)).sum())
 
 
+class _Phases(NamedTuple):
+    sides: dict[int, int]
+    lost: int
+    equal: set[int]
+
+
 def _with_every_phase(witnesses: list[Witness], hard: list[int]) -> list[Witness]:
-    """Of the witnesses that differ in smoothed switches alone, those with the fewest terms that vanish."""
+    """Of the witnesses that differ in smoothed switches alone, those with the fewest terms that vanish.
+
+    Two phases that are equal are one phase too, so a trivial root gives way to a witness in which they are apart.
+    """
     if len(witnesses) == 1:
         return witnesses
-    facts = [(_sides(witness), _vanishing_terms(witness)) for witness in witnesses]
-    return [
-        witness
-        for witness, (own, lost) in zip(witnesses, facts, strict=True)
-        if not any(fewer < lost and other != own and all(other[k] == own[k] for k in hard) for other, fewer in facts)
-    ]
+    facts = [_Phases(_sides(w), _vanishing_terms(w), meeting_equals(w.problem, w.values)) for w in witnesses]
+
+    def gives_way(own: _Phases, other: _Phases) -> bool:
+        alike = other.sides != own.sides and all(other.sides[k] == own.sides[k] for k in hard)
+        return alike and (other.lost < own.lost or (other.lost == own.lost and other.equal < own.equal))
+
+    return [w for w, own in zip(witnesses, facts, strict=True) if not any(gives_way(own, other) for other in facts)]
 
 
 class _Tour:

@@ -16,8 +16,8 @@ from sdif.model.runtime import progress, time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.degenerate import (
     coincidences,
-    equals_meet,
     looks_trivial,
+    meeting_equals,
     merged_guesses,
     partings,
     without_zeros,
@@ -148,7 +148,7 @@ class Search:
             return True
         if not EFFORT.is_small(len(self.model.equations)):
             return False
-        return equals_meet(problem, witness.values) or looks_trivial(problem, witness.point, self.rng)
+        return bool(meeting_equals(problem, witness.values)) or looks_trivial(problem, witness.point, self.rng)
 
     def start(
         self, problem: SearchProblem, style: Style, sides: Sides | None, origin: Origin | None

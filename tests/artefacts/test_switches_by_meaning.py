@@ -69,3 +69,9 @@ def test_a_true_tie_stays_smooth():
         measured P, T
     """)
     assert [artefact.equations for artefact in sdif.analyse(model).artefacts] == [("first",)]
+
+
+def test_the_side_on_which_two_phases_are_one_is_left_out():
+    model = sdif.parse("s*u = sqrt(u^2 + 1e-8)\nx^2 + 1 = y^2 + 2 + s\nvariable x, y with min = 0")
+    values = sdif.analyse(model, witness=True).witness
+    assert (values["found"], values["values"]["s"]) == (1, pytest.approx(1))

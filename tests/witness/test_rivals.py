@@ -34,7 +34,7 @@ def test_equal_values_in_one_equation_get_a_rival(monkeypatch, smoothed):
 
 
 def test_equal_values_with_different_guesses_get_a_rival(monkeypatch):
-    monkeypatch.setattr(search, "equals_meet", lambda *_: False)  # As in a large flowsheet.
+    monkeypatch.setattr(search, "meeting_equals", lambda *_: set())  # As in a large flowsheet.
     found = analyse(monkeypatch, GUESSED, 1)
     assert found.ok and found["r"].kind == "unobservable"
     assert not any("trivial root" in warning for warning in found.warnings)
