@@ -98,7 +98,7 @@ class Job:
     def __init__(self, arguments: dict[str, Any]) -> None:
         self.path: str = arguments.pop("model")
         self.measure, self.drop = (_names(arguments.pop(key)) for key in ("measure", "drop"))
-        self.confine: str | None = arguments.pop("confine")
+        self.confine: str | None = arguments.pop("confine", None)
         self.mode: str | None = arguments.pop("mode", None)
         self.reading = {key: arguments.pop(key) for key in ("sheet", "decimal", "encoding")}
         self.as_json, self.as_csv, self.everything = (
