@@ -136,6 +136,12 @@ class Solved:
                 f"'{pair[0]}' and '{pair[1]}' are equal in the solution found, but not in the guesses. That may be a "
                 "trivial root, with other verdicts than the plant's; to rule it out, assume that the first is larger"
             )
+        elif not found.operating and (roots := search.unparted(self.witnesses[0])):
+            self.notes.append(
+                f"{listing(roots)} stay in one proportion in every solution found, which makes some equations say the "
+                "same. That may be a trivial root, with other verdicts than the plant's; to rule it out, give guesses "
+                "near the plant's values, or assume which is larger"
+            )
         if pinned := model.names(self.witnesses[0].past_bounds):
             self.notes.append(
                 f"the solution lies on the bounds of {listing(pinned)}. A bound counts as no measurement, "

@@ -10,16 +10,18 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from itertools import cycle
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from sdif.model.expression import multiply
 from sdif.model.records import Assumption
 from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
-from sdif.witness.descend import Descent, dependent_rows, descend
+from sdif.witness.descend import Descent, dependent_rows, descend, tangent
 from sdif.witness.effort import EFFORT
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.region import Region
@@ -120,10 +122,30 @@ def coincidences(problem: SearchProblem, x: Array, tolerance: float = EFFORT.equ
     """Groups of variables that have one value, although no equation of the form `a = b` ties them."""
     unknowns = problem.unknowns
     own = np.flatnonzero(unknowns.variable & (unknowns.alias == np.arange(len(x))) & ~unknowns.fixed & (x != 0))
-    order = own[np.argsort(x[own], kind="stable")]
-    same = abs(np.diff(x[order])) <= tolerance * abs(x[order][1:])
+    return _of_one_value(own, x / problem.units, tolerance)
+
+
+def _of_one_value(columns: Array, values: Array, tolerance: float) -> list[Array]:
+    order = columns[np.argsort(values[columns], kind="stable")]
+    same = abs(np.diff(values[order])) <= tolerance * abs(values[order][1:])
     edges = np.flatnonzero(np.diff(np.concatenate([[False], same, [False]])))
     return [np.sort(order[first : last + 1]) for first, last in edges.reshape(-1, 2)]
+
+
+def learn_units(problem: SearchProblem, point: Point, x: Array, seed: int) -> None:
+    """Note the variables that are one quantity in two units at the solution `x`, so that they count as equal.
+
+    Such variables change by the same share in any motion. So do many that are simply tied, and therefore only those
+    are looked at that could be two roots: curved, and in dependent rows.
+    """
+    rng, unknowns = np.random.default_rng(seed), problem.unknowns
+    own = unknowns.variable & (unknowns.alias == np.arange(len(x))) & problem.curved & (x != 0)
+    if own.sum() < 2 or (own := own & _in_dependent_rows(problem, point, rng)).sum() < 2:
+        return
+    shares = tangent(problem.system, point, rng) / x
+    for group in _of_one_value(np.flatnonzero(own & (abs(shares) > EFFORT.unequal)), shares, EFFORT.same_share):
+        if not np.allclose(x[group], x[group[0]], rtol=EFFORT.unequal, atol=0):
+            problem.units[group] = abs(x[group] / x[group[0]])
 
 
 def _suspects(problem: SearchProblem, point: Point, groups: list[Array], rng: np.random.Generator) -> list[Array]:
@@ -161,12 +183,12 @@ def _meeting(problem: SearchProblem, groups: list[Array]) -> Array:
     return meets
 
 
-def looks_trivial(problem: SearchProblem, point: Point, rng: np.random.Generator) -> bool:
-    """Whether two variables are equal that are curved, and that stand in dependent rows."""
+def equal_roots(problem: SearchProblem, point: Point, rng: np.random.Generator) -> list[int]:
+    """Variables that look like a trivial root, if there are any: equal, curved, and in dependent rows."""
     groups = [group[problem.curved[group]] for group in coincidences(problem, point.x)]
     groups = [group for group in groups if len(group) > 1]
     dependent = _in_dependent_rows(problem, point, rng) if groups else np.zeros(0, bool)
-    return any(dependent[group].sum() > 1 for group in groups)
+    return next((group[dependent[group]].tolist() for group in groups if dependent[group].sum() > 1), [])
 
 
 def meeting_equals(problem: SearchProblem, x: Array) -> set[int]:
@@ -224,13 +246,16 @@ def partings(
     for attempt in range(trials):
         group = suspects[next(turns)]
         a, b = rng.permutation(group[:2] if attempt < len(group) else rng.choice(group, 2, replace=False)).tolist()
+        factor = problem.units[b] / problem.units[a]
         if (a, b) not in systems:
-            ratio = Assumption("", ("/", model.variables[b], model.variables[a]), 1)
+            below = multiply([Fraction(factor), model.variables[a]])
+            ratio = Assumption("", ("/", model.variables[b], below), 1)
             simplified = problem.simplified
             wider = Simplified(replace(model, assumptions=(*model.assumptions, ratio)), *simplified.formulation)
             systems[a, b] = System(wider.rows, wider.index)
         start, margin = fresh() if fresh and attempt % 2 else point.copy(), np.expm1(rng.uniform(*EFFORT.apart))
-        lowered = np.clip(start.x[b] / (1 + margin), *((start.x[a] + end[a]) / 2 for end in (start.low, start.high)))
+        halfway = ((start.x[a] + end[a]) / 2 for end in (start.low, start.high))
+        lowered = np.clip(start.x[b] / (1 + margin) / factor, *halfway)
         start.x[unknowns.alias == a] = lowered
         start.reach = reach
         held = start.with_constant(at, margin)
@@ -239,7 +264,7 @@ def partings(
         if (descent := descend(problem.system, trial, EFFORT.holding_steps)).closed:
             trial.reach = point.reach
             turned = unknowns.positive & (trial.x < 0) & (point.x > 0) & ~zeros_at(problem, point)
-            if not np.isclose(trial.x[a], trial.x[b], rtol=EFFORT.unequal, atol=0) and not turned.any():
+            if not np.isclose(factor * trial.x[a], trial.x[b], rtol=EFFORT.unequal, atol=0) and not turned.any():
                 yield trial
         if not spend(steps + descent.steps):
             return

@@ -109,6 +109,7 @@ class Effort(NamedTuple):
     equal: float = 1e-9
     identical: float = 1e-15  # After polishing: a nearly pure stream has many fractions of nearly 1.
     unequal: float = 1e-3
+    same_share: float = 1e-6  # Of a motion, which is solved for among dependent rows.
     guessed_apart: float = 0.05  # Guesses of one value may differ by their rounding, or by the leak of a smoothing.
     tiny: int = 30  # Equations: below this, even equal values that nothing casts doubt on are tested.
     holding_steps: int = 30

@@ -23,6 +23,7 @@ class SearchProblem:
         self.simplified = Simplified(model, direct, pliable, real)
         self.system = System(self.simplified.rows, self.simplified.index)
         self.unknowns = Unknowns(self.simplified, self.system)
+        self.units = np.ones(self.system.shape[1])  # Values are compared in these: see `degenerate.learn_units`.
 
     @cached_property
     def switches(self) -> Array:

@@ -16,7 +16,8 @@ from sdif.model.runtime import progress, time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.degenerate import (
     coincidences,
-    looks_trivial,
+    equal_roots,
+    learn_units,
     meeting_equals,
     merged_guesses,
     partings,
@@ -148,7 +149,14 @@ class Search:
             return True
         if not EFFORT.is_small(len(self.model.equations)):
             return False
-        return bool(meeting_equals(problem, witness.values)) or looks_trivial(problem, witness.point, self.rng)
+        return bool(meeting_equals(problem, witness.values) or equal_roots(problem, witness.point, self.rng))
+
+    def unparted(self, witness: Witness) -> tuple[str, ...]:
+        """In a small model, the variables that still look like a trivial root at this witness."""
+        if not EFFORT.is_small(len(self.model.equations)):
+            return ()
+        with np.errstate(all="ignore"):
+            return self.model.names(equal_roots(witness.problem, witness.point, np.random.default_rng(self.seed)))
 
     def start(
         self, problem: SearchProblem, style: Style, sides: Sides | None, origin: Origin | None
@@ -231,6 +239,8 @@ class Search:
             x, floor = np.where(kept, point.x, start.x), np.where(kept, point.floor, start.floor)
             return replace(point.copy(), x=x, floor=floor, typical=start.typical)
 
+        if witness and EFFORT.is_small(len(self.model.equations)):
+            learn_units(problem, point, witness.values, self.seed)
         tolerance = EFFORT.equal if witness else EFFORT.unequal / 10
         groups = coincidences(problem, np.where(zeros_at(problem, point), 0, point.x), tolerance)
         key = frozenset(tuple(group.tolist()) for group in groups)
@@ -238,7 +248,7 @@ class Search:
         rounds = self._parting_rounds[key]
         # An assumption steers every start off the trivial root, so a new start is a better buy than a second round.
         again = anywhere and (witness or not self.model.assumptions) and rounds <= EFFORT.parting_rounds
-        if rounds > 1 and not (again and looks_trivial(problem, point, self.rng)):
+        if rounds > 1 and not (again and equal_roots(problem, point, self.rng)):
             return witness
         for trial in partings(problem, point, groups, self.rng, fresh if anywhere else None, self._spend_on_parting):
             other = finish(problem, trial, forced)

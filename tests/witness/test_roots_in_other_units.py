@@ -1,0 +1,23 @@
+"""Two roots of one cubic are one quantity, whatever units they are written in."""
+
+import sdif
+
+PROPANE = """
+A = 0.45724*(1 + 0.603*(1 - sqrt(T/369.8)))^2*(P/42.48)/(T/369.8)^2
+B = 0.0778*(P/42.48)/(T/369.8)
+function cubic(Z, A, B) = Z^3 - (1 - B)*Z^2 + (A - 3*B^2 - 2*B)*Z - (A*B - B^2 - B^3)
+function lnphi(Z, A, B) = Z - 1 - ln(Z - B) - A/(2.828427*B)*ln((Z + 2.414214*B)/(Z - 0.414214*B))
+cubic(ZL, A, B) = 0
+cubic(ZV/1000, A, B) = 0
+lnphi(ZL, A, B) = lnphi(ZV/1000, A, B)
+measured T, P
+"""
+
+
+def test_a_saturated_fluid_has_one_freedom_though_one_root_is_per_mille():
+    assert sdif.analyse(sdif.parse(PROPANE)).to_dict()["variables"]["T"]["class"] == "redundant"
+
+
+def test_roots_that_will_not_part_are_named():
+    one_root = "a^3 + a = T\n(b/1000)^3 + b/1000 = T\na^5 = (b/1000)^5\nmeasured T"
+    assert any("a, b stay in one proportion" in warning for warning in sdif.analyse(sdif.parse(one_root)).warnings)
