@@ -22,12 +22,11 @@ def problem(plant: generators.Plant, requirements: int, seed: int) -> sdif.Model
 
 def main() -> None:
     print("| problem | installed | seed | status | cost | gap | seconds |\n|---|---|---|---|---|---|---|")
-    for name, make, size, requirements in (
-        ("1,000 streams", generators.network, 1000, 100),
-        ("500 equations", generators.flowsheet, 500, 20),
-    ):
-        for share, seed in ((0.2, 1), (0.2, 2), (0, 1), (0, 2)):
-            model = problem(make(size, seed, share), requirements, seed)
-            seconds, found = timed(lambda model=model: sdif.design(model, time_limit=60), repeats=1)
-            outcome = f"{found.status} | {found.cost:g} | {found.gap:.1%} | {seconds:.1f}"
-            print(f"| {name}, {requirements} requirements | {share:.0%} | {seed} | {outcome} |", flush=True)
+    networks = [("1,000 streams", generators.network, 1000, 100, share, seed) for share in (0.2, 0) for seed in (1, 2)]
+    plants = [("500 equations", generators.flowsheet, 500, 20, 0.2, seed) for seed in (1, 2)]
+    plants += [("500 equations", generators.flowsheet, 500, 20, 0, seed) for seed in range(1, 11)]
+    for name, make, size, requirements, share, seed in networks + plants:
+        model = problem(make(size, seed, share), requirements, seed)
+        seconds, found = timed(lambda model=model: sdif.design(model, time_limit=60), repeats=1)
+        outcome = f"{found.status} | {found.cost:g} | {found.gap:.1%} | {seconds:.1f}"
+        print(f"| {name}, {requirements} requirements | {share:.0%} | {seed} | {outcome} |", flush=True)

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from sdif.analyses.analyse import Analysis, analyse
     from sdif.analyses.caveats import Caveats
     from sdif.analyses.compare import Comparison, compare
-    from sdif.analyses.design import Design, design
+    from sdif.analyses.design import design
+    from sdif.analyses.designs import Design
     from sdif.analyses.diagnose import Diagnosis, diagnose
     from sdif.analyses.explain import Explanation, explain
     from sdif.analyses.monitor import Monitoring
@@ -68,7 +69,8 @@ _HOMES = {
     "analyses.analyse": ("Analysis", "analyse"),
     "analyses.caveats": ("Caveats",),
     "analyses.compare": ("Comparison", "compare"),
-    "analyses.design": ("Design", "design"),
+    "analyses.design": ("design",),
+    "analyses.designs": ("Design",),
     "analyses.diagnose": ("Diagnosis", "diagnose"),
     "analyses.explain": ("Explanation", "explain"),
     "analyses.monitor": ("Monitoring",),

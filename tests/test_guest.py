@@ -64,25 +64,29 @@ def host():
     assert highs.minimize(x) != highspy.HighsStatus.kError and highs.val(x) == 1
 
 def guest():
-    design = sdif.design(sdif.load(sys.argv[1]), time_limit=20)
-    assert (design.status, design.gap) == ("optimal", 0)
+    bounded = sdif.parse("a = b + c\\nvariable b, c with min = 1\\nvariable a with max = 1")
+    assert "bounds" in str(sdif.analyse(bounded).warnings)
 
-for name in sys.argv[2:]:
+for name in sys.argv[1:]:
     globals()[name]()
 """
 
 
 @pytest.mark.parametrize("order", ["host guest host", "guest host guest"])
-def test_a_host_can_use_highs_too(models, order):
-    command = [sys.executable, "-c", HOST, models / "ten_streams_design.eqn", *order.split()]
+def test_a_host_can_use_highs_too(order):
+    command = [sys.executable, "-c", HOST, *order.split()]
     assert subprocess.run(command, capture_output=True, text=True, check=False).stderr == ""
 
 
 def test_a_failure_of_the_solver_is_no_design(monkeypatch, models):
-    import highspy
+    import pyscipopt
 
-    monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
-    with pytest.raises(RuntimeError, match="HiGHS failed"):
+    class Failing(pyscipopt.Model):
+        def optimize(self):
+            pass
+
+    monkeypatch.setattr(pyscipopt, "Model", Failing)
+    with pytest.raises(RuntimeError, match="SCIP failed"):
         sdif.design(sdif.load(models / "ten_streams_design.eqn"))
 
 

@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator
 
 from sdif.algebra.arithmetic import Row
-from sdif.algebra.cuts import Counts
 from sdif.algebra.relations import Relations, cancelled, direction, parallel_classes
+from sdif.model.instruments import Counts
 from sdif.model.runtime import progress
 
 _SPARE_WORK = 1_000_000

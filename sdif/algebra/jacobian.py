@@ -6,15 +6,15 @@ Zippel, a chance cancellation is all but impossible.
 """
 
 import random
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Undecided
 from sdif.algebra.circuits import weak_spots
-from sdif.algebra.cuts import Counts, Cut
 from sdif.algebra.elimination import Elimination, columns_of, core
 from sdif.algebra.relations import Relations
+from sdif.model.instruments import Counts
 from sdif.structure.verdicts import Verdicts
 
 
@@ -124,38 +124,3 @@ class JacobianMotions:
             smaller = self._reduced[key] = JacobianMotions(rest, self.size, self.arithmetic, self.seed)
             smaller.independent = rest
         return self._reduced[key]
-
-    def cuts(self, weights: Mapping[int, float], needs: Mapping[int, int]) -> list[Cut]:
-        plant = self.projected([*weights, *needs])
-        found = plant._fundamental_cuts(weights, needs, weights)
-        if not found and all(weight == int(weight) for weight in weights.values()):
-            counts = {j: int(weight) for j, weight in weights.items() if weight}
-            for target, sensors in plant.weak_spots(counts, needs, max(needs.values()) - 1, False).items():
-                if sum(counts[j] for j in sensors) < needs[target] and all(target != cut.target for cut in found):
-                    found += plant._fundamental_cuts(weights, needs, {**weights, **dict.fromkeys(sensors, 0.5)})
-        return found
-
-    def _fundamental_cuts(
-        self, weights: Mapping[int, float], needs: Mapping[int, int], rank: Mapping[int, float]
-    ) -> list[Cut]:
-        """Leave the places of highest rank free; the motion of any one free place alone is then minimal and light."""
-        tiers: dict[float, list[int]] = {-1: [j for j in needs if j not in weights]}
-        for j, value in rank.items():
-            tiers.setdefault(round(value, 3), []).append(j)
-        elimination = Elimination(self.independent, self.arithmetic).eliminate(*(tiers[key] for key in sorted(tiers)))
-        motions: dict[int, tuple[float, frozenset[int]]] = {}
-        found = []
-        for target, need in needs.items():
-            light = []
-            for free in elimination.express({target: self.arithmetic.number(1)}):
-                if weights.get(free, 0) < need:
-                    if free not in motions:
-                        places = frozenset(
-                            elimination.motion({free: self.arithmetic.number(1)}).keys() & weights.keys()
-                        )
-                        motions[free] = (sum([weights[j] for j in places]), places)
-                    if motions[free][0] < need - 1e-4:
-                        light.append(motions[free])
-            light.sort(key=lambda motion: (len(motion[1]), motion[0]))
-            found += [Cut(target, places) for _, places in light[:4]]
-        return found

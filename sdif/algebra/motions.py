@@ -5,10 +5,10 @@ equations are numbered as in the model. `JacobianMotions` answers for any model,
 paths for carriage networks, whose motions are their cycles.
 """
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable
 from typing import TYPE_CHECKING, Protocol
 
-from sdif.algebra.cuts import Counts, Cut
+from sdif.model.instruments import Counts
 from sdif.structure.verdicts import Verdicts
 
 if TYPE_CHECKING:
@@ -35,10 +35,4 @@ class Motions(Hashable, Protocol):
         """For known targets, the measured variables that the least-metered motion of each one disturbs.
 
         Every target that `most` failures can lose is there. With `spare`, so are others where that is cheap.
-        """
-
-    def cuts(self, weights: Mapping[int, float], needs: Mapping[int, int]) -> list[Cut]:
-        """Motions of targets that weigh less than they need. `weights` has every place that a sensor can have.
-
-        If all weights are whole numbers and there is such a motion, at least one is returned.
         """

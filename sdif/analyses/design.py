@@ -1,114 +1,36 @@
 """`sdif design`: which sensors to buy."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from sdif.algebra.motions import Motions
+from sdif.analyses.designs import Design, NewSensor, Option, with_option
 from sdif.analyses.diagnose import diagnose_with
 from sdif.analyses.precision import assess
 from sdif.analyses.reliability import reliability_with
 from sdif.design_search.blockers import Blocker, accuracy_blockers, structural_blocker
 from sdif.design_search.cheapest import Cheapest
+from sdif.design_search.deadline import Deadline
 from sdif.design_search.durable import Durable, Goal
-from sdif.design_search.problem import Deadline, DesignProblem, Purchase, less
+from sdif.design_search.problem import DesignProblem, Purchase
+from sdif.design_search.slots import Slots
 from sdif.engine.engine import Engine, decide_together, with_notes
-from sdif.engine.result import JsonObject, Result, finite, plain, plain_fields
 from sdif.lifetime.rates import failure_rates, required_columns
-from sdif.model.errors import InputError, Problem, counted, listing
+from sdif.model.errors import InputError, Problem, listing
 from sdif.model.plant import Model
 from sdif.model.records import Requirement
-from sdif.model.runtime import own_settings, progress
+from sdif.model.runtime import extra_time, own_settings, progress, seconds_left, within_time_limit
 
 if TYPE_CHECKING:
-    from sdif.design_search.accurate import Accurate
+    from sdif.design_search.accuracy import Accuracy
 
 _WITNESS_SECONDS = 3  # There is no design at all without a witness, so the shortest limit leaves time for one.
 _RECONSIDERED = 10  # So many of the designs on offer are examined for effects of rounding.
 _CUT_SHORT = "stopped before all alternatives were found"
+_UNEXPLAINED = "there was no time left to say what every sensor is needed for"
 _COSTS_APART = "the costs are too far apart to prove a design optimal: the smallest are lost beside the largest"
-
-
-class NewSensor(NamedTuple):
-    """`needed_for` lists the requirements, or the aim, that would be missed without it."""
-
-    variable: str
-    cost: float
-    needed_for: tuple[str, ...]
-    type: str = ""
-
-
-class Option(NamedTuple):
-    """`types` goes with `add`, in a design for precision."""
-
-    cost: float
-    add: tuple[str, ...]
-    mttf: float | None = None
-    types: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Design(Result):
-    """`status` is optimal only when proved; a feasible design may cost up to `cost - bound` too much.
-
-    `add` has a name once for each new sensor. `pareto` is the trade-off between cost and MTTF, and `programme` the
-    0/1 programme in LP format.
-    """
-
-    status: str
-    cost: float | None = None
-    bound: float | None = None
-    add: tuple[str, ...] = ()
-    sensors: tuple[NewSensor, ...] = ()
-    alternatives: tuple[Option, ...] = ()
-    blockers: tuple[Blocker, ...] = ()
-    mttf: float | None = None
-    pareto: tuple[Option, ...] = ()
-    proved: bool = True
-    programme: str = ""
-    _columns = NewSensor._fields
-
-    @property
-    def gap(self) -> float | None:
-        """(cost - bound)/cost."""
-        return None if self.cost is None or self.bound is None else (self.cost - self.bound) / (self.cost or 1)
-
-    @property
-    def upgraded(self) -> Model:
-        """The model with the new sensors."""
-        return _with(self.model, self.add, tuple(sensor.type for sensor in self.sensors))
-
-    @property
-    def ok(self) -> bool:
-        return self.status != "infeasible"
-
-    @property
-    def summary(self) -> str:
-        if not self.ok:
-            return "no design exists" if self.proved else "no design was found, but one may exist"
-        text = (
-            f"buy {counted(len(self.add), 'sensor')} at a cost of {self.cost:,.10g}" if self.add else "nothing to buy"
-        )
-        if self.mttf is not None:
-            text += f", MTTF {self.mttf:.4g}" if self.mttf < math.inf else ", no failure can lose it"
-        if self.proved:
-            return text + " (proved optimal)"
-        if self.mttf is not None:
-            return text + " (heuristic, not proved)"
-        return text + f" (not proved optimal: lower bound {self.bound:,.10g}, gap {self.gap:.1%})"
-
-    def to_records(self) -> list[JsonObject]:
-        return [plain_fields(sensor) for sensor in self.sensors]
-
-    def _fields(self) -> dict[str, object]:
-        keys = ("status", "cost", "add", "bound", "gap", "proved", "sensors", "blockers")
-        return {key: plain(getattr(self, key)) for key in keys} | {
-            "mttf": finite(self.mttf),
-            "alternatives": [{"cost": o.cost, "add": list(o.add), "types": list(o.types)} for o in self.alternatives],
-            "pareto": [plain_fields(option) | {"mttf": finite(option.mttf)} for option in self.pareto],
-        }
 
 
 def _limits_precision(model: Model) -> bool:
@@ -124,19 +46,8 @@ def _decided(engines: Mapping[str, Engine], solve: Callable[[dict[str, list[Moti
     return decide_together(list(engines.values()), lambda regimes: solve(dict(zip(engines, regimes, strict=True))))
 
 
-def _with(model: Model, add: tuple[str, ...], types: tuple[str, ...]) -> Model:
-    if not _limits_precision(model):
-        return model.with_sensors(add)
-    offers = (
-        (name, offer)
-        for name, kind in zip(add, types, strict=True)
-        for offer in model.offers(name)
-        if offer.type == kind
-    )
-    return model.with_meters((name, offer.sensor) for name, offer in offers)
-
-
 @own_settings()
+@within_time_limit
 def design(
     model: Model,
     *,
@@ -169,9 +80,10 @@ def design(
         raise InputError(Problem("a goal of reliability cannot go with 'require sigma' or 'require bias'", model.file))
     if goal and alternatives:
         raise InputError("alternatives are listed by cost alone; with a goal of reliability, use --pareto")
-    clock = Deadline(time_limit)
-    engine = Engine(model, seed, thorough, exact, None if time_limit is None else max(time_limit, _WITNESS_SECONDS))
-    return design_with(model, engine, alternatives, None if time_limit is None else clock.left, goal, failure_rate)
+    with extra_time(_WITNESS_SECONDS):
+        engine = Engine(model, seed, thorough, exact, None if time_limit is None else max(time_limit, _WITNESS_SECONDS))
+        _engines(model, engine)
+    return design_with(model, engine, alternatives, None if time_limit is None else seconds_left(), goal, failure_rate)
 
 
 def design_with(
@@ -183,24 +95,26 @@ def design_with(
     failure_rate: float | None = None,
 ) -> Design:
     """A design must not rest on rounding, nor be dearer for it: that may show only with the new sensors."""
-    if stocks := [name for name in model.carried.values() if name in model.places]:
+    offered = {*model.places, *(name for own in model.devices_on_offer.values() for name in own)}
+    if stocks := [name for name in model.carried.values() if name in offered]:
         message = f"a design cannot buy a sensor for {listing(stocks)}, as that would also read its 'previous' value"
         raise InputError(Problem(f"{message}; declare it measured or unmeasurable, and compare", model.file))
     engines = _engines(model, engine).values()
     deadline = Deadline(time_limit)
     for each in engines if model.unfolded else ():
-        each.reconsider(model.with_sensors(model.places).counts)
+        each.reconsider(model.with_sensors(model.places).with_devices(model.devices_on_offer).counts)
     while True:
         result = _design(model, engine, alternatives, deadline, goal, failure_rate)
-        offered = {result.add, *(option.add for option in result.alternatives + result.pareto)} if result.ok else set()
-        bought = (model.with_sensors(add).counts for add in sorted(offered)[:_RECONSIDERED])
-        if not any(each.reconsider(counts) for counts in bought for each in engines):
+        options = (result.chosen, *result.alternatives, *result.pareto) if result.ok else ()
+        upgraded = [with_option(model, option) for option in options]
+        if not any(each.reconsider(plant.counts) for plant in upgraded[:_RECONSIDERED] for each in engines):
             break
     result = replace(result, warnings=tuple(dict.fromkeys(sum((each.warnings for each in engines), result.warnings))))
-    chosen = Option(0, result.add, None, tuple(sensor.type for sensor in result.sensors))
-    for option in (chosen, *result.alternatives, *result.pareto) if result.ok else ():
-        if not diagnose_with(_with(model, option.add, option.types), engine, requirements_only=True).ok:
-            raise RuntimeError(f"the design {listing(option.add)} failed its second check")
+    progress("checking the design")
+    for option, plant in zip(options, upgraded, strict=True):
+        with extra_time(_WITNESS_SECONDS):
+            if not diagnose_with(plant, engine, requirements_only=True).ok:
+                raise RuntimeError(f"the design {listing(option.add)} failed its second check")
     if result.ok:
         result = replace(result, strength=assess(result.upgraded, engine))
     if goal and result.ok and not result.proved and model.requirements:
@@ -216,7 +130,7 @@ def _with_assumptions_stated(empty: Design, goal: Goal | None) -> Design:
     """With a warning if the model leaves unsaid what is required, or what can be bought."""
     if not goal and not empty.model.all_requirements:
         return _warned(empty, "there is no 'require' statement, such as 'require observable F'")
-    if not empty.model.candidates:
+    if not empty.model.has_offers:
         return _warned(
             empty,
             "there is no 'candidate' statement, so it is assumed that any unmeasured variable can be metered, at a "
@@ -228,66 +142,51 @@ def _with_assumptions_stated(empty: Design, goal: Goal | None) -> Design:
 def _design(
     model: Model, engine: Engine, alternatives: int, deadline: Deadline, goal: Goal | None, failure_rate: float | None
 ) -> Design:
-    if _limits_precision(model):
-        return _precise_design(model, engine, alternatives, deadline)
-    moving = set().union(*(verdicts.moving for verdicts in engine.classify(model.counts)))
-    required = required_columns(model, moving) if goal else []
-    if goal and not model.requirements and not model.sensors:
-        raise InputError(Problem("say what must stay known, as in 'require observable F'", model.file))
+    required = []
+    if goal:
+        required = required_columns(model, set().union(*(v.moving for v in engine.classify(model.counts))))
+        if not model.requirements and not model.sensors:
+            raise InputError(Problem("say what must stay known, as in 'require observable F'", model.file))
+    accuracies_for, notes = _accuracies(model, engine) if _limits_precision(model) else (lambda _: [], list[str]())
     empty = _with_assumptions_stated(Design(model, engine.warnings, "infeasible"), goal)
 
     def solve(regimes: dict[str, list[Motions]]) -> Design:
         problem = DesignProblem(model, regimes, required)
-        search = Cheapest(problem, deadline)
-        if unmet := problem.unmet(problem.everything):
-            search.programme.add(problem.shortages(Counter(problem.everything)))
+        slots, fallback = Slots(problem), problem.everything
+        if unmet := problem.unmet(fallback):
+            search = Cheapest(slots, [], deadline, engine.seed)
+            search.rows(slots.design(fallback), True)
             blockers = tuple(structural_blocker(problem, need) for need in unmet)
-            return replace(empty, blockers=blockers, programme=search.programme.lp_text())
+            return replace(empty, blockers=blockers, _write_programme=search.programme.lp_text)
+        accuracies = accuracies_for(slots)
+        search = Cheapest(slots, accuracies, deadline, engine.seed)
+        found = replace(empty, warnings=(*empty.warnings, *notes), _write_programme=search.programme.lp_text)
+        fallback = accuracies[0].finest if accuracies else fallback
+        missed = [blocked for each in accuracies for blocked in accuracy_blockers(each, slots.design(fallback))]
+        blockers = tuple(blocker for _, blocker in missed)
+        # More and better sensors never raise a sigma. They can raise a smallest bias, by adding checks to the test.
+        if any(need.kind == "sigma" for need, _ in missed):
+            return replace(found, blockers=blockers)
         with deadline.listening():
-            purchase, bound, proved = search.next()
-            assert purchase is not None
-            found = replace(empty, bound=bound, proved=proved)
+            search.start(None if missed else fallback)
+            purchase, bound, proved = search.solve()
+            if purchase is None:
+                return replace(found, proved=proved, blockers=blockers)
+            found = _with_alternatives(replace(found, bound=bound, proved=proved), search, purchase, alternatives)
             if goal:
                 found, purchase = _durable(
                     found, problem, purchase, required, goal, deadline, failure_rate, engine.seed
                 )
-            found = _with_alternatives(found, search, problem, alternatives)
-        found = replace(found, programme=search.programme.lp_text())
-        if search.programme.solver.coarse:
+        if search.coarse:
             found = _warned(found, _COSTS_APART)
-        return found if purchase is None else _with_purchase(found, problem, purchase, goal)
+        return found if purchase is None else _with_purchase(found, search, purchase, goal)
 
     return _decided(_engines(model, engine), solve)
 
 
-def _with_alternatives(found: Design, search: Cheapest, problem: DesignProblem, wanted: int) -> Design:
-    while found.proved and len(found.alternatives) < wanted:
-        other, _, proved = search.next()
-        if not proved:
-            return _warned(found, _CUT_SHORT)
-        if other is None:
-            break
-        found = replace(
-            found, alternatives=(*found.alternatives, Option(problem.cost(other), found.model.names(other)))
-        )
-    return found
-
-
-def _with_purchase(found: Design, problem: DesignProblem, purchase: Purchase, goal: Goal | None) -> Design:
-    progress("checking the design")
-    model, sensors = found.model, []
-    for j in purchase:
-        name, needed_for = model.variables[j], tuple(map(str, problem.unmet(less(purchase, j))))
-        if goal and not needed_for:
-            needed_for = ("reliability",)
-        sensors.append(NewSensor(name, problem.costs[j], needed_for, model.places[name].type))
-    status = "optimal" if found.proved else "feasible"
-    return replace(found, status=status, cost=problem.cost(purchase), add=model.names(purchase), sensors=tuple(sensors))
-
-
-def _precise_design(model: Model, engine: Engine, alternatives: int, deadline: Deadline) -> Design:
-    """For a model with `require sigma` or `require bias`."""
-    from sdif.design_search.accurate import Accurate, slots_of
+def _accuracies(model: Model, engine: Engine) -> tuple[Callable[[Slots], Sequence["Accuracy"]], list[str]]:
+    """What makes the judges of `require sigma` and `require bias`, one for each mode; and notes on the operating
+    points."""
     from sdif.design_search.limits import accuracy_at
     from sdif.estimation.statistics.operating_point import OperatingPoint
 
@@ -295,50 +194,51 @@ def _precise_design(model: Model, engine: Engine, alternatives: int, deadline: D
     for need in (need for need in model.all_requirements if need.limit is not None):
         limited[need.mode].append(need)
     plants = {mode: model.in_mode(mode) if mode else model for mode in limited}
-    points = {mode: OperatingPoint(plant, _engines(model, engine)[mode]) for mode, plant in plants.items()}
+    with extra_time(_WITNESS_SECONDS):
+        points = {mode: OperatingPoint(plant, _engines(model, engine)[mode]) for mode, plant in plants.items()}
+    notes: list[str] = []
 
-    def solve(regimes: dict[str, list[Motions]]) -> Design:
-        problem, empty = DesignProblem(model, regimes), Design(model, engine.warnings, "infeasible")
-        if unmet := problem.unmet(problem.everything):
-            return replace(empty, blockers=tuple(structural_blocker(problem, need) for need in unmet))
-        slots = slots_of(problem)
-        accuracies = [accuracy_at(plants[mode], points[mode], slots, needs) for mode, needs in limited.items()]
-        search = Accurate(problem, accuracies, slots, deadline)
-        found = _searched_for_precision(empty, search, alternatives)
-        notes = tuple(note for mode, plant in plants.items() for note in with_notes(plant, points[mode].notes))
-        return replace(found, warnings=found.warnings + notes, programme=search.lp_text())
+    def judges(slots: Slots) -> list["Accuracy"]:
+        with extra_time(_WITNESS_SECONDS):
+            found = [accuracy_at(plants[mode], points[mode], slots, needs) for mode, needs in limited.items()]
+        notes.extend(note for mode, plant in plants.items() for note in with_notes(plant, points[mode].notes))
+        return found
 
-    return _decided(_engines(model, engine), solve)
+    return judges, notes
 
 
-def _searched_for_precision(found: Design, search: "Accurate", alternatives: int) -> Design:
-    model = found.model
-    # More and better sensors never raise a sigma. They can raise a smallest bias, by adding checks to the test.
-    hopeless = any(need.kind == "sigma" for need in search.unmet(search.finest))
-    with search.deadline.listening():
-        chosen, bound, proved = (None, 0.0, True) if hopeless else search.next()
-        if chosen is None:
-            return replace(found, proved=proved, blockers=accuracy_blockers(search))
-        while proved and len(found.alternatives) < alternatives:
-            other, _, sure = search.next()
-            if not sure:
-                found = _warned(found, _CUT_SHORT)
-            if other is None or not sure:
-                break
-            slots = [search.slots[k] for k in other]
-            types = tuple(slot.offer.type for slot in slots)
-            option = Option(search.cost(other), model.names(slot.column for slot in slots), None, types)
-            found = replace(found, alternatives=(*found.alternatives, option))
-    if search.solver.coarse:
-        found = _warned(found, _COSTS_APART)
-    progress("checking the design")
-    sensors = []
-    for k in chosen:
-        (j, offer, _), missed = search.slots[k], search.unmet(search.bought(set(chosen) - {k}))
-        sensors.append(NewSensor(model.variables[j], offer.cost, tuple(map(str, missed)), offer.type))
-    status, add = "optimal" if proved else "feasible", tuple(sensor.variable for sensor in sensors)
-    cost = search.cost(chosen)
-    return replace(found, status=status, cost=cost, bound=bound, proved=proved, add=add, sensors=tuple(sensors))
+def _with_alternatives(found: Design, search: Cheapest, last: Purchase, wanted: int) -> Design:
+    while last and found.proved and len(found.alternatives) < wanted:
+        search.exclude(last)
+        other, _, proved = search.solve()
+        if not proved:
+            return _warned(found, _CUT_SHORT)
+        if other is None:
+            break
+        last, found = other, replace(found, alternatives=(*found.alternatives, _option(search.slots.problem, other)))
+    return found
+
+
+def _option(problem: DesignProblem, purchase: Purchase, mttf: float | None = None) -> Option:
+    model, offers = problem.model, [problem.offers[k] for k in purchase]
+    readings = [reading for offer in offers for reading in offer.readings]
+    types = tuple(reading.type for _, reading in readings) if _limits_precision(model) else ()
+    devices = tuple(offer.terms.device for offer in offers if offer.terms.device)
+    return Option(problem.cost(purchase), tuple(model.variables[j] for j, _ in readings), mttf, types, devices)
+
+
+def _with_purchase(found: Design, search: Cheapest, purchase: Purchase, goal: Goal | None) -> Design:
+    progress("finding what each sensor is needed for")
+    problem, needs, sensors = search.slots.problem, search.needed_for(purchase), []
+    if needs.keys() != set(purchase):
+        found = _warned(found, _UNEXPLAINED)
+    for k in purchase:
+        needed_for = tuple(map(str, needs.get(k, ()))) or (("reliability",) if goal and k in needs else ())
+        for turn, (j, reading) in enumerate(problem.offers[k].readings):
+            cost = 0.0 if turn else reading.cost
+            sensors.append(NewSensor(found.model.variables[j], cost, needed_for, reading.type, reading.device))
+    status, add = "optimal" if found.proved else "feasible", tuple(sensor.variable for sensor in sensors)
+    return replace(found, status=status, cost=problem.cost(purchase), add=add, sensors=tuple(sensors))
 
 
 def _durable(
@@ -351,15 +251,15 @@ def _durable(
     failure_rate: float | None,
     seed: int,
 ) -> tuple[Design, Purchase | None]:
-    model, least = problem.model, found.bound or 0
+    least = found.bound or 0
     if goal.budget is not None and least > goal.budget:
         blocker = Blocker(
             f"budget {goal.budget:g}", (), f"the requirements alone cost at least {least:g}", "raise the budget"
         )
         return replace(found, status="infeasible", bound=None, proved=True, blockers=(blocker,)), None
-    everything = model.with_sensors(model.names(problem.everything))
-    given = {model.index[name]: sensor.failure_rate for name, sensor in everything.sensors.items()}
-    search = Durable(problem, required, failure_rates(model, given, given, failure_rate)[0], goal, deadline, seed)
+    # A further sensor on a measured variable has the failure rate of the installed one.
+    given = {offer.place: offer.terms.failure_rate for offer in problem.offers} | problem.own.failure_rates
+    search = Durable(problem, required, failure_rates(problem.own, given, given, failure_rate)[0], goal, deadline, seed)
     proved = search.search(cheapest)
     if search.simulated:
         found = _warned(found, "some of the MTTFs are simulated")
@@ -372,7 +272,7 @@ def _durable(
             reason, remedy = f"the best MTTF found within the budget is {reach:.4g}", "raise the budget"
         blocker = Blocker(f"MTTF {goal.min_mttf or 0:g}", (), reason, remedy)
         return replace(found, status="infeasible", bound=None, proved=proved, blockers=(blocker,)), None
-    front = tuple(Option(p.cost, model.names(p.purchase), p.mttf) for p in search.answers()) if goal.pareto else ()
+    front = tuple(_option(problem, p.purchase, p.mttf) for p in search.answers()) if goal.pareto else ()
     return replace(
         found, bound=best.cost if proved else least, proved=proved, mttf=best.mttf, pareto=front
     ), best.purchase

@@ -6,11 +6,13 @@ from functools import cached_property
 from math import inf
 from typing import Literal, NamedTuple
 
+from sdif.algebra.failures import fewest_failures
 from sdif.algebra.motions import Motions
 from sdif.analyses.precision import Precision, figures_for, strength_of
 from sdif.engine.engine import Engine
 from sdif.engine.result import JsonObject, Result, plain, plain_fields, warnings_with_modes
 from sdif.model.errors import InputError, counted
+from sdif.model.instruments import Installed
 from sdif.model.plant import Model
 from sdif.model.records import Requirement
 from sdif.model.runtime import own_settings, within_time_limit
@@ -23,7 +25,8 @@ class Degree(NamedTuple):
     """The variable is still known after any `degree` sensors fail; None if it is unobservable.
 
     If not `exact`, the figure is a lower bound. `lost_with` is a smallest set of sensors whose failure loses it,
-    a name once for each sensor. `detectable` and `isolable` are None for an unmeasured variable.
+    a name once for each; a device is one, under its own name. `detectable` and `isolable` are None for an unmeasured
+    variable.
     """
 
     degree: int | Literal["unbounded"] | None
@@ -135,8 +138,8 @@ def diagnose(
 ) -> Diagnosis:
     """The degree of redundancy of each variable, which failures can be detected and isolated, and each requirement.
 
-    Degrees are exact for a carriage network, at one shortest path each. For other models they are exact below
-    `max_degree` (default 2); each step above 2 multiplies the work by the length of a redundancy equation.
+    Degrees are exact for a carriage network, at one shortest path each. Otherwise, or with devices, they are exact
+    below `max_degree` (default 2); each step above 2 multiplies the work by the length of a redundancy equation.
 
     >>> import sdif
     >>> sdif.diagnose(sdif.parse("a = b\\nb = c\\nmeasured a, b"))["c"]
@@ -148,7 +151,8 @@ def diagnose(
 
 
 class _Weakness(NamedTuple):
-    """At least `size` sensors must fail to lose the variable. If `sensors` is given, they do lose it."""
+    """At least `size` sensors must fail to lose the variable. If `sensors` is given, those at these places do lose
+    it."""
 
     size: float
     sensors: list[int] | None
@@ -158,12 +162,13 @@ def diagnose_with(model: Model, engine: Engine, cap: int | None = None, requirem
     """`diagnose`, with an engine at hand. Degrees are sought up to `cap`."""
     if engine.kind == "witness":
         engine.classify(model.counts)  # Confirms that the precision is enough.
-    if cap is None and engine.kind != "cycles":
+    installed = Installed(model)
+    if cap is None and (engine.kind != "cycles" or installed.shared):
         cap = DEFAULT_MAX_DEGREE
     wanted = {model.index[need.variable] for need in model.requirements} if requirements_only else None
 
     def weakest(regimes: list[Motions]) -> list[_Weakness]:
-        found = [_weaknesses(model, motions, max(cap or 0, 2), wanted) for motions in regimes]
+        found = [_weaknesses(installed, motions, max(cap or 0, 2), wanted) for motions in regimes]
         return [min(each, key=lambda w: (w.size, w.sensors is None)) for each in zip(*found, strict=True)]
 
     weaknesses, counts, names = engine.decide(weakest), model.counts, model.variables
@@ -176,15 +181,15 @@ def diagnose_with(model: Model, engine: Engine, cap: int | None = None, requirem
         elif sensors is None or (cap is not None and size - 1 > cap):
             variables[names[j]] = Degree(cap, False, (), *flags)
         else:
-            lost_with = tuple([names[k] for k in sensors for _ in range(counts[k])])
+            lost_with = tuple(map(installed.name, sensors))
             variables[names[j]] = Degree(int(size) - 1, True, lost_with, *flags)
     limited = any(need.limit is not None for need in model.requirements)
     figures = figures_for(model, engine) if limited or not requirements_only else ""
-    faults = engine.decide(lambda regimes: _exposures(model, regimes)) if model.faults else {}
+    faults = engine.decide(lambda regimes: _exposures(installed, regimes)) if model.faults else {}
     checks = tuple(
         _check_fault(need, faults[need.variable])
         if need.variable in faults
-        else _check(model, need, weaknesses[model.index[need.variable]], figures)
+        else _check(installed, need, weaknesses[model.index[need.variable]], figures)
         for need in model.requirements
     )
     notes = engine.warnings
@@ -202,32 +207,33 @@ def diagnose_with(model: Model, engine: Engine, cap: int | None = None, requirem
     return replace(found, modes=in_modes, warnings=warnings_with_modes(found, modes.values()))
 
 
-def _weaknesses(model: Model, motions: Motions, most: int, wanted: set[int] | None) -> list[_Weakness]:
+def _weaknesses(installed: Installed, motions: Motions, most: int, wanted: set[int] | None) -> list[_Weakness]:
+    model = installed.model
     counts, size = model.counts, len(model.variables)
     lost, movable = motions.moving(counts), motions.moving(())
     known = (movable if wanted is None else movable & wanted) - lost
-    complete = isinstance(motions, GraphMotions)
+    complete = isinstance(motions, GraphMotions) and not installed.shared
     found = [_Weakness(0, []) if j in lost else _Weakness(inf, []) for j in range(size)]
     deeper = {model.index[need.variable] for need in model.requirements if need.degree > most} & known
     highest = max((need.degree for need in model.requirements), default=0)
     for targets, searched in ((known, most), (() if complete else deeper, highest)):
-        spots = motions.weak_spots(counts, targets, searched, wanted is None) if targets else {}
+        spots = fewest_failures(motions, installed, targets, searched, wanted is None) if targets else {}
         for j in targets:
-            weight = sum([counts[k] for k in spots[j]]) if j in spots else inf
+            weight = len(spots[j]) if j in spots else inf
             found[j] = (
                 _Weakness(weight, spots[j]) if complete or weight <= searched + 1 else _Weakness(searched + 1, None)
             )
     return found
 
 
-def _check(model: Model, need: Requirement, weakness: _Weakness, figures: Precision | str) -> Check:
+def _check(installed: Installed, need: Requirement, weakness: _Weakness, figures: Precision | str) -> Check:
     reason = ""
-    if need.needs_sensor and need.variable not in model.sensors:
+    if need.needs_sensor and need.variable not in installed.model.sensors:
         reason = "it has no sensor"
     elif weakness.size == 0:
         reason = "it is unobservable"
     elif weakness.size <= need.degree:
-        sensors = model.names(weakness.sensors or ())
+        sensors = map(installed.name, dict.fromkeys(weakness.sensors or ()))
         reason = f"its degree is {int(weakness.size) - 1}: it is lost without {' and '.join(sensors)}"
     elif need.limit is not None:
         reason = f"it could not be checked: {figures}" if isinstance(figures, str) else figures.shortfall(need)
@@ -243,16 +249,15 @@ def _check_fault(need: Requirement, exposure: Exposure) -> Check:
     return Check(str(need), need.variable, not reason, reason)
 
 
-def _exposures(model: Model, regimes: list[Motions]) -> dict[str, Exposure]:
+def _exposures(installed: Installed, regimes: list[Motions]) -> dict[str, Exposure]:
     """Without its equation, a fault is a variable with a sensor that reads zero."""
-    columns, counts = {model.index[name] for name in model.faults}, model.counts
-    detectable, isolable = set(columns), set(columns)
+    model = installed.model
+    columns = [model.index[name] for name in model.faults]
+    instruments, fewest = installed.with_more(columns), dict.fromkeys(columns, inf)
     for motions in regimes:
-        relations = motions.jacobian.without(model.fault_rows).relations(columns | set(counts))
-        detectable &= relations.columns.keys()
-        singles = ([j for j in group if counts.get(j, 1) == 1] for group in relations.alike)
-        isolable &= {group[0] for group in singles if len(group) == 1}
-    return {name: Exposure(model.index[name] in detectable, model.index[name] in isolable) for name in model.faults}
+        for j, failed in fewest_failures(motions.jacobian.without(model.fault_rows), instruments, columns, 2).items():
+            fewest[j] = min(fewest[j], len(failed))
+    return {model.variables[j]: Exposure(number > 1, number > 2) for j, number in fewest.items()}
 
 
 def _groups_and_signature(model: Model, regimes: list[Motions]) -> tuple[list[list[int]], list[list[int]]]:

@@ -13,6 +13,7 @@ from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
 from sdif.lifetime.parts import split
 from sdif.lifetime.rates import failure_rates, required_columns
 from sdif.model.errors import InputError, listing
+from sdif.model.instruments import Installed
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings, within_time_limit
 
@@ -23,7 +24,8 @@ _CURVE_POINTS = 41
 class Reliability(Result):
     """Times are in the unit that the failure rates are per, or if `per_rate`, in units of 1/rate.
 
-    `survivors[i]` counts the tolerated sets of i failed sensors. `importance` is the chance, highest first, that
+    A device counts as one sensor, under its own name. `survivors[i]` counts the tolerated sets of i failed sensors.
+    `importance` is the chance, highest first, that
     each sensor's failure is the one that loses a required variable. `lost` are required, but unobservable from the
     start. `runs` is 0 if the figures are exact; otherwise they are simulated, and have 95 % intervals.
     """
@@ -44,7 +46,8 @@ class Reliability(Result):
     _columns = ("sensor", "importance")
 
     def __getitem__(self, sensor: object) -> float:
-        return self._lookup(self.importance, sensor)
+        is_device = isinstance(sensor, str) and sensor in self.importance
+        return self.importance[str(sensor)] if is_device else self._lookup(self.importance, sensor)
 
     @property
     def ok(self) -> bool:
@@ -99,18 +102,20 @@ def reliability(
 
 def reliability_with(model: Model, engine: Engine, time: float | None, failure_rate: float | None) -> Reliability:
     """`reliability`, with an engine at hand."""
-    counts = model.counts
-    moving = set().union(*(verdicts.moving for verdicts in engine.classify(counts)))
+    installed = Installed(model)
+    counts = installed.counts
+    moving = set().union(*(verdicts.moving for verdicts in engine.classify(model.counts)))
     required = required_columns(model, moving)
-    names, given = model.names(required), {j: model.sensors[model.variables[j]].failure_rate for j in counts}
+    names, given = model.names(required), installed.failure_rates
     if lost := model.names(moving.intersection(required)):
         survivors, at_time = (0,) * (sum(counts.values()) + 1), None if time is None else 0.0
         return Reliability(model, engine.warnings, names, lost, 0.0, 0.0, time, at_time, survivors, {}, (), False)
 
     def solve(regimes: list[Motions]) -> tuple[ExactLife | SimulatedLife, dict[int, float], bool]:
-        parts = split([motions.jacobian.relations(counts) for motions in regimes], required)
-        rates, per_rate = failure_rates(model, given, [j for part in parts for j in part.sensors], failure_rate)
-        return life_of(parts, counts, rates, engine.seed), rates, per_rate
+        parts = split([motions.jacobian.relations(model.counts) for motions in regimes], required, installed)
+        needed = set(installed.on(j for part in parts for j in part.sensors))
+        rates, per_rate = failure_rates(installed, given, sorted(needed), failure_rate)
+        return life_of(parts, installed, rates, engine.seed), rates, per_rate
 
     life, rates, per_rate = engine.decide(solve)
     blame = dict.fromkeys(counts, 0.0) | life.blame()
@@ -129,7 +134,7 @@ def reliability_with(model: Model, engine: Engine, time: float | None, failure_r
         time=time,
         reliability=at_time,
         survivors=None if tolerated is None else tuple(tolerated),
-        importance={model.variables[j]: blame[j] for j in sorted(blame, key=lambda j: -blame[j])},
+        importance={installed.name(j): blame[j] for j in sorted(blame, key=lambda j: -blame[j])},
         curve=tuple(zip(times.tolist(), life.curve(times).tolist(), strict=True)),
         per_rate=per_rate,
         runs=simulated.runs if simulated else 0,

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sdif.analyses.analyse import Analysis, classify, classify_with_tree, with_modes
 from sdif.analyses.caveats import Caveats, caveats_with
-from sdif.analyses.design import Design, design_with
+from sdif.analyses.design import design_with
+from sdif.analyses.designs import Design
 from sdif.analyses.diagnose import Diagnosis, diagnose_with
 from sdif.analyses.explain import Explainer, Explanation
 from sdif.analyses.reliability import Reliability, reliability_with
@@ -97,6 +98,7 @@ def review(
         return Review(analysis, sheet, diagnosis, reliability, design, {}, {}, notes)
     explanations, outlines = _explained(analysis, diagnosis, engine)
     offered = [name for name in model.places if model.candidates or (design and name in design.add)]
+    offered += [name for name in dict.fromkeys(design.add if design else ()) if name not in model.places]
     changes = what_if(model, engine, offered)
     found = Review(analysis, sheet, diagnosis, reliability, design, explanations, outlines, notes, changes, trees=trees)
     if engine.kind == "witness" and len(model.variables) > EXPLAINED_VARIABLES:

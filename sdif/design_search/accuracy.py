@@ -1,30 +1,38 @@
-"""What a required sigma or bias asks of the motions.
+"""The judge of `require sigma` and `require bias`.
 
-Give each meter the weight w = 1/sigma^2. Then 1/variance of a target is the least sum of w*d^2 over the motions d
-that move the target by 1. So every such motion gives a linear row that any good design meets, and for a design that
-is not good enough, the motion at which the least is taken gives a row that it breaks.
+Every motion that moves a target by 1 gives a linear row that any good design meets (see `information.py`), and for a
+design that is not good enough, the motion of least information gives a row that it breaks.
 
-A failure leaves one meter out of the row. So does a limit on bias: the smallest detectable bias is a multiple of
-sqrt(sigma^2 + the variance without that meter).
+A failure leaves one instrument out of the row. So does a limit on bias: the smallest detectable bias is a multiple of
+sqrt(sigma^2 + the variance without that meter). With correlated errors, both are of the part of the reading that the
+other errors do not foretell.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from heapq import nlargest
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
-from sdif.estimation.correlation import Correlation
-from sdif.estimation.statistics.covariance import Covariance, Meter, detectable_shift
+from sdif.design_search.information import CHECKED, Information, Meters
+from sdif.design_search.judge import Row, row_of
+from sdif.design_search.problem import Purchase
+from sdif.design_search.sketch import Sketch
+from sdif.design_search.slots import Slots
+from sdif.estimation.statistics.covariance import detectable_shift
 from sdif.model.records import Requirement
 from sdif.numerics.arrays import Array
 
-_PRIOR = 1e-13  # Of the information with every meter. It keeps a design that leaves something unobservable regular.
-_CHECKED = 1e-9  # A meter with a smaller checked share is taken to have no check.
 _TOLERANCE = 1e-9  # Of a variance, in a design.
-_WORTH_A_ROW = 1e-3  # The least shortfall at fractional answers.
+_WORTH_A_ROW = 1e-2  # The least shortfall at fractional answers.
 _FAILURES_AT_A_TIME = 3
+_DETOURS = 8  # See `Information.detours`.
+_ROWS_FOR_A_LIMIT = 2
+_GRANTED = (1.0, 0.9, 0.7, 0.5)  # A row is tried with the slots that have so much taken as bought.
+_GIVEN_UP = 0.05  # This share of a row's shortfall may go for leaving out its smallest terms.
+_LEAST_LEFT = 1e-6  # If the granted slots leave less of a row than this, rounding would count for too much.
 
 
 class Limit(NamedTuple):
@@ -35,129 +43,162 @@ class Limit(NamedTuple):
     size: float
 
 
-class AccuracyRow(NamedTuple):
-    """The meters of a design must have `shares` that sum to 1 or more, provided that it has all of `given`."""
+class _Case(NamedTuple):
+    """A variance that must be within what is `allowed` once the `failed` meters are gone, in any design that has the
+    `given` slots. `direction` is that of the least information."""
 
-    shares: Array
+    limit: Limit
+    variance: float
+    allowed: float
+    direction: Array
+    failed: Array = np.zeros(0, int)
     given: tuple[int, ...] = ()
 
 
-class _State(NamedTuple):
-    """For the `active` meters: the factors of the information, and the checked share of each meter's variance."""
-
-    active: Array
-    basis: Array
-    triangle: Array
-    checked: Array
-    redundancy: int
-
-
 class Accuracy:
-    """`meters` are the `fixed` ones that are installed, then one for each sensor that could be bought.
+    """The `Judge` of the limits at one operating point. `owner` is the slot of each meter that is on offer."""
 
-    `covariance` is for one meter on each of their columns. A design is a number from 0 to 1 for each meter.
-    """
+    def __init__(self, slots: Slots, meters: Meters, owner: Array, limits: Sequence[Limit]) -> None:
+        self.slots, self.meters, self.owner, self.limits = slots, meters, owner, limits
+        self.plain = [limit for limit in limits if not limit.need.degree]
+        self.others = [limit for limit in limits if limit.need.degree]
+        self.allowed = np.array([limit.size**2 for limit in self.plain])
+        self.sketch = Sketch(meters, meters.motions[[limit.column for limit in self.plain]])
 
-    def __init__(
-        self,
-        meters: Sequence[Meter],
-        fixed: int,
-        covariance: Covariance,
-        correlation: Correlation,
-        limits: Sequence[Limit],
-    ) -> None:
-        self.fixed, self.limits = fixed, limits
-        self.columns = np.array([meter.column for meter in meters], int)
-        self.sigmas = np.array([meter.sigma for meter in meters])
-        response = covariance.columns(covariance.at) / covariance.sigmas
-        projector = response[covariance.at] / covariance.sigmas[:, None]
-        values, vectors = np.linalg.eigh((projector + projector.T) / 2)
-        self.motions = response @ vectors[:, values > 0.5]  # A basis; the eigenvalues of a projector are 0 and 1.
-        # What each motion shows on each meter, in sigmas of independent noise; and what goes if that meter fails.
-        self.readings = correlation.whitened(self.motions[self.columns] / self.sigmas[:, None])
-        self.correlation, self.lengths = correlation, np.ones(len(meters))
-        self.lengths[:fixed] = np.linalg.norm(correlation.whitened(np.eye(fixed)), axis=0)
-        self.losses = correlation.on_errors(self.readings) / self.lengths[:, None]
+    @property
+    def finest(self) -> Purchase:
+        """Every place full of its most precise type."""
+        sigmas = self._by_slot(self.meters.sigmas[self.meters.fixed :])
+        return self.slots.purchase(self.slots.rounded(1 / sigmas, 0))
 
-    def _state(self, design: Array) -> _State:
-        active, width = np.flatnonzero(design > 0), self.motions.shape[1]
-        stacked = np.vstack([self.readings[active] * np.sqrt(design[active, None]), _PRIOR**0.5 * np.eye(width)])
-        basis, triangle = qr(stacked, mode="economic", check_finite=False)
-        redundancy = round(len(active) - float((basis[: len(active)] ** 2).sum()))
-        basis = self.correlation.on_errors(basis[: len(active)]) / self.lengths[active, None]
-        return _State(active, basis, triangle, np.maximum(1 - (basis**2).sum(axis=1), _PRIOR / 100), redundancy)
+    def _information(self, design: Array) -> Information:
+        return Information(self.meters, np.concatenate([np.ones(self.meters.fixed), design[self.owner]]))
 
-    def rows(self, design: Array) -> list[tuple[Limit, AccuracyRow]]:
-        """Rows that the design breaks. If its numbers are whole, there is one for each limit that it misses."""
-        whole = bool((design == design.round()).all())
-        state, found = self._state(design), []
-        columns = [limit.column for limit in self.limits]
-        roots = solve_triangular(state.triangle, self.motions[columns].T, trans="T", check_finite=False)
-        for limit, root in zip(self.limits, roots.T, strict=True):
-            for without, variance, given in self._cases(limit, root, state, whole):
-                row = self._row(limit, root, state, without, variance, given, design, whole)
-                if row and (whole or row.shares @ design < 1 - _WORTH_A_ROW - sum(1 - design[k] for k in row.given)):
-                    found.append((limit, row))
-        return found
+    def _by_slot(self, values: Array) -> Array:
+        return np.bincount(self.owner, values, len(self.slots))
 
-    def _cases(
-        self, limit: Limit, root: Array, state: _State, whole: bool
-    ) -> Iterator[tuple[int | None, float, tuple[int, ...]]]:
-        """The active meter to leave out, the variance that is allowed then, and the meters that this is given."""
-        if not limit.need.degree:
-            yield None, limit.size**2, ()
-        elif limit.need.kind == "sigma":
-            rises = (state.basis @ root) ** 2 / state.checked
-            for k in np.argsort(-rises)[:_FAILURES_AT_A_TIME].tolist() or [None]:
-                yield k, limit.size**2, ()
+    def _cases(self, state: Information, limits: Sequence[Limit], whole: bool) -> Iterator[_Case]:
+        roots = state.roots(self.meters.motions[[limit.column for limit in limits]])
+        for limit, root in zip(limits, roots, strict=True):
+            if limit.need.kind == "bias":
+                yield from self._bias_cases(state, limit, whole)
+            elif not limit.need.degree or not state.failures:
+                for direction in (root, *state.detours(root, 0 if whole else _DETOURS)):
+                    yield _Case(limit, direction @ root, limit.size**2, direction)
+            else:
+                for k in np.argsort(-state.rises(root))[:_FAILURES_AT_A_TIME]:
+                    direction = state.without(root, state.failures[k])
+                    yield _Case(limit, direction @ root, limit.size**2, direction, state.active[state.failures[k]])
+
+    def _bias_cases(self, state: Information, limit: Limit, whole: bool) -> Iterator[_Case]:
+        """More checks raise the threshold of the test, so a row for many holds only for designs with as many."""
+        meters = self.meters
+        for k in np.flatnonzero(meters.columns[state.active] == limit.column):
+            own = state.active[[k]]
+            root = state.roots(meters.losses[own] * meters.sigmas[own])[0]
+            direction, tests = state.without(root, np.array([k])), [(1, own)]
+            if whole and state.redundancy > 1:
+                tests.append((state.redundancy, np.append(own, state.active[state.checked > CHECKED])))
+            for checks, keepers in tests:
+                allowed = (limit.size / detectable_shift(checks)) ** 2 - meters.sigmas[own[0]] ** 2
+                given = sorted(set(self.owner[keepers[keepers >= meters.fixed] - meters.fixed].tolist()))
+                yield _Case(limit, direction @ root, allowed, direction, own, tuple(given))
+
+    def _missed(self, design: Array, limits: Sequence[Limit]) -> list[Requirement]:
+        cases = self._cases(self._information(design), limits, True) if limits else ()
+        return list(dict.fromkeys(case.limit.need for case in cases if _is_missed(case)))
+
+    def surely_unmet(self, design: Array) -> list[Requirement]:
+        """The limits that a design misses, with no sketch."""
+        return self._missed(design, self.limits)
+
+    def rows(self, design: Array, whole: bool) -> list[Row]:
+        meters, state, rows = self.meters, self._information(design), defaultdict(list)
+        cases = [case for case in self._cases(state, self.limits, whole) if _is_missed(case) or not whole]
+        cases = [case for case in cases if case.variance > 0 or case.allowed <= 0]
+        if not cases:
+            return []
+        motions = state.motions(np.array([case.direction / (case.variance or 1) for case in cases]))
+        for case, motion, shown in zip(cases, motions.T, (meters.readings @ motions).T, strict=True):
+            shares = shown**2 * max(case.allowed, 0)
+            if len(case.failed) and case.allowed > 0:
+                lost, noise = meters.losses[case.failed] @ motion, meters.noise(case.failed)
+                shares[case.failed] -= lost * np.linalg.solve(noise.T @ noise, lost) * case.allowed
+            # The installed meters do their part.
+            left, shares = 1 - shares[: meters.fixed].sum(), np.maximum(self._by_slot(shares[meters.fixed :]), 0)
+            if left > 0:
+                shares, least = tightened(shares / left, design), 1 - len(case.given)
+                shares[list(case.given)] -= 1
+                rows[case.limit].append(row_of(shares, least))
+        if whole:
+            return [row for own in rows.values() for row in own]
+        best = (row for own in rows.values() for row in nlargest(_ROWS_FOR_A_LIMIT, own, lambda row: row.depth(design)))
+        return [row for row in best if row.shortfall(design) > _WORTH_A_ROW]
+
+    def _too_large(self, design: Array) -> Array:
+        """Where the `plain` limits stand that the design seems to miss."""
+        if not self.plain:
+            return np.zeros(0, int)
+        self.sketch.move_to(design[self.owner] > 0)
+        return np.flatnonzero(self.sketch.variances > self.allowed * (1 + _TOLERANCE))
+
+    def seems_good(self, design: Array) -> bool:
+        return not len(self._too_large(design)) and not self._missed(design, self.others)
+
+    def more(self, design: Array, prices: Array) -> Collection[int] | None:
+        gain = np.zeros(len(design))
+        if len(missed := self._too_large(design)):
+            variances = self.sketch.variances[missed]
+            after = np.maximum(variances - self.sketch.falls(missed), self.allowed[missed])
+            gain = self._by_slot(np.log(variances / after).sum(axis=1))
+        elif self.others and (rows := self.rows(design, True)):
+            for row in rows:
+                gain[row.slots] += np.minimum(row.shares, row.shortfall(design))
         else:
-            # More checks raise the threshold of the test, so a row for many holds only for designs with as many.
-            checked = state.checked > _CHECKED
-            redundancy, keepers = state.redundancy, state.active[checked].tolist()
-            for k in np.flatnonzero(self.columns[state.active] == limit.column).tolist():
-                own = int(state.active[k])
-                for checks, given in [(1, [own])] + [(redundancy, [own, *keepers])] * (whole and redundancy > 1):
-                    variance = (limit.size / detectable_shift(checks)) ** 2 - self.sigmas[own] ** 2
-                    yield k, variance, tuple(sorted({meter for meter in given if meter >= self.fixed}))
+            return None
+        return [int((gain / prices).argmax())] if (gain / prices > 0).any() else []
 
-    def _row(
-        self,
-        limit: Limit,
-        root: Array,
-        state: _State,
-        without: int | None,
-        allowed: float,
-        given: tuple[int, ...],
-        design: Array,
-        whole: bool,
-    ) -> AccuracyRow | None:
-        direction = root
-        if without is not None:
-            own = state.basis[without]
-            direction = root + own * (own @ root) / state.checked[without]
-        variance = float(direction @ root)
-        if allowed <= 0:
-            return AccuracyRow(np.zeros(len(design)), given)
-        if variance <= (allowed * (1 + _TOLERANCE) if whole else 0):
-            return None
-        motion = solve_triangular(state.triangle, direction, check_finite=False) / variance
-        shares = (self.readings @ motion) ** 2 * allowed
-        if without is not None:
-            shares[state.active[without]] -= (self.losses[state.active[without]] @ motion) ** 2 * allowed
-        # The installed meters do their part, and no one meter can do more than what is left.
-        left = 1 - shares[: self.fixed].sum()
-        if left <= 0:
-            return None
-        shares[: self.fixed] = 0
-        return AccuracyRow(np.clip(shares / left, 0, 1), given)
+    def harm(self, design: Array) -> Array:
+        if not self.plain:
+            return np.zeros(len(design))
+        self._too_large(design)
+        margins = np.maximum(self.allowed * (1 + _TOLERANCE) - self.sketch.variances, _TOLERANCE * self.allowed)
+        used = self.sketch.rises() / margins
+        harm = np.where(used.max(axis=1) > 1, np.inf, used.sum(axis=1))
+        return np.bincount(self.owner[self.sketch.there], harm, len(design))
+
+    def unmet(self, design: Array) -> Collection[Requirement]:
+        return [*(self.plain[k].need for k in self._too_large(design)), *self._missed(design, self.others)]
 
     def best_figure(self, limit: Limit, design: Array) -> float:
         """The sigma or bias that a design reaches."""
-        state = self._state(design)
-        root = solve_triangular(state.triangle, self.motions[limit.column], trans="T", check_finite=False)
+        state = self._information(design)
         if limit.need.kind == "sigma":
-            rises = (state.basis @ root) ** 2 / state.checked
-            return math.sqrt(root @ root + limit.need.degree * rises.max(initial=0))
-        own = self.columns[state.active] == limit.column
+            return math.sqrt(max(case.variance for case in self._cases(state, [limit], True)))
+        own = self.meters.columns[state.active] == limit.column
         shift = detectable_shift(max(1, state.redundancy))
-        return shift * float((self.sigmas[state.active] / np.sqrt(state.checked))[own].max())
+        return shift * float((self.meters.sigmas[state.active] / np.sqrt(state.checked))[own].max())
+
+
+def _is_missed(case: _Case) -> bool:
+    return bool(case.allowed <= 0 or case.variance > case.allowed * (1 + _TOLERANCE))
+
+
+def tightened(shares: Array, design: Array) -> Array:
+    """For a row `shares` @ design >= 1, another that whole designs meet too, and that this one breaks by more.
+
+    Even with some slots granted, the others must make up what is left, and none of them can do more than that. These
+    are the knapsack cover rows of Carr, Fleischer, Leung and Phillips.
+    """
+    rows = [np.minimum(shares, 1)]
+    for least in _GRANTED:
+        if (left := 1 - shares[design >= least].sum()) > _LEAST_LEFT:
+            rows.append(np.where(design >= least, 0, np.minimum(shares / left, 1)))
+    best = max(rows, key=lambda row: (1 - row @ design) / (np.linalg.norm(row) or 1))
+    # The smallest terms slow the solver and hardly count, so they are granted too.
+    order = np.argsort(best)
+    small = order[np.cumsum(best[order]) <= _GIVEN_UP * (1 - best @ design)]
+    best, left = best.copy(), 1 - best[small].sum()
+    best[small] = 0
+    tight: Array = np.minimum(best / left, 1)
+    return tight

@@ -6,14 +6,15 @@ pass finds good designs, and branch and bound then proves them or improves on th
 
 import heapq
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sdif.design_search.problem import Deadline, DesignProblem, Purchase, less
+from sdif.design_search.deadline import Deadline
+from sdif.design_search.problem import DesignProblem, Purchase, less
 from sdif.lifetime.diagram import Diagram
 from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
 from sdif.lifetime.parts import split
+from sdif.model.instruments import Instruments
 from sdif.model.runtime import progress
 
 _WORK = 1_500_000
@@ -64,7 +65,7 @@ class Durable:
     def search(self, cheapest: Purchase) -> bool:
         """Returns whether the answer is proved."""
         everything = self.problem.everything
-        with_all = self._life(self.problem.counts(everything), effort=1)
+        with_all = self._life(self.problem.instruments(everything), effort=1)
         self._diagrams = with_all.diagrams if isinstance(with_all, ExactLife) else None
         self.mttf(cheapest, always=True)
         if self.mttf(everything, always=True) < (self.goal.min_mttf or 0) * _CLOSE:
@@ -93,10 +94,10 @@ class Durable:
         # A time limit takes the place of the budget of work.
         if not always and (not self.deadline.left or (self._work > _WORK and self.deadline.deadline == math.inf)):
             raise _Spent
-        problem, counts, value = self.problem, self.problem.counts(purchase), -1.0
-        self._work += 40 + len(problem.room) + 4 * len(counts)
+        problem, instruments, value = self.problem, self.problem.instruments(purchase), -1.0
+        self._work += 40 + len(problem.room) + 4 * len(instruments.counts)
         if not problem.unmet(purchase):
-            life = self._life(counts, effort=0.05)
+            life = self._life(instruments, effort=0.05)
             self.simulated |= isinstance(life, SimulatedLife)
             value, cost = life.mttf, problem.cost(purchase)
             if not any(p.cost <= cost and p.mttf >= value * _CLOSE for p in self.front):
@@ -107,14 +108,15 @@ class Durable:
             progress(f"designing: {len(self._known):,} designs tried; so far cost {best.cost:g}, MTTF {best.mttf:.4g}")
         return value
 
-    def _life(self, counts: Mapping[int, int], effort: float) -> ExactLife | SimulatedLife:
-        counts = {j: number for j, number in counts.items() if j not in self.problem.faults}
+    def _life(self, instruments: Instruments, effort: float) -> ExactLife | SimulatedLife:
         """The diagrams of the plant with every candidate bought, if they were affordable, hold every design."""
+        counts = {place: number for place, number in instruments.counts.items() if place not in self.problem.faults}
         if self._diagrams is not None:
             self._work += sum(len(level) + 8 for diagram in self._diagrams for level in diagram.levels) / 15
-            return ExactLife(self._diagrams, defaultdict(int, counts), self.rates)
-        parts = split([motions.jacobian.relations(counts) for motions in self.problem.regimes], self.required)
-        life = life_of(parts, counts, self.rates, self.seed, effort)
+            return ExactLife(self._diagrams, counts, self.rates)
+        instruments = Instruments(counts, instruments.devices)
+        relations = [motions.jacobian.relations(instruments.readings) for motions in self.problem.regimes]
+        life = life_of(split(relations, self.required, instruments), instruments, self.rates, self.seed, effort)
         self._work += (life.work if effort < 1 else 0) / 25
         return life
 

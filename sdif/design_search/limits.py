@@ -1,10 +1,13 @@
 """From `require sigma` and `require bias` to limits on the covariance at the operating point."""
 
+import numpy as np
+
 from sdif.design_search.accuracy import Accuracy, Limit
-from sdif.design_search.accurate import Slot
+from sdif.design_search.information import Meters
+from sdif.design_search.slots import Slots
 from sdif.estimation.correlation import Correlation
 from sdif.estimation.statistics.covariance import Meter
-from sdif.estimation.statistics.figures import correlation_of, demand_sigmas, installed
+from sdif.estimation.statistics.figures import correlation_of, demand_sigmas, installed, meters_of_devices
 from sdif.estimation.statistics.operating_point import OperatingPoint
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, listing
@@ -12,32 +15,33 @@ from sdif.model.plant import Model
 from sdif.model.records import Candidate, Requirement, Sensor
 
 
-def accuracy_at(model: Model, point: OperatingPoint, slots: list[Slot], needs: list[Requirement]) -> Accuracy:
+def accuracy_at(model: Model, point: OperatingPoint, slots: Slots, needs: list[Requirement]) -> Accuracy:
     """The judge of designs that buy among these slots, for `needs` that have limits.
 
     Raises `InputError` if the model lacks what that takes.
     """
-    sensors, offers = installed(model), [(slot.column, slot.offer) for slot in slots]
+    readings = [slots.problem.offers[k].readings for k in slots.offer.tolist()]
+    sensors, offers = installed(model), [reading for own in readings for reading in own]
     if len(sensors) + len(offers) > limits.PRECISION_PLACES:
         message = f"a design for precision has a limit of {limits.PRECISION_PLACES:,} sensors, installed or on offer"
         raise InputError(Problem(message, model.file))
     demand_sigmas(model, sensors, "measured")
     demand_sigmas(model, offers, "candidate")
-    devices: list[tuple[int, Sensor | Candidate]] = [*sensors, *offers]
-    percentages = [j for j, device in devices if device.relative]
-    point.demand({j for j, _ in devices}, percentages + [model.index[n.variable] for n in needs if n.relative])
-    meters = [point.meter(j, device) for j, device in devices]
+    every: list[tuple[int, Sensor | Candidate]] = [*sensors, *offers]
+    percentages = [j for j, meter in every if meter.relative]
+    point.demand({j for j, _ in every}, percentages + [model.index[n.variable] for n in needs if n.relative])
+    meters = [point.meter(j, meter) for j, meter in every]
     finest = dict(sorted(meters, key=lambda meter: -meter.sigma))
     if hidden := model.names(point.moving(finest).intersection(model.index[need.variable] for need in needs)):
         message = f"a sigma for {listing(hidden)} needs a formula or a value in {listing(point.left_out)}"
         raise InputError(Problem(message, model.file))
-    correlation = correlation_of(model)
-    linked = {model.variables[meters[k].column] for k in correlation.at}
-    if biased := [need for need in needs if need.kind == "bias" and need.variable in linked]:
-        message = f"a design cannot aim at 'require {biased[0]}', as its sensor is correlated with another"
-        raise InputError(Problem(message, model.file))
     covariance = point.covariance([Meter(*entry) for entry in finest.items()], Correlation(model, ()))
-    return Accuracy(meters, len(sensors), covariance, correlation, [_limit(need, model, point) for need in needs])
+    instrument = np.arange(len(meters))
+    for own in meters_of_devices([meter for _, meter in every]):
+        instrument[own] = own[0]
+    owner = np.repeat(np.arange(len(slots)), [len(own) for own in readings])
+    table = Meters(meters, instrument, len(sensors), covariance, correlation_of(model))
+    return Accuracy(slots, table, owner, [_limit(need, model, point) for need in needs])
 
 
 def _limit(need: Requirement, model: Model, point: OperatingPoint) -> Limit:

@@ -1,100 +1,63 @@
-"""The 0/1 programme: a column for each sensor that could be bought, and a row for each motion met so far."""
+"""The 0/1 programme: a column for each slot, and the rows that have been found so far."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sdif.design_search.problem import Deadline, DesignProblem, Purchase, Shortage
-from sdif.design_search.solver import Solver, lp_sum
+from sdif.design_search.judge import Row
+from sdif.design_search.slots import Slots
 from sdif.model.errors import printable
-from sdif.numerics.arrays import Array
 
-
-class ProgrammeSolution(NamedTuple):
-    """`bound` is a proved lower bound on the cost. `bought` is None if there is no solution, or none yet."""
-
-    bought: dict[int, float] | None
-    bound: float
-    finished: bool
-    others: list[Purchase]
+_TERMS_ON_A_LINE = 8
 
 
 class Programme:
-    """The programme of one design problem. `tell` hears the lower bound as it rises."""
+    """`fixed` are the rows that only keep the slots in order and within their room."""
 
-    def __init__(self, problem: DesignProblem, deadline: Deadline, tell: Callable[[float], None]) -> None:
-        """`tell` hears the lower bound as it rises during a solve."""
-        self.problem = problem
-        self.slots = problem.everything
-        self.slots_of: dict[int, list[int]] = defaultdict(list)
-        for slot, j in enumerate(self.slots):
-            self.slots_of[j].append(slot)
-        # How many new sensors each set of places needs, and the sets that each place is in.
-        self.rows: dict[frozenset[int], int] = {}
-        self.rows_of: dict[int, list[frozenset[int]]] = defaultdict(list)
-        self.excluded: list[Purchase] = []
-        self.solver = Solver([problem.costs[j] for j in self.slots], deadline, tell)
-        for slots in self.slots_of.values():
-            for slot in slots[1:]:
-                self.solver.add_row(0, math.inf, [slot - 1, slot], [1, -1])
-        for j in problem.compulsory:
-            self._require(frozenset([j]), 1)
+    def __init__(self, slots: Slots) -> None:
+        self.slots, self.fixed = slots, list(_fixed_rows(slots))
+        self._rows: dict[tuple[bytes, bytes, float], Row] = {}
 
-    def _require(self, places: frozenset[int], number: int) -> bool:
-        if self.rows.get(places, 0) >= number:
-            return False
-        for j in places if places not in self.rows else ():
-            self.rows_of[j].append(places)
-        self.rows[places] = number
-        self.solver.add_row(number, math.inf, sorted(slot for j in places for slot in self.slots_of[j][:number]))
-        return True
+    @property
+    def rows(self) -> list[Row]:
+        return list(self._rows.values())
 
-    def add(self, shortages: Iterable[Shortage]) -> int:
-        """Add them as rows. Returns how many were new."""
-        return sum([self._require(*shortage) for shortage in shortages])
+    def __len__(self) -> int:
+        return len(self._rows)
 
-    def exclude(self, purchase: Purchase) -> None:
-        """Rule out this design, and all that only add to it."""
-        self.excluded.append(purchase)
-        self.solver.add_row(-math.inf, len(purchase) - 1, sorted(self._slots(purchase)))
-
-    def allows(self, purchase: Purchase) -> bool:
-        """Whether the purchase contains none of the designs that have been excluded."""
-        return not any(Counter(other) <= Counter(purchase) for other in self.excluded)
-
-    def _slots(self, purchase: Purchase) -> list[int]:
-        return [slot for j, number in Counter(purchase).items() for slot in self.slots_of[j][:number]]
-
-    def _purchase(self, values: Array) -> Purchase:
-        return tuple(self.slots[slot] for slot in np.flatnonzero(values > 0.5))
-
-    def solve(self, whole: bool, start: Purchase | None = None) -> ProgrammeSolution:
-        """Solve in whole numbers, or the linear relaxation."""
-        begin = None if start is None else 1.0 * np.isin(np.arange(len(self.slots)), self._slots(start))
-        values, bound, finished, passed = self.solver.solve(whole, begin)
-        others = [self._purchase(other) for other in passed]
-        if values is None:
-            return ProgrammeSolution(None, bound, finished, others)
-        bought: dict[int, float] = defaultdict(float)
-        for j, value in zip(self.slots, values.tolist(), strict=True):
-            if value > (0.5 if whole else 1e-7):
-                bought[j] += 1 if whole else value
-        return ProgrammeSolution(dict(bought), bound, True, others)
+    def add(self, rows: Iterable[Row]) -> list[Row]:
+        """Keep these rows. Returns them, each once."""
+        distinct = {(row.slots.tobytes(), row.shares.tobytes(), row.least): row for row in rows}
+        self._rows |= distinct
+        return list(distinct.values())
 
     def lp_text(self) -> str:
         """The programme in CPLEX LP format, without the rows that only served to find alternatives."""
-        names, costs = self.problem.model.variables, self.problem.costs
-        lines = ["\\ Sensor design. The rows are the motions that were needed for the bound, not all that exist."]
-        lines += [f"\\ u{slot} = 1: a new sensor on {printable(names[j])}" for slot, j in enumerate(self.slots)]
-        lines += [
-            "Minimize",
-            " cost: " + lp_sum(f"{costs[j]!r} u{slot}" for slot, j in enumerate(self.slots)),
-            "Subject To",
-        ]
-        for k, (places, number) in enumerate(self.rows.items()):
-            lines.append(f" motion{k}: {lp_sum(f'u{s}' for j in sorted(places) for s in self.slots_of[j])} >= {number}")
-        lines += [f" order{s}: u{s - 1} - u{s} >= 0" for slots in self.slots_of.values() for s in slots[1:]]
-        return "\n".join([*lines, "Binary", *(f" u{slot}" for slot in range(len(self.slots))), "End", ""])
+        problem, names = self.slots.problem, [f"u{slot}" for slot in range(len(self.slots))]
+        lines = ["\\ Sensor design. The rows are those that were needed for the bound, not all that exist."]
+        for name, k in zip(names, self.slots.offer.tolist(), strict=True):
+            place, terms = problem.offers[k].place, problem.offers[k].terms
+            what = f"the device {terms.device}" if terms.device else f"a new sensor on {problem.own.name(place)}"
+            lines.append(printable(f"\\ {name} = 1: {what} {terms.type}").rstrip())
+        costs = _sum(f"{cost!r} {name}" for cost, name in zip(self.slots.cost.tolist(), names, strict=True))
+        lines += ["Minimize", f" cost: {costs}", "Subject To"]
+        for label, rows in (("motion", self.rows), ("room", self.fixed)):
+            for i, (slots, shares, least) in enumerate(rows):
+                pairs = zip(slots.tolist(), shares.tolist(), strict=True)
+                left = _sum(names[slot] if share == 1 else f"{share!r} {names[slot]}" for slot, share in pairs)
+                lines.append(f" {label}{i}: {left.replace('+ -', '- ')} >= {least}")
+        return "\n".join([*lines, "Binary", *(f" {name}" for name in names), "End", ""])
+
+
+def _fixed_rows(slots: Slots) -> Iterator[Row]:
+    for slot in np.flatnonzero(slots.copy).tolist():
+        yield Row(np.array([slot - 1, slot]), np.array([1.0, -1.0]), 0)
+    crowded = np.bincount(slots.place)[slots.place] > slots.room
+    for place in np.unique(slots.place[crowded]).tolist():
+        own = np.flatnonzero(slots.place == place)
+        yield Row(own, -np.ones(len(own)), -int(slots.room[own[0]]))
+
+
+def _sum(terms: Iterable[str]) -> str:
+    listed, step = list(terms) or ["0 none"], _TERMS_ON_A_LINE
+    return "\n   + ".join(" + ".join(listed[k : k + step]) for k in range(0, len(listed), step))

@@ -35,6 +35,8 @@ def impossible_bounds(model: Model) -> list[str]:
 
 def _at_fault(forms: list[LinearForm], bounds: list[tuple[str, int, float]]) -> list[tuple[str, int, float]]:
     """If the least total breach is not zero: the bounds that have a price, and so take part in the conflict."""
+    from concurrent.futures import ThreadPoolExecutor
+
     import highspy
     import numpy as np
 
@@ -62,7 +64,9 @@ def _at_fault(forms: list[LinearForm], bounds: list[tuple[str, int, float]]) -> 
         np.array(entries, np.int32),
         np.array([value for row in rows for value in row.values()], float),
     )
-    solver.run()
+    # HiGHS keeps its pool of workers by thread, so in a thread of its own it leaves a host's solves alone.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(solver.run).result()
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal or solver.getObjectiveValue() < _BROKEN:
         return []
     prices = solver.getSolution().row_dual[len(forms) :]

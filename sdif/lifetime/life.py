@@ -1,17 +1,19 @@
 """R(t), the mean time to failure and each sensor's share of the blame: exact where affordable, else simulated."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from sdif.lifetime.devices import by_instruments
 from sdif.lifetime.diagram import Diagram
 from sdif.lifetime.enumeration import MOST_SENSORS, enumerate_part
 from sdif.lifetime.parts import SensorGroup
 from sdif.lifetime.simulation import simulate
 from sdif.lifetime.sweep import Budget, sweep
+from sdif.model.instruments import Instruments
 from sdif.model.runtime import progress
 from sdif.numerics.arrays import Array
 
@@ -25,7 +27,7 @@ class ExactLife:
     """A count of 0 stands for a place that has no sensor, so one set of diagrams serves many designs."""
 
     def __init__(self, diagrams: Sequence[Diagram], counts: Mapping[int, int], rates: Mapping[int, float]) -> None:
-        self.diagrams, self.counts, self.rates = diagrams, counts, rates
+        self.diagrams, self.counts, self.rates = diagrams, Counter(counts), defaultdict(float, rates)
         self.sensors = [j for diagram in diagrams for j in diagram.sensors]
         self.work = 0
 
@@ -33,7 +35,9 @@ class ExactLife:
         failed, working = {}, {}
         with np.errstate(divide="ignore"):
             for j in diagram.sensors:
-                logarithm = self.counts[j] * np.log1p(-np.exp(-self.rates[j] * times))
+                logarithm = np.zeros(len(times))
+                if self.counts[j]:
+                    logarithm = self.counts[j] * np.log1p(-np.exp(-self.rates[j] * times))
                 failed[j], working[j] = np.exp(logarithm), -np.expm1(logarithm)
         return failed, working
 
@@ -69,6 +73,8 @@ class ExactLife:
             chances = self._chances(diagram, times)
             others = total / np.maximum(diagram.reliability(*chances), 1e-300)
             for j, critical in diagram.criticality(*chances).items():
+                if not self.counts[j]:
+                    continue
                 rate, count = self.rates[j], self.counts[j]
                 density = count * rate * np.exp(-rate * times) * (-np.expm1(-rate * times)) ** (count - 1)
                 shares[j] = round(_STEP * float((critical * others * density) @ times), 6)
@@ -122,9 +128,10 @@ class SimulatedLife:
 
 
 def life_of(
-    parts: Sequence[SensorGroup], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, effort: float = 1.0
+    parts: Sequence[SensorGroup], instruments: Instruments, rates: Mapping[int, float], seed: int, effort: float = 1.0
 ) -> ExactLife | SimulatedLife:
     """`effort` below 1 suits a search that asks many times; the result's `work` tells it the cost."""
+    counts = instruments.counts
     work = int(effort * _SWEEP_WORK) + 500 * len(counts)
     shared = Budget(work)
     diagrams = []
@@ -135,8 +142,8 @@ def life_of(
         diagram = sweep(part, Budget(_SWEEP_WORK // 8) if small else shared)
         if diagram is None and small:
             diagram = enumerate_part(part, seed) or sweep(part, shared)
-        if diagram is None:
-            simulated = SimulatedLife(*simulate(parts, counts, rates, seed, _RUNS, int(effort * _SIMULATION_WORK)))
+        if diagram is None or (diagram := by_instruments(diagram, instruments, shared)) is None:
+            simulated = SimulatedLife(*simulate(parts, instruments, rates, seed, _RUNS, int(effort * _SIMULATION_WORK)))
             simulated.work = 3 * work
             return simulated
         diagrams.append(diagram)

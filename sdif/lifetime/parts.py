@@ -1,7 +1,8 @@
 """Independent groups of the sensors that matter.
 
 With R the redundancy matrix and G the required variables in terms of the sensors, a set of failures is tolerated
-if every motion d on it with R d = 0 also has G d = 0. Motions split along the connected parts of R.
+if every motion d on it with R d = 0 also has G d = 0. Motions split along the connected parts of R; a device joins
+the parts that it reads.
 """
 
 from collections import defaultdict
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.algebra.elimination import Elimination
 from sdif.algebra.relations import Relations
+from sdif.model.instruments import Instruments
 
 
 class Rule(NamedTuple):
@@ -28,7 +30,7 @@ class SensorGroup(NamedTuple):
     rules: list[Rule]
 
 
-def split(regimes: Sequence[Relations], required: Collection[int]) -> list[SensorGroup]:
+def split(regimes: Sequence[Relations], required: Collection[int], instruments: Instruments) -> list[SensorGroup]:
     """The parts in which a failure can matter. The required variables must be known while all sensors work."""
     leader = {j: j for j in sorted(regimes[0].held)}
 
@@ -47,6 +49,10 @@ def split(regimes: Sequence[Relations], required: Collection[int]) -> list[Senso
                 leader[find(free)] = find(pivot)
         wanted = leader if relations.held <= set(required) else required
         matrices.append((relations, [reduced.express(relations.express(j)) for j in wanted]))
+    together = [instruments.columns(place) for place in instruments.shared]
+    for first, *others in together:
+        for j in others:
+            leader[find(j)] = find(first)
     members = defaultdict(list)
     for j in leader:
         members[find(j)].append(j)

@@ -8,6 +8,7 @@ import numpy as np
 from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.algebra.elimination import transpose
 from sdif.lifetime.parts import SensorGroup
+from sdif.model.instruments import Instruments
 from sdif.model.runtime import progress
 from sdif.numerics.arrays import Array
 
@@ -50,20 +51,25 @@ class FailureRun:
 
 
 def simulate(
-    parts: Sequence[SensorGroup], counts: Mapping[int, int], rates: Mapping[int, float], seed: int, runs: int, work: int
+    parts: Sequence[SensorGroup], instruments: Instruments, rates: Mapping[int, float], seed: int, runs: int, work: int
 ) -> tuple[Array, Array]:
-    """The time of the loss in each run, and the sensor that caused it. It stops early when the work is spent."""
-    run, rng = FailureRun(parts, seed), np.random.default_rng(seed)
-    sensors = np.array([j for j in run.columns if rates[j]])
-    rate, inverse_count = np.array([rates[j] for j in sensors]), np.array([1 / counts[j] for j in sensors])
+    """The time of the loss in each run, and the place of its cause. It stops early when the work is spent."""
+    run, rng, on = FailureRun(parts, seed), np.random.default_rng(seed), instruments.places_on
+    columns = np.array([j for j in run.columns if all(rates[place] for place in on[j])], int)
+    places = {place: k for k, place in enumerate(dict.fromkeys(p for j in columns.tolist() for p in on[j]))}
+    rate, count = np.array([rates[p] for p in places]), np.array([instruments.counts[p] for p in places])
+    # A variable is read until the last instrument on it has failed.
+    readers = np.array([places[place] for j in columns.tolist() for place in on[j]], int)
+    starts = np.cumsum([0, *(len(on[j]) for j in columns.tolist())])[:-1]
     times, causes = list[float](), list[int]()
     while len(times) < runs and (run.work < work or len(times) < _LEAST_RUNS):
         if len(times) % 200 == 0:
             progress(f"simulating failures: run {len(times) + 1:,}")
-        lives = -np.log1p(-(rng.random(len(sensors)) ** inverse_count)) / rate
-        order = np.argsort(lives)
-        place = run.fatal(sensors[order])
-        run.work += len(sensors) // 15
-        times.append(np.inf if place is None else lives[order[place]])
-        causes.append(-1 if place is None else sensors[order[place]])
+        lives = -np.log1p(-(rng.random(len(places)) ** (1 / count))) / rate
+        ends = np.maximum.reduceat(lives[readers], starts) if len(columns) else lives
+        order = np.argsort(ends)
+        fatal = run.fatal(columns[order])
+        run.work += len(columns) // 15
+        times.append(np.inf if fatal is None else ends[order[fatal]])
+        causes.append(-1 if fatal is None else max(on[columns[order[fatal]]], key=lambda p: lives[places[p]]))
     return np.array(times), np.array(causes)

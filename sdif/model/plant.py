@@ -52,6 +52,8 @@ class Model:
     `requirements` are for the model as written; each of the `modes` has its own. A model that `in_mode` gave has the
     name of its `mode`, and keeps what that changed in `written`.
 
+    `candidate_devices` has, for each device on offer, its reading of each variable. They are not among `candidates`.
+
     `carried` maps each variable `previous(x)` to its x, whose sensors and attributes it always has.
     """
 
@@ -87,6 +89,7 @@ class Model:
     mode: str = ""
     written: Operation | None = None
     carried: Mapping[str, str] = field(default_factory=dict)
+    candidate_devices: Mapping[str, Mapping[str, Candidate]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for table in ("sensors", "sensor_types", "attributes") if self.carried else ():
@@ -162,10 +165,26 @@ class Model:
 
     @cached_property
     def places(self) -> dict[str, Candidate]:
-        """Where new sensors may go: the candidates, or with none every unmeasured variable that can be measured."""
+        """Where single sensors may go: the candidates, or with none every unmeasured variable that can be measured."""
         taken = {*self.sensors, *self.faults, *self.carried}
-        offered = self.candidates or {name: Candidate() for name in self.variables if name not in taken}
+        offered = self.candidates if self.has_offers else {n: Candidate() for n in self.variables if n not in taken}
         return Frozen((name, place) for name, place in offered.items() if name not in self.unmeasurable)
+
+    @property
+    def has_offers(self) -> bool:
+        """Whether any `candidate` is stated."""
+        return bool(self.candidates or self.candidate_devices)
+
+    @cached_property
+    def devices_on_offer(self) -> dict[str, dict[str, Candidate]]:
+        """The `candidate_devices` that are not installed yet, with the readings that they could give."""
+        installed = {meter.device for name in self.sensors for meter in self.meters(name)}
+        barred = {*self.unmeasurable, *self.faults}
+        usable = {
+            device: {name: reading for name, reading in readings.items() if name not in barred}
+            for device, readings in self.candidate_devices.items()
+        }
+        return Frozen((device, own) for device, own in usable.items() if own and device not in installed)
 
     @cached_property
     def nominal(self) -> dict[str, float]:
@@ -243,8 +262,8 @@ class Model:
             if name in self.unmeasurable:
                 raise InputError(Problem(f"'{name}' is declared unmeasurable", self.file))
             new = self.candidates.get(name, Candidate()).sensor
-            if new.type or name in types:
-                typed += [(name, new if new.sigma or new.type else types[name][0])] * more
+            if new.type or name in types or (name in sensors and sensors[name].device):
+                typed += [(name, new if new.sigma or new.type else self.meters(name)[0]._replace(device=""))] * more
             else:
                 sensor = sensors.get(name, new._replace(number=0))
                 sensors[name] = sensor._replace(number=sensor.number + more)
@@ -258,12 +277,8 @@ class Model:
         sensors, types = dict(self.sensors), dict(self.sensor_types)
         for name, new in meters:
             group = {sensor.type: sensor for sensor in types.get(name, [sensors[name]] if name in sensors else [])}
-            while (old := group.get(new.type)) and (old.sigma, old.relative, old.floor) != (
-                new.sigma,
-                new.relative,
-                new.floor,
-            ):
-                new = new._replace(type=f"new {new.type}".strip())
+            while (old := group.get(new.type)) and _make_of(old) != _make_of(new):
+                new = new._replace(type=f"new {new.type}".strip() if new.type or not new.device else new.device)
             group[new.type] = old._replace(number=old.number + 1) if old else new._replace(number=1)
             sensors[name] = all_together(list(group.values()))
             if any(group):
@@ -271,6 +286,17 @@ class Model:
         # Statements can be added to the source, but none of them can change a sensor that it already has.
         rewritten = any(types[name] != self.sensor_types.get(name) and name in self.source_sensors for name in types)
         return replace(self, sensors=sensors, sensor_types=types, source="" if rewritten else self.source)
+
+    def with_devices(self, devices: Iterable[str]) -> "Model":
+        """A copy in which these devices, of those on offer, are installed."""
+        on_offer, meters = self.devices_on_offer, []
+        for device in dict.fromkeys([devices] if isinstance(devices, str) else devices):
+            if device not in on_offer:
+                raise InputError(
+                    Problem(f"no device '{device}' is on offer{did_you_mean(device, on_offer)}", self.file)
+                )
+            meters += [(name, reading.sensor) for name, reading in on_offer[device].items()]
+        return self.with_meters(meters) if meters else self
 
     def with_functions(self, functions: Mapping[str, Callable[..., float]]) -> "Model":
         """A copy in which these callables give the values of dependency-only functions, where values are needed."""
@@ -293,7 +319,10 @@ class Model:
                 raise InputError(Problem(f"'{name}' has no sensor", self.file))
             stated = additions.stated_sigma(sigma, name)
             sensors[name] = sensors[name]._replace(**stated._asdict(), type="")
-            types.pop(name, None)
+            if any(meter.device for meter in types.get(name, ())):
+                types[name] = tuple(meter._replace(**stated._asdict()) for meter in types[name])
+            else:
+                types.pop(name, None)
         return replace(self, sensors=sensors, sensor_types=types, source="")
 
     def with_candidates(
@@ -373,6 +402,11 @@ class Model:
         text = self.source.split("\n", line)[line - 1] if line and self.source else ""
         message = f"in the mode '{self.mode}', {message}" if self.mode else message
         return Problem(message, self.file, line, len(text) - len(text.lstrip()) + 1, text)
+
+
+def _make_of(sensor: Sensor) -> tuple[float | None, bool, float, str]:
+    """What must be the same for two sensors to be counted in one entry."""
+    return sensor.sigma, sensor.relative, sensor.floor, sensor.device
 
 
 def _untagged(entry: object) -> object:

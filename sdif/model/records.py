@@ -54,7 +54,7 @@ class Attributes(NamedTuple):
 
 class Sensor(NamedTuple):
     """The `number` of like sensors on one variable. If `relative`, `sigma` is a fraction of the reading, to
-    which the `floor` is added. A sigma of zero is exact."""
+    which the `floor` is added. A sigma of zero is exact. Sensors of one `device` fail together."""
 
     sigma: float | None = None
     relative: bool = False
@@ -63,10 +63,14 @@ class Sensor(NamedTuple):
     tag: str = ""
     type: str = ""
     floor: float = 0.0
+    device: str = ""
 
 
 class Candidate(NamedTuple):
-    """A place for new sensors. `max_count` includes those already installed."""
+    """A place for new sensors. `max_count` includes those already installed.
+
+    For a reading of a `device`, the cost and the failure rate are those of the whole device.
+    """
 
     cost: float = 1.0
     max_count: int = 1
@@ -76,10 +80,11 @@ class Candidate(NamedTuple):
     tag: str = ""
     type: str = ""
     floor: float = 0.0
+    device: str = ""
 
     @property
     def sensor(self) -> Sensor:
-        return Sensor(self.sigma, self.relative, 1, self.failure_rate, self.tag, self.type, self.floor)
+        return Sensor(self.sigma, self.relative, 1, self.failure_rate, self.tag, self.type, self.floor, self.device)
 
 
 class Correlated(NamedTuple):

@@ -65,6 +65,11 @@ def time_is_up() -> bool:
     return time.monotonic() >= _deadline.get()
 
 
+def seconds_left() -> float:
+    """Until `time_is_up`."""
+    return max(0.0, _deadline.get() - time.monotonic())
+
+
 def within_time_limit(analysis: Callable[P, T]) -> Callable[P, T]:
     """All the steps of the analysis share its `time_limit`, if one is given."""
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from heapq import heappop, heappush
 from math import inf
+from typing import NamedTuple
 
-from sdif.algebra.cuts import Cut
 from sdif.network.recognise import Network
 
 # Of two cycles that weigh the same, the one with fewer places for a sensor is the stronger constraint.
@@ -12,8 +12,18 @@ _PER_PLACE = 1e-9
 _CYCLES_PER_TARGET = 4
 
 
+class Cut(NamedTuple):
+    """A cycle through `target`, given by those of its streams that can have a sensor."""
+
+    target: int
+    places: frozenset[int]
+
+
 def light_cycles(network: Network, weights: Mapping[int, float], needs: Mapping[int, int]) -> list[Cut]:
-    """See `Motions.cuts`. After each cycle its streams are made dearer, so that the next one differs."""
+    """Cycles through targets that weigh less than they need. `weights` has every stream that can have a sensor.
+
+    After each cycle its streams are made dearer, so that the next one differs.
+    """
     sources, targets, environment = network
     around: list[list[tuple[int, int]]] = [[] for _ in range(environment + 1)]
     for j, (a, b) in enumerate(zip(sources, targets, strict=True)):

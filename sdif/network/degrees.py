@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 from itertools import chain, islice
 from math import inf
 
-from sdif.algebra.cuts import Counts
+from sdif.model.instruments import Counts
 from sdif.network.forest import SpanningForest
 from sdif.network.recognise import Network
 

@@ -1,11 +1,11 @@
 """Motions of a carriage network: its cycles."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from sdif.algebra.cuts import Counts, Cut
+from sdif.model.instruments import Counts
 from sdif.network.degrees import CycleFinder
 from sdif.network.forest import SpanningForest
 from sdif.network.recognise import Network
@@ -108,11 +108,6 @@ class GraphMotions:
     def weak_spots(self, counts: Counts, targets: Collection[int], most: int, spare: bool) -> dict[int, list[int]]:
         finder = CycleFinder(self.network, self.forest(counts), counts)
         return {j: sensors for j in targets if (sensors := finder.lightest(j)) is not None}
-
-    def cuts(self, weights: Mapping[int, float], needs: Mapping[int, int]) -> list[Cut]:
-        from sdif.network.cuts import light_cycles
-
-        return light_cycles(self.network, weights, needs)
 
 
 def _find(leader: list[int], v: int) -> int:

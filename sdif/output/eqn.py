@@ -174,6 +174,7 @@ class _Writer:
                 for *pair, value in model.correlations
             ),
             *self.declarations("candidate", model.candidates),
+            *(line for own in model.candidate_devices.values() for line in self.declarations("candidate", own)),
             *self._statements("unmeasurable", [name for name in model.variables if name in model.unmeasurable], ""),
             *(f"require {need._replace(variable=spell(need.variable))}" for need in model.requirements),
             *(line for mode in model.modes.values() for line in self._mode(mode)),
@@ -213,7 +214,8 @@ class _Writer:
             "candidate": self.model.candidate_types,
         }
         names = [name for name in table if name not in self.model.carried]
-        records = [(name, one) for name in names for one in typed.get(keyword, {}).get(name, [table[name]])]
+        types = typed.get(keyword, {}) if keyword == "measured" or table is self.model.candidates else {}
+        records = [(name, one) for name in names for one in types.get(name, [table[name]])]
         for name, record in records:
             parts = list(_attributes(record))
             if parts or keyword != "variable":

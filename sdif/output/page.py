@@ -9,6 +9,7 @@ from pathlib import Path
 from sdif.analyses.analyse import Step
 from sdif.analyses.report import Review
 from sdif.engine.tree import Branch
+from sdif.model.instruments import read_by
 from sdif.output import caveat_views, charts
 from sdif.output.class_views import MEANINGS, method_text, mode_changes
 from sdif.output.diagram.drawing import flowsheet
@@ -88,7 +89,8 @@ def _related(review: Review, name: str) -> dict[str, list[int]]:
     """The variables and sensors that the verdict involves."""
     related: dict[str, Sequence[str]] = {}
     if review.diagnosis:
-        related["lost_with"] = review.diagnosis.variables[name].lost_with
+        failed = review.diagnosis.variables[name].lost_with
+        related["lost_with"] = [variable for each in failed for variable in read_by(review.analysis.model, each)]
     if found := review.explanations.get(name) or review.outlines.get(name):
         related |= {"uses": found.sensors, "moves_with": found.moves_with, "fixed_by": found.fixed_by}
     index = review.analysis.model.index

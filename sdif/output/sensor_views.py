@@ -3,15 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from sdif.model.errors import listing
+from sdif.model.plant import Model
 from sdif.output.class_views import clipped
 from sdif.output.terminal import Heading, Section, Table
 
 if TYPE_CHECKING:
-    from sdif.analyses.design import Design, Option
+    from sdif.analyses.designs import Design, Option
     from sdif.analyses.diagnose import Degree, Diagnosis
     from sdif.analyses.reliability import Reliability
 
@@ -128,8 +128,9 @@ def reliability_view(result: "Reliability", everything: bool) -> Iterator[Sectio
         yield from clipped(("sensor", "chance"), ranked, everything, 20)
 
 
-def _with_types(option: "Option") -> list[str]:
-    return [f"{name} ({kind})" if kind else name for name, kind in zip_longest(option.add, option.types)]
+def _purchases(option: "Option", model: Model) -> list[str]:
+    singles = [f"{name} ({kind})" if kind else name for name, kind in option.singles(model)]
+    return [*(f"device {device}" for device in option.devices), *singles]
 
 
 def design_view(design: "Design", everything: bool) -> Iterator[Section]:
@@ -137,7 +138,11 @@ def design_view(design: "Design", everything: bool) -> Iterator[Section]:
     yield Heading(f"{design.model.name}: {design.summary}")
     if design.status == "feasible" and design.mttf is None:
         yield "The search was stopped early. This design meets every requirement; a cheaper one may exist."
-    rows = [(s.variable, s.type, s.cost, listing(s.needed_for, 10**9 if everything else 4)) for s in design.sensors]
+    most = 10**9 if everything else 4
+    devices = [(d.device, listing(d.variables, most), d.cost, listing(d.needed_for, most)) for d in design.devices]
+    yield Table(("new device", "reads", "cost", "needed for"), devices)
+    rows = [(s.variable, s.type, s.cost, listing(s.needed_for, most)) for s in design.sensors if not s.device]
+    yield from [""] * bool(devices and rows)
     yield Table(("new sensor", "type", "cost", "needed for"), rows)
     for blocker in design.blockers[: None if everything else 10]:
         yield Heading(f"Cannot meet: {blocker.requirement}")
@@ -146,8 +151,8 @@ def design_view(design: "Design", everything: bool) -> Iterator[Section]:
         yield from ("", f"... and {len(design.blockers) - 10:,} more; --all lists them.")
     if design.alternatives:
         yield Heading("Other designs, in order of cost")
-        yield Table(("cost", "new sensors"), [(option.cost, _with_types(option)) for option in design.alternatives])
+        yield Table(("cost", "new sensors"), [(o.cost, _purchases(o, design.model)) for o in design.alternatives])
     if design.pareto:
         yield Heading(f"Cost against MTTF ({'proved' if design.proved else 'heuristic'})")
-        front = [(option.cost, option.mttf, option.add or "none") for option in design.pareto]
+        front = [(option.cost, option.mttf, _purchases(option, design.model) or "none") for option in design.pareto]
         yield from clipped(("cost", "MTTF", "new sensors"), front, everything)

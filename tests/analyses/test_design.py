@@ -10,7 +10,6 @@ import pytest
 import sdif
 from benchmarks import generators
 from sdif.design_search.cheapest import Cheapest, Outcome
-from sdif.design_search.programme import Programme
 from sdif.model.runtime import listener
 from tests import oracles
 
@@ -110,24 +109,14 @@ def test_ctrl_c_gives_the_best_so_far():
     assert sent and found.status == "feasible" and sdif.diagnose(found.upgraded).ok
 
 
-def test_ctrl_c_is_heard_inside_the_solver(monkeypatch):
-    statuses, solve = [], Programme.solve
-
-    def interrupted_at_once(self, whole, start=None):
-        self.solver.tell = lambda _: setattr(self.solver.deadline, "interrupted", True)
-        solution = solve(self, whole, start)
-        statuses.append(self.solver.highs.getModelStatus())
-        return solution
-
-    monkeypatch.setattr(Programme, "solve", interrupted_at_once)
-    plant = generators.flowsheet(150, 2, share=0)
-    wanted = "".join(f"require degree 1 {name}\n" for name in list(plant.values)[::20])
-    found = sdif.design(sdif.parse(plant.text + wanted))
-    assert statuses[-1] == highspy.HighsModelStatus.kInterrupt and found.status == "feasible"
+def test_an_error_inside_the_solver_comes_out_as_itself(monkeypatch):
+    monkeypatch.setattr(Cheapest, "better", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        sdif.design(hard_network())
 
 
 def test_a_wrong_design_fails_its_second_check(models, monkeypatch):
-    monkeypatch.setattr(Cheapest, "next", lambda self: Outcome(self.problem.everything[:1], 0, True))
+    monkeypatch.setattr(Cheapest, "solve", lambda self: Outcome((0,), 0, True))
     with pytest.raises(RuntimeError, match="second check"):
         sdif.design(sdif.load(models / "ten_streams_design.eqn"))
 

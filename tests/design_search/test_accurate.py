@@ -13,7 +13,8 @@ from scipy.optimize import brentq
 from scipy.stats import chi2, ncx2
 
 import sdif
-from sdif.design_search.accurate import Accurate, AccurateOutcome
+from sdif.design_search.accuracy import tightened
+from sdif.design_search.cheapest import Cheapest, Outcome
 
 SHIFT = {k: brentq(lambda s, k=k: ncx2.sf(chi2.isf(0.05, k), k, s * s) - 0.9, 1, 20) for k in range(1, 15)}
 
@@ -100,7 +101,7 @@ def test_the_written_programme_has_the_same_optimum(root, tmp_path):
 
 
 def test_an_imprecise_design_fails_its_second_check(monkeypatch):
-    monkeypatch.setattr(Accurate, "next", lambda self: AccurateOutcome((0,), 1, True))
+    monkeypatch.setattr(Cheapest, "solve", lambda self: Outcome((0,), 1, True))
     with pytest.raises(RuntimeError, match="second check"):
         sdif.design(sdif.parse("a = b\ncandidate a, b with sigma = 2\nrequire sigma 1.5 a"))
 
@@ -115,3 +116,31 @@ def test_an_imprecise_design_fails_its_second_check(monkeypatch):
 def test_refusals(text, options, message):
     with pytest.raises(sdif.InputError, match=message):
         sdif.design(sdif.parse(f"a = b\nrequire sigma 2 a\n{text}"), **options)
+
+
+@pytest.mark.parametrize("correlation", [-0.7, 0.4, 0.8])
+def test_a_limit_on_the_bias_of_a_correlated_sensor(correlation):
+    text = f"a = b + c\nc = d\nb = e\nmeasured a, b with sigma = 1\ncorrelation a, b = {correlation}\n"
+    offers = {"c": (1, 2), "d": (0.3, 5), "e": (0.5, 3)}
+    text += "".join(f"candidate {name} with sigma = {sigma}, cost = {cost}\n" for name, (sigma, cost) in offers.items())
+    motions = {"a": (1, 1), "b": (1, 0), "c": (0, 1), "d": (0, 1), "e": (1, 0)}
+    reached = []
+    for bought in (s for size in (1, 2, 3) for s in itertools.combinations(offers, size)):
+        errors = np.diag([1.0, 1.0, *(offers[name][0] ** 2 for name in bought)])
+        errors[0, 1] = errors[1, 0] = correlation
+        checks = null_space(np.array([motions[name] for name in ("a", "b", *bought)]).T)
+        if (shown := (checks @ np.linalg.solve(checks.T @ errors @ checks, checks.T))[0, 0]) > 1e-9:
+            reached.append((SHIFT[len(bought)] / shown**0.5, sum(offers[name][1] for name in bought)))
+    for limit in (1.001 * bias for bias, _ in reached):
+        found = sdif.design(sdif.parse(f"{text}require bias {limit} a"))
+        assert found.cost == min(cost for bias, cost in reached if bias <= limit)
+    blocker = sdif.design(sdif.parse(f"{text}require bias 0.1 a")).blockers[0]
+    assert f"{reached[-1][0]:.4g}" in blocker.reason
+
+
+def test_tightened_rows_hold_for_every_whole_design_that_the_first_did():
+    rng = np.random.default_rng(0)
+    designs = np.array(list(itertools.product((0, 1), repeat=8)))
+    for _ in range(200):
+        shares, relaxed = rng.random(8) ** 4, np.minimum(1, 1.5 * rng.random(8) ** 2)
+        assert (designs[designs @ shares >= 1] @ tightened(shares, relaxed) >= 1 - 1e-12).all()

@@ -151,6 +151,20 @@ def variances(covariance: Covariance, redundant: Array) -> Variances:
     return Variances(variance, np.where(at_risk > _NO_PART * variance, np.inf, rise), contributors, parts, checked)
 
 
+def rise_without(covariance: Covariance, variance: Array, meters: Array) -> Array:
+    """What the failure of all these meters at once adds to each variance. Infinite for what it loses.
+
+    Their errors are combined into independent ones, each of which counts as the failure of one meter does.
+    """
+    response = covariance.responses(meters, covariance.columns(covariance.at[meters]))
+    adjustment = response[covariance.at] / covariance.sigmas[:, None]
+    adjustment[meters, np.arange(len(meters))] -= 1
+    _, sizes, combinations = np.linalg.svd(covariance.correlation.whitened(adjustment), full_matrices=False)
+    squares, sound = (response @ combinations.T) ** 2, sizes**2 > _UNCHECKED
+    lost = squares[:, ~sound].sum(axis=1) > _NO_PART * variance
+    return np.where(lost, np.inf, (squares[:, sound] / sizes[sound] ** 2).sum(axis=1))
+
+
 def _keep_largest(contributors: Array, parts: Array, meters: Array, squares: Array) -> None:
     rows = np.flatnonzero(squares.max(axis=1) > parts[:, -1])
     both = np.hstack([parts[rows], squares[rows]])

@@ -12,12 +12,20 @@ import numpy as np
 
 from sdif.engine.engine import Engine
 from sdif.estimation.correlation import Correlation
-from sdif.estimation.statistics.covariance import Covariance, Variances, best_offers, detectable_shift, variances
+from sdif.estimation.statistics.covariance import (
+    Covariance,
+    Variances,
+    best_offers,
+    detectable_shift,
+    rise_without,
+    variances,
+)
 from sdif.estimation.statistics.operating_point import OperatingPoint
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, listing
 from sdif.model.plant import Model
 from sdif.model.records import Candidate, Sensor, sensor_name
+from sdif.numerics.arrays import Array
 
 WEAK_BIAS = 20  # Sigmas. A check as good as the sensor itself finds about 5.
 WEAK_SIGMA = 0.2  # Of the value: the 95 % interval then spans more than a factor of 2.
@@ -54,9 +62,9 @@ class Figures(NamedTuple):
     note: str = ""
 
 
-def demand_sigmas(model: Model, devices: Sequence[tuple[int, Sensor | Candidate]], keyword: str) -> None:
-    """Raise `InputError` if a device has no sigma. `keyword` is the statement that would give one."""
-    if bare := model.names({j for j, device in devices if device.sigma is None}):
+def demand_sigmas(model: Model, meters: Sequence[tuple[int, Sensor | Candidate]], keyword: str) -> None:
+    """Raise `InputError` if a meter has no sigma. `keyword` is the statement that would give one."""
+    if bare := model.names({j for j, meter in meters if meter.sigma is None}):
         message = f"no sigma is given for {listing(bare)}; add it, as in '{keyword} {bare[0]} with sigma = 2%'"
         raise InputError(Problem(message, model.file))
 
@@ -64,6 +72,14 @@ def demand_sigmas(model: Model, devices: Sequence[tuple[int, Sensor | Candidate]
 def installed(model: Model) -> list[tuple[int, Sensor]]:
     """Each sensor on its own, with its column."""
     return [(j, sensor) for j in model.counts for sensor in model.meters(model.variables[j])]
+
+
+def meters_of_devices(meters: Sequence[Sensor | Candidate]) -> list[Array]:
+    """For each device that has several of these meters, where they stand in the list."""
+    places = defaultdict(list)
+    for k, meter in enumerate(meters):
+        places[meter.device].append(k)
+    return [np.array(own) for device, own in places.items() if device and len(own) > 1]
 
 
 def correlation_of(model: Model) -> Correlation:
@@ -90,6 +106,8 @@ def figures_at(model: Model, point: OperatingPoint) -> tuple[dict[str, Figures],
     redundancy = min(v.roles.count("redundant") for v in verdicts) + len(sensors) - len(counts)
     covariance = point.covariance([point.meter(j, sensor) for j, sensor in sensors], correlation_of(model))
     found = variances(covariance, np.isin(covariance.at, list(checked)))
+    for meters in meters_of_devices([sensor for _, sensor in sensors]):
+        found = found._replace(rise=np.maximum(found.rise, rise_without(covariance, found.variance, meters)))
     advice = _advice(model, point, covariance, found, lost)
     biases = _biases(covariance, found, redundancy)
 

@@ -48,11 +48,18 @@ def bubbles_of(review: Review, sheet: Flowsheet, latest: Mapping[str, Reading]) 
     model, found = review.analysis.model, defaultdict(list)
     proposed, places = set(review.design.add if review.design else ()), _places(model, sheet)
     flows = set(sheet.flows.values())
+    offers = {name: reading for own in model.devices_on_offer.values() for name, reading in own.items()} | model.places
     for name in model.variables:
         states = [review.analysis.variables[name].kind] if name in model.sensors else []
-        states += ["proposed"] if name in proposed else ["offered"] if name in model.candidates and not states else []
+        states += (
+            ["proposed"]
+            if name in proposed
+            else ["offered"]
+            if model.has_offers and name in offers and not states
+            else []
+        )
         for state in states:
-            device = model.sensors[name] if name in model.sensors and state != "proposed" else model.places[name]
+            device = model.sensors[name] if name in model.sensors and state != "proposed" else offers[name]
             lines, place = _lines(name, device.tag, name in flows, sheet), places.get(name, ("", ""))
             accuracy = _accuracy(review, name, device, state in ("proposed", "offered"))
             above = latest.get(name, Reading(accuracy, False))

@@ -21,11 +21,11 @@ _Holder = TypeVar("_Holder", Attributes, Sensor, Candidate)
 
 ALLOWED = {
     "variable": ("min", "max", "guess", "unit", "nominal", "period"),
-    "measured": ("sigma", "half_width", "count", "failure_rate", "tag", "type"),
-    "candidate": ("cost", "max_count", "failure_rate", "sigma", "half_width", "tag", "type"),
+    "measured": ("sigma", "half_width", "count", "failure_rate", "tag", "type", "device"),
+    "candidate": ("cost", "max_count", "failure_rate", "sigma", "half_width", "tag", "type", "device"),
     "unmeasurable": (),
 }
-TEXTS = ("unit", "tag", "type")
+TEXTS = ("unit", "tag", "type", "device")
 
 
 def check_attribute(key: str, value: float, percent: bool = False, floor: float | None = None) -> float | Sigma:

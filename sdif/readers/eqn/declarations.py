@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
 
 from sdif.model import limits
 from sdif.model.errors import did_you_mean
@@ -17,10 +16,12 @@ from sdif.readers.common.attributes import (
     check_attribute,
     record_of,
 )
+from sdif.readers.eqn.devices import Devices
 from sdif.readers.eqn.indexing import Declared
 from sdif.readers.eqn.modes import Modes
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
+from sdif.readers.eqn.stated import Given, Stated, record, values_of
 from sdif.readers.eqn.statement import Indices, Mistake, Statement
 from sdif.readers.eqn.syntax import (
     Attribute,
@@ -35,35 +36,7 @@ from sdif.readers.eqn.syntax import (
     Sum,
 )
 
-
-class _Stated(NamedTuple):
-    """The value of an attribute, and whether its statement named a whole `family`."""
-
-    value: AttributeValue
-    family: bool
-
-
-_Given: TypeAlias = dict[str, _Stated]
-
 _LIMITED = ("sigma", "bias")
-
-
-def _values(given: _Given) -> dict[str, AttributeValue]:
-    return {key: stated.value for key, stated in given.items()}
-
-
-def _record(given: _Given, name: str, stated: _Stated, at: int, st: Statement) -> None:
-    """What is said of one variable comes before what is said of its family, and that before a default."""
-    key = "sigma" if st.tokens[at] == "half_width" else st.tokens[at]
-    old = given.get(key, _Stated(stated.value, True))
-    if st.default:
-        given.setdefault(key, old)
-    elif key == "count":
-        given[key] = _Stated(max(old.value, stated.value), False)
-    elif old.value != stated.value and old.family == stated.family:
-        raise Mistake(f"'{name}' already has another {key}", at)
-    elif old.family or not stated.family:
-        given[key] = stated
 
 
 class Declarations:
@@ -75,9 +48,10 @@ class Declarations:
         self.constants: dict[str, None] = {}
         self.requirements: dict[Requirement, None] = {}
         # kind -> variable -> attribute
-        self.declared: dict[str, dict[str, _Given]] = {kind: {} for kind in ALLOWED}
+        self.declared: dict[str, dict[str, Given]] = {kind: {} for kind in ALLOWED}
         # The same for the statements that name a type: kind -> variable -> type -> attribute
-        self.typed: dict[str, dict[str, dict[str, _Given]]] = {kind: {} for kind in ALLOWED}
+        self.typed: dict[str, dict[str, dict[str, Given]]] = {kind: {} for kind in ALLOWED}
+        self.devices = Devices()
 
     def known(self, references: Sequence[Reference], loops: Sequence[Loop], st: Statement) -> list[Declared]:
         """The variables that a statement names. Each name that is no variable is reported."""
@@ -129,32 +103,46 @@ class Declarations:
         for name, indices, at in self.known(syntax.references, syntax.loops, st):
             given = self._given(kind, name, syntax.attributes, st, indices)
             for attribute in syntax.attributes:
-                stated = _Stated(self._attribute(kind, attribute, st, indices), any(indices))
-                _record(given, name, stated, attribute.at, st)
-            if bounds_cross(_values(given)):
+                stated = Stated(self._attribute(kind, attribute, st, indices), any(indices))
+                record(given, name, stated, attribute.at, st)
+            for attribute in syntax.attributes if "device" in given else ():
+                stated = Stated(self._attribute(kind, attribute, st, indices), False)
+                self.devices.note(kind, str(given["device"].value), stated, attribute.at, st)
+            if bounds_cross(values_of(given)):
                 raise Mistake(f"the min of '{name}' is above its max", at)
             if name in self.declared["unmeasurable"] and self._is_measured(name):
                 raise Mistake(f"'{name}' is both measured and unmeasurable", at)
 
-    def _given(self, kind: str, name: str, attributes: Sequence[Attribute], st: Statement, indices: Indices) -> _Given:
-        """The attributes so far of a variable, or of the type of sensor on it that the statement names."""
-        for attribute in attributes:
-            if st.tokens[attribute.at] == "type" and (label := self._attribute(kind, attribute, st, indices)):
-                return self._of_type(kind, name, str(label), attribute.at)
+    def _given(self, kind: str, name: str, attributes: Sequence[Attribute], st: Statement, indices: Indices) -> Given:
+        """The attributes so far of a variable, or of the sensor on it that the statement names."""
+        labels = {
+            key: (str(label), attribute.at)
+            for attribute in attributes
+            if (key := st.tokens[attribute.at]) in ("type", "tag", "device")
+            and (label := self._attribute(kind, attribute, st, indices))
+        }
+        if "device" in labels:
+            device, at = labels["device"]
+            reading = self.devices.reading(kind, device, name, at, st)
+            if kind == "candidate":
+                return reading
+        if "type" in labels:
+            return self._of_type(kind, name, *labels["type"])
         given = self.declared[kind].setdefault(name, {})
-        if kind == "measured" and "tag" in given and not any(indices):
-            # Another tag is another sensor, unless the first was given to a whole family.
-            for attribute in attributes:
-                tag = self._attribute(kind, attribute, st, indices) if st.tokens[attribute.at] == "tag" else ""
-                if tag and tag != given["tag"].value and not given["tag"].family:
-                    return self._of_type(kind, name, str(tag), attribute.at)
+        if "device" in labels and "device" in given and given["device"].value != labels["device"][0]:
+            return self._of_type(kind, name, *labels["device"])
+        # Another tag is another sensor, unless the first was given to a whole family.
+        if kind == "measured" and "tag" in labels and "tag" in given and not any(indices):
+            first = given["tag"]
+            if labels["tag"][0] != first.value and not first.family:
+                return self._of_type(kind, name, *labels["tag"])
         return given
 
-    def _of_type(self, kind: str, name: str, label: str, at: int) -> _Given:
+    def _of_type(self, kind: str, name: str, label: str, at: int) -> Given:
         types = self.typed[kind].setdefault(name, {})
         if label not in types and len(types) >= limits.SENSOR_TYPES:
             raise Mistake(f"'{name}' is past the limit of {limits.SENSOR_TYPES} types", at)
-        return types.setdefault(label, {"type": _Stated(label, False)})
+        return types.setdefault(label, {"type": Stated(label, False)})
 
     def _attribute(self, kind: str, attribute: Attribute, st: Statement, indices: Indices) -> AttributeValue:
         at, node, percent = attribute.at, attribute.value, attribute.percent is not None
@@ -238,19 +226,26 @@ class Declarations:
             raise Mistake(f"this degree is past the limit of {limits.SENSORS_ON_A_VARIABLE}", syntax.kind + 1)
         return Requirement(kind, "", degree)
 
+    def _sensor(self, given: Given) -> Sensor:
+        return self.devices.installed(record_of(Sensor, values_of(given)))
+
     def added_to(self, model: Model) -> Model:
         """The model, with all that was declared."""
-        sensors = {name: record_of(Sensor, _values(given)) for name, given in self.declared["measured"].items()}
+        for mistake, st in self.devices.mismatches():
+            self.source.report(mistake, st, "warning")
+        sensors = {name: self._sensor(given) for name, given in self.declared["measured"].items()}
         sensor_types = {}
         for name, types in self.typed["measured"].items():
             group = [sensors[name]] if name in sensors else []
-            group += [record_of(Sensor, _values(given)) for given in types.values()]
+            group += [self._sensor(given) for given in types.values()]
             sensors[name], sensor_types[name] = all_together(group), tuple(group)
-        candidates = {name: record_of(Candidate, _values(given)) for name, given in self.declared["candidate"].items()}
+        candidates = {
+            name: record_of(Candidate, values_of(given)) for name, given in self.declared["candidate"].items()
+        }
         candidate_types = {}
         for name, types in self.typed["candidate"].items():
             shared_by_all = self.declared["candidate"].get(name, {})
-            offers = [record_of(Candidate, _values(shared_by_all | given)) for given in types.values()]
+            offers = [record_of(Candidate, values_of(shared_by_all | given)) for given in types.values()]
             room = max(offer.max_count for offer in offers)
             candidate_types[name] = tuple(offer._replace(max_count=room) for offer in offers)
             candidates[name] = min(candidate_types[name], key=lambda offer: offer.cost)
@@ -261,8 +256,9 @@ class Declarations:
             sensor_types=sensor_types,
             candidates=candidates,
             candidate_types=candidate_types,
+            candidate_devices=self.devices.on_offer(),
             attributes={
-                name: record_of(Attributes, _values(given)) for name, given in self.declared["variable"].items()
+                name: record_of(Attributes, values_of(given)) for name, given in self.declared["variable"].items()
             },
             unmeasurable=frozenset(self.declared["unmeasurable"]),
             requirements=tuple(need for need in self.requirements if not need.mode),
