@@ -20,6 +20,7 @@ from benchmarks import (
     search,
     speed,
     whole_plants,
+    year,
 )
 
 timings = speed.ALL | everyday.ALL
@@ -31,6 +32,7 @@ studies = {
     "at_rest": at_rest,
     "histories": histories,
     "whole_plants": whole_plants,
+    "year": year,
 }
 names = [*timings, *studies, "limits", "methods", "invariance", "cold", "search"]
 parser = argparse.ArgumentParser(description=__doc__)

@@ -189,6 +189,8 @@ def readings(
     good: Sequence[object] = (),
     roles: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    timezone: str | None = None,
+    missing: Sequence[float] | float = (),
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
@@ -196,7 +198,8 @@ def readings(
     """The clean table of a file of readings, and how the file was understood.
 
     `every` averages over intervals such as "1h". The others settle what is ambiguous: the order of `dates`, the `good`
-    qualities, the `roles` of columns and rows (by heading, or as "column C" and "row 5"), and the `units` of sensors.
+    qualities, the `roles` of columns and rows (by heading, or as "column C" and "row 5"), the `units` of sensors,
+    the `timezone` of the plant, such as "Europe/Berlin", and the numbers that stand for `missing` values.
 
     >>> import sdif
     >>> model = sdif.parse('a = b\\nmeasured a, b\\nvariable a, b with unit = "kg/h"')
@@ -207,12 +210,15 @@ def readings(
     from sdif.readers.exports.options import ReadingOptions
     from sdif.readers.exports.reading import read_readings, readings_from
 
+    codes = [missing] if isinstance(missing, str | int | float) else list(missing)
     if isinstance(data, ReadingTable):
-        if data.model.sensors != model.sensors or every or dates or good or roles or units:
+        if data.model.sensors != model.sensors or any((every, dates, good, roles, units, timezone, codes)):
             raise InputError("these readings are already read; give the file again, for other sensors or options")
         return data
     good = [good] if isinstance(good, str | int) else good
-    options = ReadingOptions(_table_options(sheet, decimal, encoding), every, dates, good, roles, units)
+    options = ReadingOptions(
+        _table_options(sheet, decimal, encoding), every, dates, good, roles, units, timezone, codes
+    )
     if isinstance(data, str | os.PathLike):
         found = read_readings(os.fspath(data), model, options)
     else:

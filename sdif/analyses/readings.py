@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdif.engine.long_table import Block, LongTable
 from sdif.engine.result import Result, plain, time_fields
 from sdif.model.errors import counted
 from sdif.model.readings import Part, Readings
@@ -33,7 +34,7 @@ class ReadingTable(Result):
         sizes = counted(len(readings.times), "row"), counted(len(readings.sensors), "sensor")
         return f"{counted(sum(self.counts.values()), 'reading')} in {sizes[0]} of {sizes[1]}, from {blocks}"
 
-    def _table(self) -> tuple[list[str], list[list[object]]]:
+    def _table(self) -> tuple[list[str], LongTable]:
         readings, header, columns = self.readings, ["time" if "time" not in self.model.index else "timestamp"], []
         for k, name in enumerate(readings.sensors):
             attributes = self.model.attributes.get(name if name in self.model.index else name.rpartition("#")[0])
@@ -42,14 +43,17 @@ class ReadingTable(Result):
             if readings.sigmas is not None and not np.isnan(readings.sigmas[:, k]).all():
                 header.append(f"{name} sigma")
                 columns.append(readings.sigmas[:, k])
-        times = (moment or label for moment, label in zip(readings.timestamps, readings.times, strict=True))
-        rows = zip(times, np.column_stack(columns).tolist(), strict=True)
-        cells: list[list[object]] = [
-            [time, *(None if math.isnan(value) else value for value in row)] for time, row in rows
-        ]
-        if not readings.modes:
-            return header, cells
-        return [*header, "operating mode"], [[*row, mode] for row, mode in zip(cells, readings.modes, strict=True)]
+
+        def block(piece: slice) -> Block:
+            stamps = zip(readings.timestamps[piece], readings.times[piece], strict=True)
+            numbers = np.column_stack([column[piece] for column in columns])
+            return Block(
+                [[moment or label for moment, label in stamps]],
+                numbers,
+                [readings.modes[piece]] if readings.modes else [],
+            )
+
+        return header + ["operating mode"] * bool(readings.modes), LongTable(len(readings.times), len(header), block)
 
     def to_records(self) -> list[dict[str, object]]:
         header, rows = self._table()

@@ -1,15 +1,17 @@
 """`sdif reconcile`: tests of plant readings, the suspects, and the best estimates."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from sdif.engine.long_table import Block, LongTable
 from sdif.engine.result import JsonObject, Result, plain, plain_fields, time_fields
 from sdif.estimation.fit import Fit, Rival
 from sdif.estimation.rows.estimator import arrays, bounds_of
@@ -28,6 +30,7 @@ from sdif.model.plant import Model
 from sdif.model.readings import Readings
 from sdif.model.runtime import own_settings, time_is_up
 from sdif.numerics.arrays import Array
+from sdif.numerics.pieces import pieces
 
 
 class Estimate(NamedTuple):
@@ -305,29 +308,34 @@ class Reconciliation(Result):
     def _with_idle(self) -> set[int]:
         return set(np.flatnonzero(self._idle.any(axis=1)).tolist())
 
-    def _table(self) -> tuple[list[str], list[list[object]]]:
+    def _table(self) -> tuple[list[str], LongTable]:
         """The header and rows of `to_records`, which for long files are much quicker to write."""
-        tested, final, failed = self._tested, self._final, set(self.failed)
-        known = np.flatnonzero(~np.isnan(final.value).all(axis=0))
-        numbers = np.stack([final.value[:, known], final.sigma[:, known]], axis=2).reshape(len(self.times), -1)
-        cells = numbers.tolist()
-        for row, column in np.argwhere(~np.isfinite(numbers)).tolist():
-            cells[row][column] = None
+        value, failed, with_modes = self._final.value, set(self.failed), any(self.modes)
+        known = np.flatnonzero(np.any([~np.isnan(value[piece]).all(axis=0) for piece in pieces(*value.shape)], axis=0))
         header = ["time", "chi_square", "redundancy", "passed", "suspects", "note"]
         taken, status = set(header), "row status" if "status" in self._names else "status"
         for name in (self._names[j] for j in known):
             header += [f"{name} value" if name in taken else name, f"{name} sigma"]
-        rows = []
-        for row, (time, chi_square, redundancy) in enumerate(
-            zip(self.times, tested.chi_square.tolist(), tested.redundancy.tolist(), strict=True)
-        ):
-            note = self._note(row)
-            passed = None if row in tested.errors else row not in failed
-            suspects = ", ".join(self.suspects(row)) if row in failed else ""
-            rows.append([time, _number(chi_square), redundancy, passed, suspects, note, *cells[row], self.status(row)])
-        if not any(self.modes):
-            return [*header, status], rows
-        return [*header, status, "operating mode"], [[*row, mode] for row, mode in zip(rows, self.modes, strict=True)]
+        header += [status, *["operating mode"] * with_modes]
+        return header, LongTable(len(self.times), len(header), partial(self._block, known, failed, with_modes))
+
+    def _block(self, known: Array, failed: set[int], with_modes: bool, piece: slice) -> Block:
+        tested, final, rows = self._tested, self._final, range(len(self.times))[piece]
+        numbers = np.stack([final.value[piece, known], final.sigma[piece, known]], axis=2)
+        redundancy = tested.redundancy[piece].tolist()
+        plain = ~(self._idle[piece].any(axis=1) | (tested.redundancy[piece] == 0))
+        noted = {*tested.errors, *self._biases, *self._dead, *final.rivals, *final.unevaluated}
+        usual = {row for row in compress(rows, plain) if row not in noted}
+        verdicts: list[Sequence[object]] = [
+            self.times[piece],
+            list(map(_number, tested.chi_square[piece].tolist())),
+            redundancy,
+            [None if row in tested.errors else row not in failed for row in rows],
+            [", ".join(self.suspects(row)) if row in failed else "" for row in rows],
+            ["" if row in usual else self._note(row) for row in rows],
+        ]
+        status = ["passed" if row in usual and row not in failed else self.status(row) for row in rows]
+        return Block(verdicts, numbers.reshape(len(rows), 2 * len(known)), [status, *[self.modes[piece]] * with_modes])
 
     def to_records(self) -> list[JsonObject]:
         header, rows = self._table()
@@ -345,7 +353,8 @@ class Reconciliation(Result):
 
     def _fields(self) -> dict[str, object]:
         self.explanations()
-        samples = map(self._sample_fields, range(len(self.times)))
+        rows = range(len(self.times))
+        samples = (self._sample_fields(row) for piece in pieces(len(rows), len(self._names)) for row in rows[piece])
         together = {key: plain(getattr(self, key)) for key in ("steady", "constants", "overall", "period", "totals")}
         return {"alpha": self.alpha, "left_out": list(self.left_out), "samples": samples, **together}
 
@@ -397,4 +406,8 @@ def _over_the_period(
     test = Overall(fit.chi_square, fit.redundancy, _number(critical), fit.chi_square <= critical)
     totals = {plants.names[j]: total for j, total in fit.totals().items() if plants.names[j] in model.index}
     # The test of a lasting fault takes the rows as independent, and `period` is there in its place.
-    return rows._replace(final=final, steady=type(None)), test, totals, notes * bool(outside)
+    return rows._replace(final=final, steady=_no_test), test, totals, notes * bool(outside)
+
+
+def _no_test() -> None:
+    return None

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., object])
 _QUIET_SECONDS = 1.5
 _START_SECONDS = 1.0
+_DATA_OPTIONS = ("every", "dates", "timezone", "missing", "good", "roles", "units")
 
 
 def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
@@ -53,6 +54,8 @@ model_options = options(
 data_options = options(
     click.option("--every", metavar="SPAN", help="Average each sensor's good readings over intervals such as 1h."),
     click.option("--dates", type=click.Choice(["dmy", "mdy", "ymd"]), help="The order of day and month, if in doubt."),
+    click.option("--timezone", metavar="NAME", help="The plant's time zone, such as Europe/Berlin."),
+    click.option("--missing", multiple=True, metavar="CODES", help="Numbers that mean no value, such as -9999."),
     click.option(
         "--good", multiple=True, metavar="CODES", help="The qualities that mark a good reading, such as 0,192."
     ),
@@ -108,9 +111,7 @@ class Job:
         self.outputs = [
             context[key] for key in ("output", "write_lp", "write_guesses", "write_sigmas") if context.get(key)
         ]
-        self.data = {
-            key: arguments.pop(key) for key in ("every", "dates", "good", "roles", "units") if key in arguments
-        }
+        self.data = {key: arguments.pop(key) for key in _DATA_OPTIONS if key in arguments}
         if self.as_json and self.as_csv:
             raise click.UsageError("give --json or --csv, not both")
 
@@ -139,7 +140,8 @@ class Job:
         if path is None:
             if any(self.data.values()):
                 raise click.UsageError(
-                    "--every, --dates, --good, --role and --unit apply to readings, but none are given"
+                    "--every, --dates, --timezone, --missing, --good, --role and --unit apply to readings, "
+                    "but none are given"
                 )
             return self.load(), None
         model = self.load(with_sheet=False)
@@ -150,7 +152,7 @@ class Job:
         from sdif.api import readings
 
         pairs = {key: _pairs(self.data[key], key) for key in ("roles", "units")}
-        stated: dict[str, Any] = self.data | pairs | {"good": _names(self.data["good"])}
+        stated: dict[str, Any] = self.data | pairs | {key: _names(self.data[key]) for key in ("good", "missing")}
         return readings(model, path, **stated, **self.reading)
 
     def finish(self, result: "Result", view: Callable[[], Iterable["Section"]], **extra: object) -> NoReturn:
@@ -158,11 +160,11 @@ class Job:
         if self.as_json:
             self.print_json(result._streamed() | extra)
         elif self.as_csv:
-            from sdif.output.files import csv_text
+            from sdif.output.files import csv_pieces
 
-            text = csv_text(*result._table())
             stop_progress()
-            emit(text)
+            for text in csv_pieces(*result._table()):
+                emit(text)
         else:
             from sdif.output.precision_views import strength_view
             from sdif.output.terminal import show

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from html import escape
@@ -55,7 +55,7 @@ class Result(ABC):
     def to_records(self) -> list[JsonObject]:
         """The main table, as one plain dictionary for each row."""
 
-    def _table(self) -> tuple[list[str], list[list[object]]]:
+    def _table(self) -> tuple[list[str], Sequence[list[object]]]:
         records = self.to_records()
         return list(records[0] if records else self._columns), [list(record.values()) for record in records]
 
@@ -75,7 +75,7 @@ class Result(ABC):
         except ImportError:
             raise ImportError("to_dataframe needs pandas: pip install pandas") from None
         header, rows = self._table()
-        return pandas.DataFrame(rows, columns=header)
+        return pandas.DataFrame(list(rows), columns=header)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model.name!r}: {self.summary}>"

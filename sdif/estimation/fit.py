@@ -1,12 +1,13 @@
 """The estimates for many rows of readings, held as arrays."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from sdif.numerics.arrays import Array
+from sdif.numerics.pieces import blank, pieces, thinned
 
 Groups: TypeAlias = Callable[[], list[list[int]]]
 
@@ -61,6 +62,7 @@ class Pool:
     """
 
     def __init__(self, y: Array, sigmas: Array) -> None:
+        y, sigmas = thinned(y), thinned(sigmas)
         columns, erring = y.shape[1], ~np.isnan(y) & (sigmas > 0)
         self.rows, self.score, self.information = 0, np.zeros(columns), np.zeros((columns, columns))
         self.unit, some = np.zeros(columns), erring.any(axis=0)
@@ -92,6 +94,13 @@ class Pool:
         self.score[sensors] += scores.sum(axis=0)
         places = (sensors[:, None] * len(self.score) + sensors).ravel()  # Much quicker than two indices.
         self.information.ravel()[places] += information.ravel()
+
+    def add(self, other: "Pool") -> None:
+        """The sums over further rows."""
+        self.rows += other.rows
+        self.score += other.score
+        self.information += other.information
+        self.unit = np.where(self.unit > 0, self.unit, other.unit)
 
     def take_back(self, sensors: Array, roots: Array) -> None:
         """A square root of covariance that was added, but that the rows do not have."""
@@ -132,7 +141,7 @@ class Fit:
     """
 
     def __init__(self, rows: int, columns: int, pool: Pool | None = None) -> None:
-        self.value, self.sigma, self.adjustment, self.bias_sigma = (np.full((rows, columns), np.nan) for _ in range(4))
+        self.value, self.sigma, self.adjustment, self.bias_sigma = (blank(rows, columns) for _ in range(4))
         self.pool = pool
         self.shared: Shared | None = None
         self.chi_square = np.full(rows, np.nan)
@@ -147,12 +156,24 @@ class Fit:
     def take(self, rows: Array, other: "Fit") -> None:
         """Replace the estimates and tests of these rows by all those of the other fit."""
         for field in ("value", "sigma", "chi_square", "redundancy"):
-            getattr(self, field)[rows] = getattr(other, field)
+            for piece in pieces(len(rows), self.value.shape[1]):
+                getattr(self, field)[rows[piece]] = getattr(other, field)[piece]
         for field in ("at_bound", "errors", "rivals", "unevaluated"):
             own, replaced = getattr(self, field), set(rows.tolist())
             kept = {row: entry for row, entry in own.items() if row not in replaced}
             setattr(self, field, kept | {int(rows[k]): entry for k, entry in getattr(other, field).items()})
         self.shared = other.shared
+
+    def put(self, piece: slice, other: "Fit") -> None:
+        """Fill these rows, which are still blank, with all that the other fit has."""
+        for field in ("value", "sigma", "adjustment", "bias_sigma", "chi_square", "redundancy"):
+            getattr(self, field)[piece] = getattr(other, field)
+        for field in ("at_bound", "errors", "rivals", "unevaluated"):
+            getattr(self, field).update((piece.start + k, entry) for k, entry in getattr(other, field).items())
+        shifted = {own: partial(_shifted, own, piece.start) for own in set(other.residuals)}
+        self.patterns[piece], self.residuals[piece] = other.patterns, [shifted[own] for own in other.residuals]
+        if self.pool and other.pool:
+            self.pool.add(other.pool)
 
     def __getstate__(self) -> dict[str, object]:
         """The estimators cannot be pickled, so what they would work out on demand is worked out now."""
@@ -166,9 +187,21 @@ class Fit:
         return sorted(top.union(*(group for group in self.patterns[row].alike if not top.isdisjoint(group))))
 
 
+def _shifted(residuals: Callable[[int], Array], first: int, row: int) -> Array:
+    return residuals(row - first)
+
+
+def present_in(readings: Array) -> Array:
+    """A mask of the cells that have a number."""
+    present = np.empty(readings.shape, bool)
+    for piece in pieces(*readings.shape):
+        present[piece] = ~np.isnan(readings[piece])
+    return present
+
+
 def by_pattern(readings: Array) -> Iterator[tuple[list[int], Array]]:
     """Each set of columns that have a reading, with the rows that have just those."""
-    present = ~np.isnan(readings)
+    present = present_in(readings)
     groups: dict[bytes, list[int]] = {}
     for row, packed in enumerate(np.packbits(present, axis=1)):
         groups.setdefault(packed.tobytes(), []).append(row)

@@ -2,6 +2,7 @@
 
 FILE_BYTES = 100_000_000
 EQUATIONS = 500_000
+STATEMENTS = 1_500_000  # With every unit written out.
 RANGE = 500_000
 TERMS = 10_000_000
 FORMULA_TERMS = 100_000
@@ -12,6 +13,8 @@ MAGNITUDE = 300
 DIGITS = 4000
 SENSORS_ON_A_VARIABLE = 100
 TABLE_CELLS = 20_000_000
+# Text and Parquet files of readings are packed as they are read, and may be larger if they have no more rows than this.
+LONG_ROWS, LONG_CELLS, LONG_BYTES = 2_000_000, 60_000_000, 500_000_000
 RECONCILED_SENSORS = 5000
 ERRORS_SHOWN = 20
 SENSOR_TYPES = 20

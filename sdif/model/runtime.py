@@ -18,6 +18,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 SEARCH_SECONDS = 180.0
+_BAR = 20  # Characters.
 _LATE_SECONDS = 0.5
 _DECIMAL_DIGITS = 28  # Python's default.
 
@@ -106,6 +107,12 @@ def progress(message: str) -> None:
     """Tell whoever listens what is being done."""
     if tell := listener.get():
         tell(message)
+
+
+def progress_bar(doing: str, done: int, whole: int) -> None:
+    """`progress`, for a step of known length."""
+    filled = _BAR * done // max(whole, 1)
+    progress(f"{doing} [{'#' * filled:.<{_BAR}}] {100 * done // max(whole, 1)} %")
 
 
 @contextmanager

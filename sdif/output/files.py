@@ -4,15 +4,18 @@ import io
 import os
 import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import compress
-from operator import countOf, itemgetter
+from itertools import chain
 from pathlib import Path
 
+from sdif.engine.long_table import LongTable
 from sdif.model.errors import InputError, Problem, printable
+from sdif.model.runtime import progress_bar
+from sdif.numerics.arrays import Array
 
 _QUOTED = re.compile(r'[,"\r\n]')
+_TIME = re.compile(r"[0-9][-0-9:./T ]*")  # Needs neither quotes nor an apostrophe.
 _NUMBER = "%.12g"
 _WRITABLE = 0o222
 _XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
@@ -30,18 +33,20 @@ def check_target(path: str, inputs: Iterable[str]) -> None:
         raise InputError(Problem("the folder for this file does not exist", path))
 
 
-def write_whole(path: str, data: str | bytes) -> None:
+def write_whole(path: str, data: str | bytes | Iterable[str]) -> None:
     """Write beside the target and then rename, so that a failure leaves what was there."""
-    content = data.encode("utf-8", "replace") if isinstance(data, str) else data
+    texts = [data] if isinstance(data, str | bytes) else data
+    content = (text.encode("utf-8", "replace") if isinstance(text, str) else text for text in texts)
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".sdif-{os.urandom(6).hex()}.part")
     try:
         if os.path.exists(path) and not os.path.isfile(path):
-            Path(path).write_bytes(content)  # A device or a pipe must not be replaced.
+            with open(path, "wb") as device:  # A device or a pipe must not be replaced.
+                device.writelines(content)
             return
         try:
             with temporary.open("xb") as stream:
-                stream.write(content)
+                stream.writelines(content)
                 stream.flush()
                 os.fsync(stream.fileno())
             if target.exists():
@@ -69,6 +74,10 @@ def _inert(value: object) -> object:
 
 
 def _cell(value: object) -> str:
+    if type(value) is float:
+        return _NUMBER % value
+    if type(value) is str and _TIME.fullmatch(value):
+        return value
     text = "" if value is None else str(_inert(value))
     return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
 
@@ -76,39 +85,58 @@ def _cell(value: object) -> str:
 _repeated_cell = lru_cache(maxsize=1024, typed=True)(_cell)
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def csv_pieces(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterator[str]:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers have 12 digits."""
-    stream = io.StringIO()
-    stream.write(",".join(map(_cell, header)) + "\n")
-    rows = list(rows)
-    fixed = _fixed_numbers(rows)
-    layouts: dict[tuple[type, ...], tuple[str, list[int], list[bool]]] = {}
-    for row in rows:
-        # One format for a whole row is twice as quick as one for each number.
-        if (types := tuple(map(type, row))) not in layouts:
-            forms = [fixed.get(k, _NUMBER) if kind is float else "%s" for k, kind in enumerate(types)]
-            others = [k for k, kind in enumerate(types) if kind is not float]
-            layouts[types] = (",".join(forms) + "\n", others, [form[0] == "%" for form in forms])
-        (form, others, varying), cells = layouts[types], list(row)
-        for k in others:
-            cells[k] = (_repeated_cell if types[k] in (str, int, bool) else _cell)(cells[k])
-        stream.write(form % tuple(compress(cells, varying)))
-    return stream.getvalue()
+    yield ",".join(map(_cell, header)) + "\n"
+    if not isinstance(rows, LongTable):
+        yield "".join([",".join(map(_cell, row)) + "\n" for row in rows])
+        return
+    done = 0
+    for block in rows.blocks():
+        progress_bar("writing", done, len(rows))
+        done += len(block.numbers)
+        numbers = [_number_lines(block.numbers)] if block.numbers.size else []
+        columns = [*map(_cells, block.before), *numbers, *map(_cells, block.after)]
+        yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
 
 
-def _fixed_numbers(rows: Sequence[Sequence[object]]) -> dict[int, str]:
-    """The columns that hold one number throughout, as the sigmas of a linear model do, each written out once."""
-    first = rows[0] if len(set(map(len, rows))) == 1 else ()
-    numbers = {k: value for k, value in enumerate(first) if type(value) is float and value == rows[-1][k]}
-    return {k: _NUMBER % value for k, value in numbers.items() if countOf(map(itemgetter(k), rows), value) == len(rows)}
+def _cells(column: Sequence[object]) -> list[str]:
+    return [_repeated_cell(value) if type(value) in (str, int, bool) else _cell(value) for value in column]
+
+
+def _number_lines(numbers: Array) -> list[str]:
+    """One format for all rows is much quicker than one for each number. A column that holds one number throughout, as
+    the sigmas of a linear model do, is written into the format."""
+    fixed = (numbers == numbers[0]).all(axis=0)
+    form = ",".join(_NUMBER % value if same else _NUMBER for value, same in zip(numbers[0], fixed, strict=True))
+    text = "\n".join([form] * len(numbers)) % tuple(numbers[:, ~fixed].ravel().tolist())
+    return text.replace("nan", "").replace("-inf", "").replace("inf", "").split("\n")
+
+
+class _NotAscii(Exception):
+    pass
+
+
+def _only_ascii(text: str) -> str:
+    if not text.isascii():
+        raise _NotAscii
+    return text
+
+
+def _can_be_redone(path: str) -> bool:
+    """What has gone into a pipe cannot be taken back."""
+    return os.path.isfile(path) or not os.path.exists(path)
 
 
 def write_table(path: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """As xlsx if the name says so, else as CSV."""
     if not path.lower().endswith(".xlsx"):
-        text = csv_text(header, rows)
-        # Without the mark, Excel reads the file in the local code page.
-        write_whole(path, text if text.isascii() else "\ufeff" + text)
+        try:
+            write_whole(
+                path, map(_only_ascii, csv_pieces(header, rows)) if _can_be_redone(path) else csv_pieces(header, rows)
+            )
+        except _NotAscii:  # Without the mark, Excel reads the file in the local code page.
+            write_whole(path, chain("\ufeff", csv_pieces(header, rows)))
         return
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
@@ -128,7 +156,7 @@ def write_table(path: str, header: Sequence[str], rows: Sequence[Sequence[object
         text.data_type = "s"
         return text
 
-    for row in (header, *rows):
+    for row in chain([header], rows):
         sheet.append([cell(value) for value in row])
     stream = io.BytesIO()
     book.save(stream)

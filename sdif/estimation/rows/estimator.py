@@ -18,7 +18,9 @@ from sdif.model.operators import is_open
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
 from sdif.model.records import Attributes, Correlated, Equation, Sensor
+from sdif.model.runtime import on_progress, progress_bar
 from sdif.numerics.arrays import Array
+from sdif.numerics.pieces import blank, is_long, pieces
 
 if TYPE_CHECKING:
     from sdif.estimation.rows.schedule import RowSchedule
@@ -79,20 +81,22 @@ def arrays(model: Model, readings: Readings) -> tuple[Array, Array]:
 
     A sigma of zero marks an exact reading, and so does a percentage of a reading of zero.
     """
-    y, sigmas = (np.full((len(readings.times), len(model.variables)), np.nan) for _ in range(2))
-    missing = []
-    for k, name in enumerate(readings.sensors):
-        sensor, column = model.sensors[name], readings.values[:, k]
-        sigma = np.full(len(column), np.nan if sensor.sigma is None else sensor.sigma)
-        if sensor.relative:
-            sigma = sigma * abs(column) + sensor.floor
-        if readings.sigmas is not None:
-            sigma = np.where(np.isnan(readings.sigmas[:, k]), sigma, readings.sigmas[:, k])
-        if (np.isnan(sigma) & ~np.isnan(column)).any():
-            missing.append(name)
-        y[:, model.index[name]], sigmas[:, model.index[name]] = column, sigma
+    shape, missing = (len(readings.times), len(model.variables)), dict[str, None]()
+    y, sigmas = blank(*shape), blank(*shape)
+    for piece in pieces(*shape):
+        for k, name in enumerate(readings.sensors):
+            sensor, column = model.sensors[name], readings.values[piece, k]
+            sigma = np.full(len(column), np.nan if sensor.sigma is None else sensor.sigma)
+            if sensor.relative:
+                sigma = sigma * abs(column) + sensor.floor
+            if readings.sigmas is not None:
+                sigma = np.where(np.isnan(readings.sigmas[piece, k]), sigma, readings.sigmas[piece, k])
+            if (np.isnan(sigma) & ~np.isnan(column)).any():
+                missing[name] = None
+            y[piece, model.index[name]], sigmas[piece, model.index[name]] = column, sigma
     if missing:
-        message = f"no sigma is given for {listing(missing)}; add it, as in 'measured {missing[0]} with sigma = 2%'"
+        example = f"measured {next(iter(missing))} with sigma = 2%"
+        message = f"no sigma is given for {listing(list(missing))}; add it, as in '{example}'"
         raise InputError(Problem(message, model.file))
     return y, sigmas
 
@@ -129,6 +133,16 @@ class Estimator:
             from sdif.estimation.rows.constants import ConstantFitter
 
             return self.engine.decide(lambda regimes: ConstantFitter(self._schedule(regimes)).fit_together(y, sigmas))
+        if not is_long(*y.shape):
+            return self._piece(y, sigmas, pooled)
+        fit = Fit(len(y), y.shape[1], Pool(y, sigmas) if pooled else None)
+        for piece in pieces(*y.shape):
+            progress_bar("reconciling", piece.start, len(y))
+            with on_progress(lambda _: None):
+                fit.put(piece, self._piece(y[piece], sigmas[piece], pooled))
+        return fit
+
+    def _piece(self, y: Array, sigmas: Array, pooled: bool) -> Fit:
         if not self.linear:
             return self._filled(
                 lambda: Fit(len(y), y.shape[1], Pool(y, sigmas) if pooled else None), np.arange(len(y)), y, sigmas

@@ -18,6 +18,7 @@ from sdif.estimation.statistics.eliminating import Bias
 from sdif.estimation.statistics.thresholds import critical_value, failing_rows
 from sdif.model.plant import Model
 from sdif.numerics.arrays import Array
+from sdif.numerics.pieces import pieces
 
 _READS_ZERO = 3  # Sigmas.
 _FAR = 5  # Sigmas: from a bound, and from the estimate that the other readings give.
@@ -36,10 +37,14 @@ def dead_meters(
 ) -> dict[int, tuple[Bias, ...]]:
     """For each row that has any, with how much each reads above what the others give; NaN if they give nothing."""
     gross = (row for row in failing_rows(fit, alpha) if fit.chi_square[row] > fit.redundancy[row] + _FAR**2)
-    odd, failing = _odd(model, y, sigmas), sorted({*gross, *fit.errors})
-    # A reading that the fit has moved, but by little, is in no conflict with the others.
-    odd &= ~(abs(fit.adjustment) < _READS_ZERO) | (fit.value == 0)
-    trials = [(row, dropped) for row in failing for dropped in _sets(np.flatnonzero(odd[row]).tolist())]
+    failing, trials, stops_others = np.array(sorted({*gross, *fit.errors}), int), [], dict[int, bool]()
+    for own in (failing[(failing >= piece.start) & (failing < piece.stop)] for piece in pieces(*y.shape)):
+        # A reading that the fit has moved, but by little, is in no conflict with the others.
+        odd = _odd(model, y[own], sigmas[own]) & (~(abs(fit.adjustment[own]) < _READS_ZERO) | (fit.value[own] == 0))
+        stops = ((fit.value[own] == 0) & (abs(y[own]) > _FAR * sigmas[own])).any(axis=1)
+        stops_others |= dict(zip(own.tolist(), stops.tolist(), strict=True))
+        for row, mask in zip(own.tolist(), odd, strict=True):
+            trials += [(row, dropped) for dropped in _sets(np.flatnonzero(mask).tolist())]
     if not trials:
         return {}
     rows = [row for row, _ in trials]
@@ -47,7 +52,6 @@ def dead_meters(
     for k, (_, dropped) in enumerate(trials):
         kept[k, list(dropped)] = np.nan
     without, verdicts = estimate(kept, sigmas[rows]), defaultdict[int, list[_Verdict]](list)
-    stops_others = ((fit.value == 0) & (abs(y) > _FAR * sigmas)).any(axis=1)
     for k, (row, dropped) in enumerate(trials):
         columns, chi_square = list(dropped), float(without.chi_square[k])
         reading, value = y[row, columns], without.value[k, columns]

@@ -10,6 +10,7 @@ from sdif.estimation.fit import Fit
 from sdif.estimation.rows.estimator import Estimator
 from sdif.estimation.statistics.thresholds import failing_rows
 from sdif.numerics.arrays import Array
+from sdif.numerics.pieces import copied
 
 # A fault in one row bends the constants, and so may fail sound rows. Only rows within this share of the worst
 # chi-square lose a sensor before the constants are fitted again.
@@ -29,7 +30,7 @@ def eliminated(
     estimate: Estimator, tested: Fit, y: Array, sigmas: Array, alpha: float, spared: Collection[int]
 ) -> tuple[Fit, dict[int, tuple[Bias, ...]]]:
     """The last fit, and what each row lost. Sensors that cannot be told apart go together."""
-    model, kept, final = estimate.model, y.copy(), Fit(*y.shape)
+    model, kept, final = estimate.model, copied(y), Fit(*y.shape)
     dropped: dict[int, list[Bias]] = {}
     fit, rows = tested, np.arange(len(y))
     while True:

@@ -17,6 +17,7 @@ from sdif.estimation.statistics.thresholds import failing_rows
 from sdif.model.errors import listing, rows_text
 from sdif.model.plant import Model
 from sdif.numerics.arrays import Array
+from sdif.numerics.pieces import copied, pieces
 
 _POOLED_VARIABLES = 3000  # The sums over the rows take a dense matrix of this order.
 
@@ -34,11 +35,12 @@ class Examination:
         self.model, self.readings, self.alpha = estimate.model, readings, alpha
         self._estimate, self._sigmas = estimate, sigmas
         turned = best_turns(self.model, readings, sigmas, estimate)
-        self._y = y = turned.copy()
+        self._y = y = turned
         self._living = fit = first = self._fitted()
         # With constants, no row can be fitted without the others.
         self.dead = {} if self.model.constants else dead_meters(self.model, estimate, y, sigmas, fit, alpha)
         if self.dead:
+            self._y = y = copied(y)
             for row, meters in self.dead.items():
                 y[row, [self.model.index[bias.sensor] for bias in meters]] = np.nan
             self._living = fit = self._fitted()
@@ -47,7 +49,9 @@ class Examination:
         self.final, self.biases = eliminated(estimate, fit, y, sigmas, alpha, self.spared) if eliminate else (fit, {})
         self.biases |= {row: meters + self.biases.get(row, ()) for row, meters in self.dead.items() if eliminate}
         self.tested = _with_dead(fit, first, self.dead, self.model) if self.dead else fit
-        self.idle = idle_flows(estimate.flows, self.final.value, self.final.sigma, ~np.isnan(y))
+        self.idle, final = np.zeros(y.shape, bool), self.final
+        for piece in pieces(*y.shape):
+            self.idle[piece] = idle_flows(estimate.flows, final.value[piece], final.sigma[piece], ~np.isnan(y[piece]))
         if turned is not readings:  # An estimate is given in the turn of its reading.
             self.final.value += np.nan_to_num(readings - turned)
 
@@ -105,7 +109,7 @@ def _with_dead(living: Fit, first: Fit, dead: Mapping[int, tuple[Bias, ...]], mo
     fit = Fit(0, 0)
     vars(fit).update(vars(living))
     fit.chi_square, fit.redundancy = living.chi_square.copy(), living.redundancy.copy()
-    fit.adjustment = living.adjustment.copy()
+    fit.adjustment = copied(living.adjustment)
     for row, meters in dead.items():
         for bias in meters:
             fit.adjustment[row, model.index[bias.sensor]] = adjustment = bias.bias / bias.sigma

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdif.estimation.fit import Fit, Pool, by_pattern
+from sdif.estimation.fit import Fit, Pool, by_pattern, present_in
 from sdif.estimation.rows.estimator import Estimator
 from sdif.estimation.statistics.causes import Cause, Causes
 from sdif.estimation.statistics.pooled import Pooled
 from sdif.estimation.statistics.thresholds import critical_value
 from sdif.numerics.arrays import Array
+from sdif.numerics.pieces import pieces, thinned
 
 # Curvature, and a sigma that is a share of the reading, shift each reading by about this many times its
 # relative sigma, in sigmas. Rows do not average that away, so the test allows for it.
@@ -31,8 +32,11 @@ class Steady(NamedTuple):
 
 def has_means(y: Array, sigmas: Array, linear: bool) -> bool:
     """Whether the means of the columns will do: the model is linear, and the same sensors can err in every row."""
-    missing = np.isnan(y) | (sigmas == 0)
-    return linear and bool((missing == missing[0]).all() and (np.isnan(y) == np.isnan(y[0])).all())
+    unread, exact = np.isnan(y[0]), sigmas[0] == 0
+    return linear and all(
+        (np.isnan(y[piece]) == unread).all() and (((sigmas[piece] == 0) == exact) | unread).all()
+        for piece in pieces(*y.shape)
+    )
 
 
 def steady_test(y: Array, sigmas: Array, tested: Fit, estimate: Estimator, causes: Causes) -> Steady | None:
@@ -45,7 +49,10 @@ def steady_test(y: Array, sigmas: Array, tested: Fit, estimate: Estimator, cause
 def _of_means(y: Array, sigmas: Array, tested: Fit, estimate: Estimator, causes: Causes) -> Steady | None:
     """Over the rows with the commonest set of readings."""
     _, rows = max(by_pattern(y), key=lambda group: len(group[1]) * len(group[0]))
-    mean, sigma = y[rows].mean(axis=0, keepdims=True), np.linalg.norm(sigmas[rows], axis=0, keepdims=True) / len(rows)
+    width = y.shape[1]
+    mean = np.sum([y[rows[piece]].sum(axis=0) for piece in pieces(len(rows), width)], axis=0, keepdims=True) / len(rows)
+    squares = [(sigmas[rows[piece]] ** 2).sum(axis=0) for piece in pieces(len(rows), width)]
+    sigma = np.sqrt(np.sum(squares, axis=0, keepdims=True)) / len(rows)
     fit = estimate(mean, sigma)
     if len(rows) < 2 or fit.errors or not fit.redundancy[0]:
         return None
@@ -56,14 +63,15 @@ def _of_means(y: Array, sigmas: Array, tested: Fit, estimate: Estimator, causes:
 
 
 def _of_scores(y: Array, sigmas: Array, tested: Fit, pool: Pool, causes: Causes) -> Steady | None:
-    sensors = np.flatnonzero(np.isfinite(tested.adjustment).any(axis=0) & (pool.unit > 0))
+    sensors = np.flatnonzero(present_in(tested.adjustment).any(axis=0) & (pool.unit > 0))
     if pool.rows < 2 or not len(sensors) or not np.isfinite(pool.information).all():
         return None
     linear = causes.engine.kind != "witness"
-    read = np.where(np.isnan(y) | (sigmas == 0), np.nan, sigmas)[:, sensors]
+    typical, read = thinned(y)[:, sensors], thinned(sigmas)[:, sensors]
+    read = np.where(np.isnan(typical) | (read == 0), np.nan, read)
     most = len(sensors) if linear else int(tested.redundancy.max())
     curved = (not linear) | (np.nanmax(read, axis=0) > np.nanmin(read, axis=0))
-    relative = np.minimum(np.nanmedian(read / abs(y[:, sensors]), axis=0), _LARGEST_RELATIVE_SIGMA)
+    relative = np.fmin(np.nanmedian(read / abs(typical), axis=0), _LARGEST_RELATIVE_SIGMA)
     allowance = _SECOND_ORDER * relative * curved
     pooled = Pooled(pool, sensors, most, allowance)
     if not len(pooled.residual):  # Only bounds check these sensors.
@@ -72,9 +80,20 @@ def _of_scores(y: Array, sigmas: Array, tested: Fit, pool: Pool, causes: Causes)
     if found.passed:
         return found
     rows = np.flatnonzero(np.isfinite(tested.chi_square))
-    wider = causes.pool(y[rows], sigmas[rows]) if causes.in_process and causes.available else pool
+    wider = _wider_pool(y, sigmas, rows, causes) if causes.in_process and causes.available else pool
     explanations = causes.lasting(Pooled(wider, sensors, most, allowance)) if wider and causes.available else None
     return found._replace(explanations=explanations, since=_since(tested, rows))
+
+
+def _wider_pool(y: Array, sigmas: Array, rows: Array, causes: Causes) -> Pool | None:
+    whole = None
+    for piece in pieces(len(rows), y.shape[1]):
+        if (pool := causes.pool(y[rows[piece]], sigmas[rows[piece]])) is None:
+            return None
+        if whole:
+            pool.add(whole)
+        whole = pool
+    return whole
 
 
 def _tested(rows: int, chi_square: float, redundancy: int, alpha: float) -> Steady:
@@ -84,6 +103,11 @@ def _tested(rows: int, chi_square: float, redundancy: int, alpha: float) -> Stea
 
 def _since(tested: Fit, rows: Array) -> int:
     """The likeliest start of a lasting shift is the one after which the adjustments, summed, stand out most."""
-    adjustments = tested.adjustment[rows[::-1]]
-    sums, numbers = np.cumsum(np.nan_to_num(adjustments), axis=0), np.cumsum(np.isfinite(adjustments), axis=0)
-    return int(rows[-1 - (sums**2 / np.maximum(numbers, 1)).max(axis=1).argmax()])
+    width, backwards, heights = tested.adjustment.shape[1], rows[::-1], []
+    sums, numbers = np.zeros((1, width)), np.zeros((1, width))
+    for piece in pieces(len(rows), width):
+        adjustments = tested.adjustment[backwards[piece]]
+        sums = sums[-1] + np.cumsum(np.nan_to_num(adjustments), axis=0)
+        numbers = numbers[-1] + np.cumsum(np.isfinite(adjustments), axis=0)
+        heights.append((sums**2 / np.maximum(numbers, 1)).max(axis=1))
+    return int(backwards[np.concatenate(heights).argmax()])

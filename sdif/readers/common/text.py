@@ -22,12 +22,13 @@ _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad\u202a-\u202e]")
 TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 
 
-def read_bytes(file: str) -> bytes:
-    """The content of a file. Raises `InputError` if it cannot be read, or is past the limit."""
+def read_bytes(file: str, most: int | None = None) -> bytes:
+    """The content of a file. Raises `InputError` if it cannot be read, or is past the limit, or the `most` bytes."""
+    most = most or limits.FILE_BYTES
     try:
         with open(file, "rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > limits.FILE_BYTES
-            data = b"" if too_large else stream.read(limits.FILE_BYTES + 1)
+            too_large = os.fstat(stream.fileno()).st_size > most
+            data = b"" if too_large else stream.read(most + 1)
     except FileNotFoundError:
         folder, name = os.path.split(file)
         beside = os.listdir(folder or ".") if os.access(folder or ".", os.R_OK) else []
@@ -35,8 +36,8 @@ def read_bytes(file: str) -> bytes:
         raise InputError(Problem(f"there is no such file{hint}", file)) from None
     except OSError as error:
         raise InputError(Problem(f"cannot read this file: {error.strerror}", file)) from None
-    if too_large or len(data) > limits.FILE_BYTES:
-        raise InputError(Problem(f"this file is past the limit of {limits.FILE_BYTES // 10**6} MB", file, 1))
+    if too_large or len(data) > most:
+        raise InputError(Problem(f"this file is past the limit of {most // 10**6} MB", file, 1))
     return data
 
 

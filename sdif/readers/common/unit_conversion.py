@@ -22,6 +22,7 @@ _WORDS = {
         "degC": "c degc celsius", "degF": "f degf fahrenheit", "K": "k degk kelvin", "degR": "degr",
         "Pa": "pa", "kPa": "kpa kpaa", "MPa": "mpa mpaa", "bar": "bar bara", "mbar": "mbar mbara", "psi": "psi psia",
         "barg": "barg", "mbarg": "mbarg", "psig": "psig", "kPag": "kpag", "MPag": "mpag", "atm": "atm",
+        "torr": "torr",
         "mmHg": "mmhg", "mmH2O": "mmh2o mmwc", "inch_of_water": "inh2o inwc",
         "W": "w", "kW": "kw", "MW": "mw", "kJ": "kj", "MJ": "mj", "GJ": "gj", "kWh": "kwh", "MWh": "mwh",
         "Btu": "btu", "MMBtu": "mmbtu", "kcal": "kcal", "Gcal": "gcal", "rpm": "rpm", "m": "m", "mm": "mm",
@@ -37,12 +38,29 @@ _WORDS = {
 _MILLI = ("mW", "mPa", "mJ", "mWh")  # Only their case tells these from mega.
 _MEGA = {"Mt": "megatonne", "Mg": "tonne", "ML": "megaliter", "Ml": "megaliter", "G": "gauss"}
 _IN_WORDS = 5  # Letters: in a longer word, capitals mean nothing.
-# Pint would put any prefix on any unit, and so finds a meaning in almost any few letters.
+# Pint knows a thousand units and would put any prefix on any, so it finds a meaning in almost any few letters. Only
+# those listed here are used, under Pint's names.
+_PREFIXES = frozenset(
+    ("pico", "nano", "micro", "milli", "centi", "deci", "deca", "hecto", "kilo", "mega", "giga", "tera", "peta")
+)
 _TAKE_PREFIXES = frozenset((
     "gram", "metric_ton", "meter", "liter", "mole", "second", "pascal", "bar", "torr", "newton", "joule", "calorie",
     "watt", "watt_hour", "volt", "ampere", "volt_ampere", "ohm", "siemens", "hertz", "poise", "stokes", "kelvin",
     "coulomb", "ampere_hour", "farad", "henry", "tesla", "becquerel", "sievert", "gray", "lux", "radian", "molar",
     "meter_Hg", "meter_H2O", "force_gram", "pound", "british_thermal_unit", "gallon", "pound_force_per_square_inch",
+))  # fmt: skip
+_TAKE_NONE = frozenset((
+    "minute", "hour", "day", "week", "month", "year", "inch", "foot", "yard", "mile", "nautical_mile", "micron",
+    "angstrom", "thou", "hectare", "acre", "oil_barrel", "imperial_gallon", "cubic_foot", "cubic_inch", "cubic_yard",
+    "cubic_centimeter", "acre_foot", "fluid_ounce", "ounce", "troy_ounce", "grain", "long_ton", "force_pound",
+    "force_kilogram", "force_metric_ton", "kip", "dyne", "standard_atmosphere", "technical_atmosphere",
+    "kip_per_square_inch", "millimeter_Hg", "centimeter_Hg", "inch_Hg", "centimeter_H2O", "inch_H2O_39F",
+    "inch_H2O_60F", "foot_H2O", "degree_Celsius", "degree_Fahrenheit", "degree_Rankine", "delta_degree_Celsius",
+    "delta_degree_Fahrenheit", "therm", "US_therm", "international_calorie", "international_british_thermal_unit",
+    "foot_pound", "erg", "tonne_of_oil_equivalent", "horsepower", "metric_horsepower", "boiler_horsepower",
+    "electrical_horsepower", "refrigeration_ton", "degree", "turn", "revolutions_per_minute", "revolutions_per_second",
+    "knot", "mile_per_hour", "kilometer_per_hour", "foot_per_second", "meter_per_second", "standard_gravity", "gauss",
+    "percent", "permille", "ppm", "count", "darcy", "standard_liter_per_minute",
 ))  # fmt: skip
 _DEFINED = (
     "normal_m3 = [normal_volume]", "standard_m3 = [standard_volume]", "standard_ft3 = [standard_volume_60F]",
@@ -161,16 +179,24 @@ def _parsed(unit: str, turns: bool = False) -> "pint.Unit | None":
     if len(text) > _LONGEST or not _SAFE.fullmatch(text) or _DOUBTFUL.search(text):
         return None
     try:
-        if any(map(_has_odd_prefix, _WORD.findall(_GAUGE.get(text, text)))):
+        if not all(map(_is_listed, _WORD.findall(_GAUGE.get(text, text)))):
             return None
         return _registry().parse_units(_GAUGE.get(text, text if turns else re.sub(r"\brpm\b", "(1/min)", text)))
     except Exception:  # Pint's parser fails in many ways.
         return None
 
 
-def _has_odd_prefix(word: str) -> bool:
+def _is_listed(word: str) -> bool:
+    """Whether what Pint would take the word for is among the units chosen here."""
+    if word == "dimensionless" or any(definition.startswith(f"{word} =") for definition in _DEFINED):
+        return True
     meanings = _registry().parse_unit_name(word)
-    return bool(meanings) and all(prefix and name not in _TAKE_PREFIXES for prefix, name, _ in meanings)
+    if not meanings:
+        return False
+    prefix, name, _ = next((meaning for meaning in meanings if not meaning[0]), meanings[0])
+    if name in _TAKE_PREFIXES:
+        return not prefix or prefix in _PREFIXES
+    return not prefix and name in _TAKE_NONE
 
 
 def is_known(unit: str) -> bool:

@@ -53,6 +53,7 @@ _OUTSIDE = (
     ModeStatement,
 )
 _INSIDE = (OwnStatement, NeedsStatement, EndStatement)
+_TOO_LARGE = f"written out, the model is past the limit of {limits.STATEMENTS:,} statements"
 _INLETS, _OUTLETS = 0, 1  # The sides of a unit.
 _PARTS = ("balance", "passage", "stages")  # Of the library's units, and not meant for flowsheets.
 
@@ -81,7 +82,7 @@ class Templates:
         self._ends: dict[tuple[Instance | None, int, Member], str] = {}
         self._names: dict[str, Statement] = {}
         self._checks: list[Statement] = []
-        self._count = 0
+        self._count, self._sizes = 0, dict[int, tuple[int, int]]()
 
     def set_aside(self, statements: Iterable[Statement]) -> list[Statement]:
         """Take note of the templates, and return the other statements."""
@@ -163,8 +164,8 @@ class Templates:
 
     def _expanded(self, st: Statement, depth: int) -> Iterator[Statement]:
         self._count += 1
-        if self._count > 3 * limits.EQUATIONS:
-            raise Mistake(f"written out, the model is past the limit of {3 * limits.EQUATIONS:,} statements", 0, st)
+        if self._count > limits.STATEMENTS:
+            raise Mistake(_TOO_LARGE, 0, st)
         try:
             if isinstance(st.syntax, NeedsStatement):
                 self._check(st.syntax, st)
@@ -179,10 +180,41 @@ class Templates:
         if depth >= limits.UNIT_DEPTH:
             raise Mistake(f"units are nested past the limit of {limits.UNIT_DEPTH} levels; does one contain itself?")
         template = self._template(syntax, st)
+        statements, equations = self._least_size(template)
+        if self._count + statements > limits.STATEMENTS:
+            raise Mistake(_TOO_LARGE)
+        if equations > limits.EQUATIONS:
+            raise Mistake(f"written out, this unit is past the limit of {limits.EQUATIONS:,} equations")
         for indices in self.scope.loop(syntax.loops, st, {}, limits.EQUATIONS):
             instance = self._instance(template, syntax, st, indices)
             for inner in template.body:
                 yield from self._expanded(inner._replace(unit=instance), depth + 1)
+
+    def _least_size(self, template: Template, depth: int = 0) -> tuple[int, int]:
+        """The statements and the equations that any instance stands for at the least, known without writing one out."""
+        if (key := id(template)) not in self._sizes:
+            self._sizes[key] = 0, 0  # A kind that contains itself is caught by its depth.
+            statements = len(template.body)
+            equations = sum(not syntax.loops for syntax, _ in of_kind(EquationStatement, template.body))
+            for syntax, st in of_kind(InstanceStatement, template.body):
+                if (inner := self.kinds.get(st.word(syntax.kind))) and depth < limits.UNIT_DEPTH:
+                    rounds, size = self._least_rounds(template, syntax, st), self._least_size(inner, depth + 1)
+                    statements, equations = statements + rounds * size[0], equations + rounds * size[1]
+            self._sizes[key] = statements, equations
+        return self._sizes[key]
+
+    def _least_rounds(self, template: Template, syntax: InstanceStatement, st: Statement) -> int:
+        """How often an instance statement is repeated; 0 if that depends on the unit around it."""
+        if not syntax.loops:
+            return 1
+        head, own = template.head, (st for _, st in of_kind(OwnStatement, template.body))
+        bound = {"this", "given", *head.tokens[2:], *(token for st in own for token in st.tokens)}
+        if any(token in bound for token in st.tokens[syntax.loops[0].at :] if token[:1].isalpha() or token[:1] in "`_"):
+            return 0
+        try:
+            return sum(1 for _ in self.scope.loop(syntax.loops, st, {}, limits.EQUATIONS))
+        except Mistake:  # It is reported when the unit is written out.
+            return 0
 
     def _check(self, syntax: NeedsStatement, st: Statement) -> None:
         for indices in self.scope.loop(syntax.loops, st, {}):

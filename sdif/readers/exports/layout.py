@@ -152,8 +152,7 @@ def _end(sheet: Sheet, header: int, stop: int) -> int:
     first = next((r for r in range(header + 1, stop) if sheet.has_data(r)), stop)
     timed = first < stop and CellKind.TIME in map(kind_of, grid.rows[first])
     corner = "" if 0 in columns else sheet.text(header, 0)
-    for r in range(first + 1, stop):
-        cell = grid.cell(r, columns[0])
+    for r, cell in enumerate(grid.column(columns[0], range(first + 1, stop)), first + 1):
         if kind_of(cell) is not CellKind.TEXT or is_status(cell) or sheet.has_data(r):
             continue
         label = sheet.text(r, 0)

@@ -65,7 +65,7 @@ class Long:
 
     def _fields(self) -> list[_Field]:
         sheet, fields = self.sheet, []
-        for c in range(max(len(self.grid.rows[r]) for r in (self.place, *self.rows))):
+        for c in range(max(self.grid.widths[r] for r in (self.place, *self.rows))):
             heading = sheet.heading(self.header, c)
             field = _Field(c, heading, sheet.content(c, self.rows), role_of(heading))
             if c == self.tags:

@@ -3,9 +3,11 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdif.model.plant import Model
+from sdif.readers.exports.tag_units import is_unit, unit_in_tag
 from sdif.readers.exports.words import Role, role_of
 
 _LONGEST = 300
@@ -19,13 +21,17 @@ _BLOCK = re.compile(r"daca|pida|(ai|pid|in)\d*", re.IGNORECASE)  # Function bloc
 
 class Mention(NamedTuple):
     """`variables` has more than one if the text is ambiguous. `meters` are those of its sensors, from 1, that the text
-    may mean. `aspect` is the heading that says what of the sensor this is. It is `exact` if no path was left off."""
+    may mean. `aspect` is the heading that says what of the sensor this is. It is `exact` if no path was left off.
+
+    `doubt` is a part of a tag that may be a unit, but is not taken as one.
+    """
 
     variables: tuple[str, ...]
     meters: tuple[int, ...]
     unit: str = ""
     aspect: str = ""
     exact: bool = True
+    doubt: str = ""
 
     @property
     def sensor(self) -> tuple[tuple[str, ...], tuple[int, ...]]:
@@ -46,9 +52,9 @@ def without_unit(text: str) -> tuple[str, str]:
 
 
 class Names:
-    """Finds the sensor that a text names, by its variable or its tag."""
+    """Finds the sensor that a text names, by its variable or its tag, or by one of the further `spellings`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, spellings: Sequence[tuple[str, str]] = ()) -> None:
         self.model = model
         tagged = [(sensor.tag, name) for name in model.sensors for sensor in model.meters(name) if sensor.tag]
         self.exact: dict[str, set[str]] = defaultdict(set)
@@ -57,18 +63,51 @@ class Names:
         for spelling, name in [*tagged, *((name, name) for name in model.variables)]:
             self.exact[spelling].add(name)
             self._loose[loose(spelling)].add(name)
+        self._add(spellings)
+
+    def _add(self, spellings: Sequence[tuple[str, str]]) -> None:
+        tags = (
+            {loose(meter.tag) for name in self.model.sensors for meter in self.model.meters(name)} if spellings else ()
+        )
+        for spelling, name in spellings:
+            if loose(spelling) not in tags and spelling not in self.model.sensors:
+                self.exact[spelling].add(name)
+                self._loose[loose(spelling)].add(name)
+
+    def within(self, stream: str) -> "Names | None":
+        """Names in which `x[feed,Fe]` is also `x Fe` or `Fe`, and `T_feed` also `T`; None if no sensor is of the
+        stream."""
+        spellings, own = [], loose(stream.strip())
+        for name in self.model.sensors if own else ():
+            parts = [part for part in re.split(r"[\[\],]" if "[" in name else r"[_.]", name) if part]
+            rest = [part for part in parts if loose(part) != own]
+            if rest and len(rest) == len(parts) - 1:
+                forms = [
+                    " ".join(rest),
+                    *([f"{rest[0]}[{','.join(rest[1:])}]", " ".join(rest[1:])] if rest[1:] else ()),
+                ]
+                spellings += [(form, name) for form in forms]
+        return Names(self.model, spellings) if spellings else None
 
     def find(self, text: str) -> Mention | None:
         """
         >>> import sdif
         >>> names = Names(sdif.parse('a = b\\nmeasured a with tag = "FI-101"'))
         >>> names.find(r"\\\\PI01\\FI101.PV - Quality")
-        Mention(variables=('a',), meters=(1,), unit='', aspect='Quality', exact=False)
+        Mention(variables=('a',), meters=(1,), unit='', aspect='Quality', exact=False, doubt='')
         """
         if text not in self._found:
             found = self._whole(text) or (self._with_unit(text) if len(text) <= _LONGEST else None)
-            self._found[text] = found if found and found.variables else None
+            self._found[text] = self._with_unit_of_tag(found) if found and found.variables else None
         return self._found[text]
+
+    def _with_unit_of_tag(self, found: Mention) -> Mention:
+        """A logger's name for a channel, which is then its tag, may have the unit in it."""
+        name = found.variables[0]
+        attributes, tag = self.model.attributes.get(name), self.model.meters(name)[found.meters[0] - 1].tag
+        if found.unit or not tag or not attributes or not attributes.unit:
+            return found
+        return found._replace(**unit_in_tag(tag[:_LONGEST], attributes.unit)._asdict())
 
     def _whole(self, text: str) -> Mention | None:
         """The name of a variable with no sensor gives a mention of none, which ends the search."""
@@ -94,6 +133,10 @@ class Names:
             return found._replace(aspect=head if role is not Role.SENSOR else "", exact=False)
         if not inside and (trailing := _TRAILING_UNIT.fullmatch(text)):
             head, inside = trailing[1], trailing[2]
+        # Inlet, °F (S/N 111)
+        name, _, unit = (part.strip() for part in head.rpartition(","))
+        if name and not self._whole(head) and not role_of(unit) and (found := self._whole(name)) and is_unit(unit):
+            return found._replace(unit=unit, aspect=inside if role_of(inside) else "")
         if not inside or not (found := self._whole(head) or self._with_aspect(head)):
             return self._with_aspect(text)
         if role_of(found.aspect) is Role.SIGMA:

@@ -19,6 +19,8 @@ class ReadingOptions(NamedTuple):
     good: Sequence[object] = ()
     roles: Mapping[str, str] | None = None
     units: Mapping[str, str] | None = None
+    timezone: str | None = None
+    missing: Sequence[object] = ()
 
 
 class Stated:

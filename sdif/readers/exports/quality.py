@@ -28,7 +28,7 @@ _FIELDBUS_GOOD = 128  # WinCC and PROFIBUS.
 
 
 class Ambiguous(ValueError):
-    """The codes could mean either."""
+    """The codes or the words could mean either. The message names them."""
 
 
 class Convention(NamedTuple):
@@ -83,6 +83,8 @@ def verdicts(
             unknown.append(cell)
         else:
             found[cell] = verdict
+    if unknown and not any(texts[cell] not in ("", "-") for cell in found):
+        raise Ambiguous(f"only the unknown words {listing(sorted(repr(texts[cell][:30]) for cell in unknown))}")
     if unknown:
         # Where the column says outright which readings are good, the others are not.
         kept = not any(_GOOD.match(text) for text in texts.values())
@@ -109,9 +111,9 @@ def _convention(key: str, codes: set[float], others: Collection[str]) -> Convent
         return convention
     if 100 in codes and codes <= {0, 100}:
         return Convention(lambda code: code == 100, "is taken as a percentage: 100 is good")
-    if len(codes) == 1:
+    if codes in ({0}, {1}):  # Each is the good one for several vendors.
         return Convention(lambda _: True, f"is {next(iter(codes)):g} throughout, which is taken as good")
-    raise Ambiguous(listing([f"{code:g}" for code in sorted(codes)]))
+    raise Ambiguous(f"the code{'s' * (len(codes) > 1)} {listing([f'{code:g}' for code in sorted(codes)])}")
 
 
 def _by_heading(key: str, codes: set[float]) -> Convention | None:

@@ -10,6 +10,7 @@ import numpy as np
 from sdif.model.errors import InputError, Problem, counted, listing
 from sdif.model.plant import Model, name_of
 from sdif.model.readings import Readings
+from sdif.model.runtime import progress_bar
 from sdif.readers.exports.layout import blocks_of, sensors_named
 from sdif.readers.exports.modes import ModeCells
 from sdif.readers.exports.names import Names
@@ -20,8 +21,10 @@ from sdif.readers.exports.stamps import Stamps
 from sdif.readers.exports.times import span_of, written
 from sdif.readers.exports.values import CellValues
 from sdif.readers.exports.words import Role, role_of
-from sdif.readers.tables.formats import plain_cell, read_sheets
+from sdif.readers.exports.zones import zone_named
+from sdif.readers.tables.formats import read_sheets
 from sdif.readers.tables.grid import HEADER_ROWS, Cell, CellRows, Grid, Unsaved, text_of
+from sdif.readers.tables.parquet import plain_cell
 
 _DAY = re.compile(r"(?i)(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(day|tag|jour|shift|week|run|test)[ _-]*\d+|\d+")
 
@@ -43,7 +46,7 @@ def read_readings(file: str, model: Model, options: ReadingOptions) -> Readings:
 
 def readings_from(data: object, model: Model, options: ReadingOptions) -> Readings:
     """From a mapping of sensors to values, a list of those, or a pandas DataFrame."""
-    rows: CellRows
+    rows: list[list[Cell]]
     if hasattr(data, "itertuples") and hasattr(data, "columns"):
         timed = any(role_of(str(column)) is Role.TIME and str(column) not in model.index for column in data.columns)
         rows = [
@@ -76,6 +79,7 @@ class _Reader:
     def __init__(self, model: Model, options: ReadingOptions) -> None:
         self.model, self.options, self.names = model, options, Names(model)
         self.stated, self.span = Stated(options.roles or {}, model), span_of(options.every) if options.every else None
+        self.zone = zone_named(options.timezone) if options.timezone else None
         self.notes: list[str] = []
 
     def score(self, rows: CellRows) -> int:
@@ -97,11 +101,13 @@ class _Reader:
                 "there are no readings below this row", next((s.place[0] for s in every if s.grid is grid), 0)
             )
         values, stamps = CellValues(self.model, blocks, self.options), self._stamps(blocks)
-        samples = Samples(
-            blocks, {series: values.read(series) for series in every}, stamps, self.span, ModeCells(self.model)
-        )
+        read = {}
+        for done, series in enumerate(every):
+            progress_bar("reading the numbers", done, len(every))
+            read[series] = values.read(series)
+        samples = Samples(blocks, read, stamps, self.span, ModeCells(self.model))
         sensors, times, numbers, sigmas = samples.table()
-        notes = [*self._sheet_notes(chosen), *values.notes, *samples.notes, *self._unread(sensors)]
+        notes = [*self._sheet_notes(chosen), *values.notes, *stamps.notes, *samples.notes, *self._unread(sensors)]
         return Readings(
             sensors,
             [stamp.label for stamp in times],
@@ -128,18 +134,18 @@ class _Reader:
         return [f"there are no readings of {listing(unread)}, which count as unmeasured"] if unread else []
 
     def _stamps(self, blocks: list[SheetBlock]) -> Stamps:
-        return Stamps(
-            list(dict.fromkeys(series.clock for block in blocks for series in block.series)), self.options.dates
-        )
+        return Stamps([series for block in blocks for series in block.series], self.options.dates, self.zone)
 
     def _chosen(self, grids: list[Grid]) -> list[_Read]:
         """The sheet that fits best, and those that go on from it: with other days, or with other sensors."""
         read, failures = [], []
         for grid in grids:
             _mark_ragged_end(grid)
-            sheet = Sheet(grid, self.names, self.stated)
+            sheet = self._sheet(grid)
             try:
                 if blocks := blocks_of(sheet):
+                    for block in blocks:
+                        block.of_one_stream = sheet.names is not self.names
                     read.append(self._summary(grid, blocks, len(grids) > 1))
             except InputError as error:
                 failures.append((sensors_named(sheet), grid.sheet, error))
@@ -158,12 +164,20 @@ class _Reader:
         self._note_choice([sheet.grid for sheet in chosen], left + [name for _, name, _ in failures])
         return chosen
 
+    def _sheet(self, grid: Grid) -> Sheet:
+        """On a sheet that is named for a stream, a heading need not repeat that name."""
+        plain = Sheet(grid, self.names, self.stated)
+        if not (names := self.names.within(grid.sheet)):
+            return plain
+        own = Sheet(grid, names, self.stated)
+        return own if sensors_named(own) > sensors_named(plain) else plain
+
     def _note_choice(self, chosen: list[Grid], left: list[str]) -> None:
         if len(chosen) > 1 or left:
             names = listing([repr(grid.sheet) for grid in chosen])
             but = f", but not {listing(list(map(repr, left)))}" if left else ""
             self.notes.append(f"read the sheet{'s' * (len(chosen) > 1)} {names}{but}; --sheet chooses one")
-        for grid in (grid for grid in chosen if not grid.separator):
+        for grid in (grid for grid in chosen if grid.sheet):
             if formulas := sum(isinstance(cell, Unsaved) for row in grid.rows for cell in row):
                 self.notes.append(f"sheet '{grid.sheet}' has {counted(formulas, 'formula')} with no saved value")
 
@@ -185,16 +199,17 @@ def _goes_on(sheet: _Read, chosen: list[_Read]) -> bool:
     names = [sheet.grid.sheet, chosen[0].grid.sheet]
     if all(_DAY.fullmatch(name.strip()) or written(name) for name in names):
         return True
+    apart = all(sheet.sensors.isdisjoint(other.sensors) for other in chosen)
     if not (sheet.moments and chosen[0].moments):
-        return False
-    if all(sheet.sensors.isdisjoint(other.sensors) for other in chosen):
+        return apart and sheet.blocks[0].of_one_stream and chosen[0].blocks[0].of_one_stream
+    if apart:
         return True
     return not re.search(r"(?i)summar|total|average|statistic|limit", names[0])
 
 
 def _mark_ragged_end(grid: Grid) -> None:
     """A last line that is short and has no line end was cut off, perhaps inside its last number."""
-    widths = {len(row) for row in grid.rows[-4:-1]}
+    widths = set(grid.widths[-4:-1])
     if not grid.separator or len(grid.rows) < 3 or len(widths) > 1 or not 1 < len(last := grid.rows[-1]) < min(widths):
         return
     note = f"{grid.row_name(len(grid.rows) - 1)} has fewer cells than those above it"

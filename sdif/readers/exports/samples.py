@@ -1,9 +1,10 @@
 """Series lined up by their times, as rows of one table."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -18,9 +19,11 @@ from sdif.readers.exports.sheet import Series, SheetBlock, TimeColumns
 from sdif.readers.exports.stamps import Stamps
 from sdif.readers.exports.times import Key, Stamp, instant
 from sdif.readers.exports.values import Read
-from sdif.readers.tables.grid import TOO_LARGE, text_of
+from sdif.readers.exports.zones import is_one_clock, passes
+from sdif.readers.tables.grid import text_of
 
 _CLOCK_CHANGE = range(4)  # The hours in which clocks are put back.
+_HOUR = timedelta(hours=1)
 _ORIGIN = datetime(2001, 1, 1)  # A Monday, so that intervals of seven days are weeks.
 
 # The block, if times mean nothing beyond it; the time; which time it is met; and for an interval, the mode.
@@ -59,16 +62,34 @@ class Samples:
         in_blocks = Counter(name for block in blocks for name in {series.name for series in block.series})
         self._several = {name for name, number in in_blocks.items() if number > 1}
         self._block = {series: k for k, block in enumerate(blocks) for series in block.series}
+        self._of_streams = {series for block in blocks if block.of_one_stream for series in block.series}
+        if len({s.clock for s in self._of_streams if not s.listed and not s.clock.columns and len(s.rows) > 1}) > 1:
+            self.notes.append("the sheets have no times or labels, so their rows are put together by their order")
+        self._starts: dict[tuple[datetime, bool], datetime] = {}
         for clock, series in {series.clock: series for series in self.series if series.listed}.items():
             for row in clock.rows:  # So that the samples keep the order of the file.
                 self._first_row(series, row)
-        self._entries = [entries for series in self.series for entries in self._entries_of(series)]
+        self._entries = self._as_they_stand() or [
+            entries for series in self.series for entries in self._entries_of(series)
+        ]
         self._check_repeats()
+
+    def _as_they_stand(self) -> list[_Entries]:
+        """The quick way, where each row of the file is a sample."""
+        clocks = {series.clock for series in self.series}
+        if self.span or len(clocks) != 1 or any(s.listed or s.mode_column is not None for s in self.series):
+            return []
+        times = list(self.stamps.of[clocks.pop()].values())
+        if len({stamp.key for stamp in times}) < len(times):
+            return []
+        self.times, rows = times, list(range(len(times)))
+        return [_Entries(series.name, rows, *self.read[series]) for series in self.series]
 
     def _stamp(self, series: Series, row: int) -> tuple[int, Stamp]:
         stamp = self.stamps.of[series.clock][row]
         scoped = stamp.key is None or (bool(self._several) and not isinstance(stamp.key, datetime))
-        scope = self._block[series] if scoped and not (series.listed and not self._several) else -1
+        apart = scoped and not ((series.listed or series in self._of_streams) and not self._several)
+        scope = self._block[series] if apart else -1
         return scope, self._interval(stamp, series, row) if self.span else stamp
 
     def _interval(self, stamp: Stamp, series: Series, row: int) -> Stamp:
@@ -78,12 +99,39 @@ class Samples:
             message = f"'{text_of(stamp.label)}' could have the day or the month first; give --dates dmy or --dates mdy"
             raise series.grid.error(message, row, column)
         if isinstance(stamp.key, datetime):
-            start = stamp.key - (stamp.key.replace(tzinfo=None) - _ORIGIN) % self.span
+            start = self._start(stamp.key, self.span)
             return Stamp(start, start)
         if isinstance(stamp.key, timedelta):
             return Stamp(str(since := stamp.key - stamp.key % self.span), since)
         cause = "this row has none" if stamp.label is None else f"'{text_of(stamp.label)[:40]}' is none"
         raise series.grid.error(f"--every needs times, but {cause}", row, column)
+
+    @cached_property
+    def _common_zone(self) -> tzinfo | None:
+        """Where the file mixes zones, the first one: intervals go by its clock."""
+        keys = (stamp.key for own in self.stamps.of.values() for stamp in own.values())
+        moments = [key for key in keys if isinstance(key, datetime) and key.tzinfo]
+        if is_one_clock(moments):
+            return None
+        self.notes.append(
+            f"the times are in several zones, and the intervals go by {moments[0].tzname()}; see --timezone"
+        )
+        return moments[0].tzinfo
+
+    def _start(self, moment: datetime, span: timedelta) -> datetime:
+        """Intervals go by the clock, so a day or a shift is one though the clocks change in it. But an hour that comes
+        twice is two."""
+        if moment.tzinfo and self._common_zone:
+            moment = moment.astimezone(self._common_zone)
+        start = moment - (moment.replace(tzinfo=None) - _ORIGIN) % span
+        if span <= _HOUR:
+            return start
+        # Its offset is that of the first reading in it, unless the zone is known.
+        clock = start.replace(tzinfo=None)
+        if (clock, bool(start.tzinfo)) not in self._starts:
+            known = passes(clock, self.stamps.zone) if self.stamps.zone else []
+            self._starts[clock, bool(start.tzinfo)] = known[0] if known else start
+        return self._starts[clock, bool(start.tzinfo)]
 
     def _row(self, scope: int, stamp: Stamp, turn: int, mode: str = "") -> int:
         row = self._slots.setdefault((scope, stamp.key, turn, mode), len(self._slots))
@@ -111,8 +159,11 @@ class Samples:
     def _entries_of(self, series: Series) -> list[_Entries]:
         values, sigmas = self.read[series]
         if self.span:
-            self._check_midnight(series)
-            return [_Entries(series.name, [self._first_row(series, r) for r in series.rows], values, sigmas)]
+            shared = (series.clock, id(series.rows))
+            if shared not in self._placed:
+                self._check_order(series)
+                self._placed[shared] = [self._first_row(series, r) for r in series.rows]
+            return [_Entries(series.name, self._placed[shared], values, sigmas)]
         if series.listed:
             return self._listed(series)
         # The sensors of a block that stand in no other share their rows, which are worked out once.
@@ -171,7 +222,15 @@ class Samples:
         """Clocks go back on a Sunday in spring or autumn."""
         return isinstance(stamp.key, datetime) and stamp.key.weekday() == 6 and stamp.key.month in (3, 4, 9, 10, 11)
 
-    def _check_midnight(self, series: Series) -> None:
+    def _check_order(self, series: Series) -> None:
+        """Averages must not mix readings that only look as if they were of one time."""
+        stamps, seen = self.stamps.of[series.clock], set()
+        for stamp in (stamps[r] for r in series.rows):
+            if isinstance(stamp.key, datetime) and not stamp.key.tzinfo and stamp.key.hour in _CLOCK_CHANGE:
+                if stamp.key in seen and self._is_clock_change(stamp) and len(series.mention.meters) == 1:
+                    day = stamp.key.date()
+                    self.notes.append(f"the clocks seem to go back on {day}; --timezone keeps the two hours apart")
+                seen.add(stamp.key)
         keys = [(r, key) for r in series.rows if isinstance(key := self.stamps.of[series.clock][r].key, timedelta)]
         if keys != sorted(keys, key=lambda pair: pair[1]):
             row = next(r for (_, before), (r, key) in pairwise(keys) if key < before)
@@ -188,25 +247,27 @@ class Samples:
     def table(self) -> tuple[list[str], list[Stamp], NDArray[np.float64], NDArray[np.float64] | None]:
         """The sensors, the times, the values and the sigmas."""
         place = {name: k for k, name in enumerate(dict.fromkeys(entries.sensor for entries in self._entries))}
-        if len(self.times) * len(place) > limits.TABLE_CELLS:
-            raise self.series[0].grid.error(f"{TOO_LARGE}, with a row for each time; --every makes fewer", 0)
-        shape, spread = (len(self.times), len(place)), any(entries.sigmas is not None for entries in self._entries)
-        sums, counts = np.zeros(shape), np.zeros(shape)
-        squares, sized = (np.zeros(shape if spread else 0) for _ in range(2))
-        for name, rows, values, sigmas in self._entries:
-            at, good = np.array(rows, int), ~np.isnan(values)
-            sums[:, place[name]] += np.bincount(at[good], values[good], shape[0])
-            counts[:, place[name]] += np.bincount(at[good], minlength=shape[0])
-            if sigmas is not None:
-                good &= ~np.isnan(sigmas)
+        most = limits.LONG_CELLS if len(self.times) <= limits.LONG_ROWS else limits.TABLE_CELLS
+        if len(self.times) * len(place) > most:
+            message = f"with a row for each time, this table is past the limit of {most:,} cells; --every makes fewer"
+            raise self.series[0].grid.error(message, 0)
+        order, shape = self._order(), (len(self.times), len(place))
+        means, at = np.empty(shape), np.array(order, int)
+        spreads = np.empty(shape) if any(entries.sigmas is not None for entries in self._entries) else None
+        of_sensor, rows = defaultdict(list), {id(entries.rows): entries.rows for entries in self._entries}
+        arrays = {key: np.array(own, int) for key, own in rows.items()}
+        for entries in self._entries:
+            of_sensor[entries.sensor].append(entries)
+        for name, own in of_sensor.items():
+            where, values = np.concatenate([arrays[id(e.rows)] for e in own]), np.concatenate([e.values for e in own])
+            means[:, place[name]] = _means(where, values, len(at))[at]
+            if spreads is not None:
+                sigmas = np.concatenate([e.values * np.nan if e.sigmas is None else e.sigmas for e in own])
                 # A meter's error is much the same all through an interval, so averaging does not lessen it.
-                squares[:, place[name]] += np.bincount(at[good], sigmas[good] ** 2, shape[0])
-                sized[:, place[name]] += np.bincount(at[good], minlength=shape[0])
-        order = self._order()
-        with np.errstate(invalid="ignore"):
-            means, spreads = (sums / counts)[order], np.sqrt(squares / sized)[order] if spread else None
+                squares = np.where(np.isnan(values), np.nan, sigmas**2)
+                spreads[:, place[name]] = np.sqrt(_means(where, squares, len(at)))[at]
         times = [self.times[k] for k in order]
-        self._note_times(times, list(place), counts > 0)
+        self._note_times(times, list(place), ~np.isnan(means))
         return list(place), times, means, spreads
 
     def _order(self) -> list[int]:
@@ -251,3 +312,13 @@ class Samples:
     def _mixes_forms(self) -> bool:
         """Whether one clock has doubtful dates and another none, so that the order decides which rows meet."""
         return len({any(stamp.doubtful for stamp in own.values()) for own in self.stamps.of.values() if own}) > 1
+
+
+def _means(rows: NDArray[np.int_], values: NDArray[np.float64], size: int) -> NDArray[np.float64]:
+    """Of the values that belong to each row; NaN where there is none."""
+    good = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        means: NDArray[np.float64] = np.bincount(rows[good], values[good], size) / np.bincount(
+            rows[good], minlength=size
+        )
+    return means

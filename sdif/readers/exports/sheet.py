@@ -15,14 +15,17 @@ from sdif.model.records import sensor_name
 from sdif.readers.common import unit_conversion
 from sdif.readers.exports.names import Mention, Names
 from sdif.readers.exports.options import Stated
-from sdif.readers.exports.times import written
+from sdif.readers.exports.times import PLAIN_ISO, written
 from sdif.readers.exports.words import Role, role_of
 from sdif.readers.tables.grid import Cell, Grid, Unsaved, key_of, text_of
 from sdif.readers.tables.numbers import number_parts
+from sdif.readers.tables.packed import PackedRows
 
 _LETTER = re.compile(r"[^\W\d](?<!\d{4}-\d\d-\d\dT)")  # The T of a timestamp would make every row worth a look.
 _PLAIN_ROW = re.compile(r"[-+.,:/ 0-9]*+(?:(?<=\d{4}-\d\d-\d\d)T[-+.,:/ 0-9]*+)?")
 _PLAIN_NUMBERS = re.compile(r"-?\d+(?:\.\d*)?(?:\0-?\d+(?:\.\d*)?)*+")
+_IN_TIMES = re.compile(r"T(?<=-\d\dT)|Z(?<=:\d\dZ)")
+_NO_LETTERS = str.maketrans("", "", "-+.,:/ 0123456789\0")
 _PROFILED = 300  # Cells of a column, spread over all of it, that show what it holds.
 
 
@@ -38,6 +41,11 @@ class CellKind(Enum):
 
 def _has_letter(text: str) -> bool:
     return not _PLAIN_ROW.fullmatch(text) and bool(_LETTER.search(text))  # The first test is much the quicker.
+
+
+def _is_plain(column: str) -> bool:
+    """Whether all that is joined in this text is numbers and times."""
+    return not column.translate(_NO_LETTERS) or not _IN_TIMES.sub("", column).translate(_NO_LETTERS)
 
 
 def kind_of(cell: Cell) -> CellKind:
@@ -57,7 +65,7 @@ def _kind_of_text(text: str) -> CellKind:
         return CellKind.NUMBER
     if not text.strip():
         return CellKind.EMPTY
-    if written(text):
+    if PLAIN_ISO.fullmatch(text) or written(text):
         return CellKind.TIME
     number, rest = number_parts(text)
     return (
@@ -117,13 +125,17 @@ class Series:
 
 @dataclass(eq=False)
 class SheetBlock:
-    """`headings` are those of all its columns, which may show whose export it is."""
+    """`headings` are those of all its columns, which may show whose export it is.
+
+    Blocks `of_one_stream` each have some sensors of the same samples.
+    """
 
     shape: str
     series: list[Series] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
+    of_one_stream: bool = False
 
 
 class Sheet:
@@ -158,7 +170,10 @@ class Sheet:
         numbered = any(not _LETTER.search(name) for name in self.names.exact)
         known: dict[Cell, Mention | None] = {}
         found = {}
-        for r, row in enumerate(self.grid.rows):
+        rows = self.grid.rows
+        for r, row in (
+            rows.unless_plain(_is_plain) if isinstance(rows, PackedRows) and not numbered else enumerate(rows)
+        ):
             if numbered or not self.grid.separator or _has_letter(",".join(map(str, row))):
                 texts = [(c, cell) for c, cell in enumerate(row) if numbered or isinstance(cell, str)]
                 if self.grid.separator and not (numbered or self.stated):

@@ -12,7 +12,8 @@ from sdif.readers.tables.grid import Cell, key_of, text_of
 ORDERS = ("dmy", "mdy", "ymd")
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>[012]?\d):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,:](?P<part>\d{1,9}))?)?(?![\d:])"
-    r"(?: ?(?P<half>[AaPp])\.?[Mm]\b\.?)?(?: ?(?P<zone>Z\b|(?:UTC|GMT)?[+-][01]\d(?::?[0-5]\d)?$|[A-Z]{2,3}[TZC]$))?"
+    r"(?: ?(?P<half>[AaPp])\.?[Mm]\b\.?)?"
+    r"(?: ?(?P<zone>Z\b|(?:UTC|GMT)?[+-][01]\d(?::?[0-5]\d)?$|(?:UTC|GMT)[+-]\d$|[A-Z]{2,3}[TZCK]$))?"
 )
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
 _DOTTED = re.compile(r"([01]?\d|2[0-3])\.([0-5]\d)\.([0-5]\d)")
@@ -32,9 +33,8 @@ _MONTHS = {
     for name in names.split()
 }  # fmt: skip
 _IDLE_WORDS = re.compile(r"(?i)\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?|(?<=\d)(?:st|nd|rd|th)\b|\bat\b")
-_PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
+PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 _LETTERS = re.compile(r"[^\W\d_]+")
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}  # Other names are left as local time.
 _SERIAL_ZERO, _EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 # Counts that fall between about 1980 and 2100: the lowest, the highest, the origin, and the seconds in one.
 _COUNTS = (
@@ -49,11 +49,11 @@ Key: TypeAlias = datetime | timedelta | str | None
 
 
 class Written(NamedTuple):
-    """What one cell says. `day` is the text of a date that is yet to be read."""
+    """What one cell says. `day` is the text of a date that is yet to be read, and so may `zone` be."""
 
     day: date | str | None = None
     clock: timedelta | None = None
-    zone: timezone | None = None
+    zone: timezone | str | None = None
 
 
 class Stamp(NamedTuple):
@@ -87,7 +87,7 @@ def _since_midnight(clock: time) -> timedelta:
 
 @lru_cache(maxsize=1 << 16)
 def _written_text(cell: str) -> Written | None:
-    if iso := _PLAIN_ISO.fullmatch(cell):  # By far the commonest.
+    if iso := PLAIN_ISO.fullmatch(cell):  # By far the commonest.
         return Written(iso[1], timedelta(0, 3600 * int(iso[2]) + 60 * int(iso[3]) + int(iso[4] or 0)))
     text = text_of(cell).removeprefix("'")
     if _COMPACT.fullmatch(text):
@@ -104,15 +104,8 @@ def _written_text(cell: str) -> Written | None:
         return None
     hour = int(found["h"]) % 12 + 12 * (found["half"] in "Pp") if found["half"] else int(found["h"])
     clock = timedelta(0, 3600 * hour + 60 * int(found["m"]) + float(f"{found['s'] or 0}.{found['part'] or 0}"))
-    return Written(day or None, clock, _zone(found["zone"]) if day and found["zone"] else None)
-
-
-def _zone(text: str) -> timezone | None:
-    if offset := re.search(r"([+-])(\d\d):?(\d\d)?", text):
-        sign, hours, minutes = offset.groups()
-        shift = timedelta(hours=int(hours), minutes=int(minutes or 0))
-        return timezone(-shift if sign == "-" else shift)
-    return timezone(timedelta(hours=_ZONES[text])) if text in _ZONES else None
+    # With no date, 08:00-09:00 is an interval.
+    return Written(day or None, clock, found["zone"] if day or (found["zone"] or "").isalpha() else None)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -149,8 +142,9 @@ def _with_colons(cells: Sequence[Cell]) -> Sequence[Cell]:
     return [text_of(cell).replace(".", ":") for cell in cells]
 
 
-def column_of_times(cells: Sequence[Cell], heading: str) -> list[Written | None]:
-    """A number is a time only if all numbers of its column are."""
+def column_of_times(cells: Sequence[Cell], heading: str, with_zones: bool = False) -> list[Written | None]:
+    """A number is a time only if all numbers of its column are. `with_zones`, one that counts from 1970 says that it is
+    UTC."""
     found = list(map(written, _with_colons(cells)))
     numbers = {k: n for k, cell in enumerate(cells) if found[k] is None and (n := number_in(cell)) is not None}
     values, name = list(numbers.values()), key_of(heading)
@@ -163,7 +157,8 @@ def column_of_times(cells: Sequence[Cell], heading: str) -> list[Written | None]
     for k, number in numbers.items():
         if counted and number == number:
             seconds = number * counted[1]
-            found[k] = written(counted[0] + timedelta(0, round(seconds, 3 if counted[0] is _EPOCH else 0)))
+            moment = counted[0] + timedelta(0, round(seconds, 3 if counted[0] is _EPOCH else 0))
+            found[k] = written(moment.replace(tzinfo=UTC) if with_zones and counted[0] is _EPOCH else moment)
         elif re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text := text_of(cells[k])):
             found[k] = Written(f"{text[:4]}-{text[4:6]}-{text[6:]}")
         elif of_day and max(values) <= 24 and name.startswith("h"):
@@ -186,16 +181,14 @@ class Calendar:
         self.order = order or (possible[0] if len(possible) == 1 else None)
         self._days: dict[str, tuple[date | None, bool]] = {}
 
-    def stamp(self, label: Cell, parts: Sequence[Written | None]) -> Stamp:
+    def stamp(self, label: Cell, parts: Sequence[Written | None], zone: timezone | None) -> Stamp:
         """The first date among the parts, at the first time of day that is not a date's own midnight."""
         known = [part for part in parts if part]
         dated = next((part for part in known if part.day), Written())
         clock = dated.clock or next((part.clock for part in known if not part.day), dated.clock)
         day, doubtful = self._day(dated.day) if isinstance(dated.day, str) else (dated.day, False)
         if day is not None:
-            return Stamp(
-                label, datetime(day.year, day.month, day.day, tzinfo=dated.zone) + (clock or timedelta()), doubtful
-            )
+            return Stamp(label, datetime(day.year, day.month, day.day, tzinfo=zone) + (clock or timedelta()), doubtful)
         if clock is not None and not dated.day and len(known) == len(parts):
             return Stamp(label, clock)
         return Stamp(label, None if label is None else text_of(label))

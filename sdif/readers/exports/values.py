@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdif.model.errors import counted, listing
+from sdif.model.errors import InputError, counted, listing
 from sdif.model.plant import Model
 from sdif.readers.common import unit_conversion
 from sdif.readers.common.dimensions import mixed_units, stated_units
@@ -19,6 +19,7 @@ from sdif.readers.exports import quality
 from sdif.readers.exports.names import without_unit
 from sdif.readers.exports.options import ReadingOptions
 from sdif.readers.exports.sheet import Series, SheetBlock
+from sdif.readers.exports.times import number_in
 from sdif.readers.tables.grid import Cell, Grid, Percent, Unsaved, key_of, text_of
 from sdif.readers.tables.numbers import Numbers, is_status, number_parts
 
@@ -27,8 +28,8 @@ _NO_NUMBER = re.compile(
     r"[<>≤≥].*|[-+]?(inf(inity)?|∞|1\.#.*)|[(\[]?-?\d+[)\]]:? \D{3}.*|\D*|[^\W\d]{3}.*|\W+[^\W\d]{3}.*", re.IGNORECASE
 )
 _LEAST_READING = 1e-6  # A percentage of a reading of zero would be no uncertainty at all.
-_CONVERSIONS_SHOWN = 5
 _CODES = (-999, -999.9, -999.25, -6999, -7999, -9999, -9999.9, -99999, -999999, -32768)
+_SAME_CODE = 1e-7  # A code that was stored in single precision is this near to itself.
 _OVERFLOW = 1e30  # Instruments write 9.9e37, and floats end at 3.4e38.
 
 
@@ -37,6 +38,15 @@ class Read(NamedTuple):
 
     values: NDArray[np.float64]
     sigmas: NDArray[np.float64] | None
+
+
+def _codes(missing: Sequence[object]) -> list[float]:
+    for code in missing:
+        if not math.isfinite(math.nan if (number := number_in(code)) is None else number):
+            raise InputError(
+                f"'{code}' is no number; --missing takes codes such as -9999, as texts are no readings anyway"
+            )
+    return [number_in(code) or 0.0 for code in missing]
 
 
 class CellValues:
@@ -49,16 +59,16 @@ class CellValues:
         self._stated = {model.resolve(name): unit for name, unit in (options.units or {}).items()}
         self._first: dict[str, str] = {}  # The file's unit, for a variable that has none in the model.
         self._converted: dict[str, dict[str, None]] = defaultdict(dict)
-        self._statuses, self._bad = Counter[str](), Counter[str]()
+        self._statuses, self._bad, self._lost_sigmas = Counter[str](), Counter[str](), Counter[str]()
         every = [series for block in blocks for series in block.series]
-        self._cells = {series: series.grid.column(series.column, series.rows) for series in every}
+        self._missing = _codes(options.missing)
         self._numbers = {grid: self._numbers_for(grid, every, options) for grid in {series.grid for series in every}}
         self._verdicts = self._judged(blocks)
 
     def _numbers_for(self, grid: Grid, every: list[Series], options: ReadingOptions) -> Numbers:
         own = [series for series in every if series.grid is grid]
         spreads = (grid.column(s.sigma.at, s.rows if s.sigma_row is None else [s.sigma_row]) for s in own if s.sigma)
-        return Numbers(grid, chain(*(self._cells[series] for series in own), *spreads), options.table.decimal)
+        return Numbers(grid, chain((grid.column(s.column, s.rows) for s in own), spreads), options.table.decimal)
 
     def _judged(self, blocks: Sequence[SheetBlock]) -> dict[str, dict[Cell, bool]]:
         """Columns with one heading share one convention, so that a sensor that is bad throughout is seen to be."""
@@ -73,8 +83,8 @@ class CellValues:
             try:
                 judged[key], notes = quality.verdicts(heading, cells, others, self.good)
             except quality.Ambiguous as codes:
-                message = f"the quality '{heading}' has the codes {codes}, and vendors differ on which is good"
-                advice = f"state that as in --good 0, or ignore it with --role '{heading}=note'"
+                message = f"the quality '{heading}' has {codes}, and nothing tells which readings are good"
+                advice = f"state the good ones with --good, or ignore it with --role '{heading}=note'"
                 raise series.grid.error(f"{message}; {advice}", series.rows[0], index) from None
             self._notes += notes
         return judged
@@ -82,16 +92,16 @@ class CellValues:
     @property
     def notes(self) -> list[str]:
         notes = list(self._notes)
-        for change, names in list(self._converted.items())[:_CONVERSIONS_SHOWN]:
-            notes.append(f"converted {listing(list(names))} {change}")
-        if len(self._converted) > _CONVERSIONS_SHOWN:
-            notes.append(f"made {len(self._converted) - _CONVERSIONS_SHOWN} more conversions")
+        notes += [f"converted {listing(list(names))} {change}" for change, names in self._converted.items()]
         if self._bad:
             sensors = listing([f"{name} ({number:,})" for name, number in self._bad.items()])
             notes.append(f"left out {counted(self._bad.total(), 'reading')} of bad or doubtful quality: {sensors}")
         if self._statuses:
             words = listing([f"{word[:50]!r} ({number:,})" for word, number in self._statuses.most_common()])
             notes.append(f"taken as no reading: {words}")
+        if self._lost_sigmas:
+            cells = listing([f"{what} ({number:,})" for what, number in self._lost_sigmas.items()])
+            notes.append(f"taken as no sigma, so that the model's holds: {cells}")
         known = {problem.message for problem in self.model.warnings}
         for problem in mixed_units(self.model, self._own | self._first) if self._first else ():
             if problem.message not in known:
@@ -100,7 +110,7 @@ class CellValues:
 
     def read(self, series: Series) -> Read:
         """The good readings of a series in the model's unit, and their sigmas if the file has any."""
-        grid, cells = series.grid, self._cells.pop(series)
+        grid, cells = series.grid, series.grid.column(series.column, series.rows)
         good = np.ones(len(cells), bool)
         for index, heading in series.qualities:
             good &= np.array(
@@ -111,8 +121,17 @@ class CellValues:
             cells = [cell if sound else "" for cell, sound in zip(cells, good.tolist(), strict=True)]
         stated = self._units_by_row(series)
         values, factors = self._numbers_in(series, cells, stated), np.ones(len(cells))
+        for code in self._missing:
+            if (coded := np.isclose(values, code, rtol=_SAME_CODE, atol=0)).any():
+                values[coded] = np.nan
+                self._statuses[f"{code:g}"] += int(coded.sum())
         as_written = values.copy()
         self._look_for_codes(series.variable, values)
+        if (doubt := series.mention.doubt) and not any(stated) and series.variable not in self._stated:
+            self._notes.append(
+                f"the tag of {series.variable} has '{doubt}' in it, which is not taken as a unit; if it is one, "
+                f"--unit '{series.variable}=UNIT' states the file's"
+            )
         for unit in dict.fromkeys(stated):
             at = slice(None) if len(stated) == 1 else np.flatnonzero(np.array(stated, object) == unit)
             if np.isfinite(values[at]).any():
@@ -126,7 +145,7 @@ class CellValues:
         for code, number in zip(codes.tolist(), numbers.tolist(), strict=True):
             self._notes.append(
                 f"{name} reads {code:g} in {counted(number, 'row')}. Loggers write that for no value, "
-                "but it is taken as a reading; if it is none, empty those cells"
+                f"but it is taken as a reading; if it is none, give --missing={code:.8g}"
             )
 
     def _units_by_row(self, series: Series) -> list[str]:
@@ -140,11 +159,11 @@ class CellValues:
     def _numbers_in(self, series: Series, cells: list[Cell], stated: list[str]) -> NDArray[np.float64]:
         """A unit that a cell gives for itself goes into `stated`."""
         numbers = self._numbers[series.grid]
-        if (plain := numbers.plain(cells)) is not None:
-            return np.array(plain, float)
-        values = np.full(len(cells), np.nan)
-        for k, (row, cell) in enumerate(zip(series.rows, cells, strict=True)):
-            if cell == "" or self._is_status(cell):
+        plain, others = numbers.plain(cells)
+        values = np.array(plain, float)
+        for k in others:
+            row, cell = series.rows[k], cells[k]
+            if self._is_status(cell):
                 continue
             suffix = number_parts(cell)[1] if isinstance(cell, str) and not isinstance(cell, Unsaved) else ""
             own = self._own.get(series.variable, "")
@@ -178,6 +197,9 @@ class CellValues:
             return False
         self._statuses.update([text] if text else [])
         return True
+
+    def _is_missing(self, cell: Cell) -> bool:
+        return bool(self._missing) and number_in(cell) in self._missing
 
     def _is_unit(self, suffix: str, own: str, cell: Cell) -> bool:
         """In `7l` the letter is as likely a slip."""
@@ -229,6 +251,9 @@ class CellValues:
             if text_of(cell).casefold() in _SWITCHED_OFF:
                 values[k] = np.nan
             if math.isnan(values[k]) or cell == "":
+                continue
+            if is_status(cell) or self._is_missing(cell):
+                self._lost_sigmas[f"{text_of(cell)[:30]!r} for {series.variable}"] += 1
                 continue
             suffix = number_parts(cell)[1] if isinstance(cell, str) else ""
             suffix = (

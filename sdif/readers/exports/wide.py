@@ -43,7 +43,7 @@ class Wide:
         self.body = range(first, end)
         self.head = [r for r in range(start, min(first, end)) if r != header]
         self.aspects = [r for r in self.head if self._is_of_aspects(r)]
-        self.width = max(len(self.grid.rows[r]) for r in (header, *self.below))
+        self.width = max(self.grid.widths[header : max(end, header + 1)])
         self.block = SheetBlock("transposed" if self.grid.original else "wide")
 
     def read(self) -> SheetBlock:
@@ -105,7 +105,21 @@ class Wide:
             return Role.TIME
         if said is Role.QUALITY or (not field.heading and self._holds_verdicts(field)):
             return Role.QUALITY
-        return _role_for_sensor(field, fields) if field.owner else Role.UNUSED
+        if not field.owner:
+            return Role.UNUSED
+        if said is Role.SIGMA and may_be_scatter(field.aspect):
+            return self._scatter_or_sigma(field, field.owner.variables[0])
+        return _role_for_sensor(field, fields)
+
+    def _scatter_or_sigma(self, field: _Field, variable: str) -> Role:
+        """A historian's `sd` is the scatter within an interval. A laboratory's is the uncertainty, and the model has
+        none."""
+        if self.sheet.names.model.sensors[variable].sigma is not None:
+            return Role.STATISTIC
+        self.block.notes.append(
+            f"'{field.aspect}' is taken as the sigma of the readings for which the model gives none"
+        )
+        return Role.SIGMA
 
     def _holds_verdicts(self, field: _Field) -> bool:
         return holds(field.content, CellKind.TEXT) and are_verdicts(self.grid.column(field.index, self.body))
@@ -299,8 +313,6 @@ def _has_times(field: _Field) -> bool:
 def _role_for_sensor(field: _Field, fields: list[_Field]) -> Role:
     """Of a column that belongs to a sensor, and holds neither times nor qualities."""
     said = role_of(field.aspect)
-    if said is Role.SIGMA and may_be_scatter(field.aspect):
-        return Role.STATISTIC
     if said in _ASPECTS:
         return said
     if field.named_in == field.index:

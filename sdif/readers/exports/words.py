@@ -34,7 +34,7 @@ _HEADINGS = {
     Role.SENSOR: "sensor tag tagname tagpath name varname point pointname variable item instrument meter messstelle",
     Role.VALUE: """
         value reading measurement measured measuredvalue val pv cv fcv result actual varvalue realvalue floatvalue
-        intvalue iptrendvalue ipinputvalue wert messwert istwert valeur valor""",
+        intvalue valuey iptrendvalue ipinputvalue wert messwert istwert valeur valor""",
     Role.AVERAGE: "avg average mean timeaverage ipvalueavg mittelwert mittel moyenne",
     Role.QUALITY: """
         quality qual q status state flag flags qualitycode opcquality qualitydetail statuscode dataintegrity

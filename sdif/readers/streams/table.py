@@ -114,7 +114,7 @@ class _Reader:
         if len(self.rows) > limits.EQUATIONS:
             raise grid.error(f"this is past the limit of {limits.EQUATIONS:,} streams", self.rows[limits.EQUATIONS])
         grid.check_width(len(heads), self.rows)
-        cells = (grid.cell(r, self.columns[key]) for key in _NUMERIC if key in self.columns for r in self.rows)
+        cells = (grid.column(self.columns[key], self.rows) for key in _NUMERIC if key in self.columns)
         self.numbers = Numbers(grid, cells, decimal)
         self.kinds = UnitColumns(grid, self.header, self.rows, unit_columns)
         self.nodes: dict[str, str] = {}
@@ -124,7 +124,7 @@ class _Reader:
         """The value in each row. A line list may well have pipe sizes such as DN100 under this heading."""
         column = self.columns["nominal"]
         try:
-            numbers = Numbers(self.grid, (self.grid.cell(r, column) for r in self.rows), decimal)
+            numbers = Numbers(self.grid, [self.grid.column(column, self.rows)], decimal)
             values = {r: numbers.number(r, column) for r in self.rows}
         except InputError as error:
             cause = error.problems[0].message

@@ -1,18 +1,22 @@
 """A table as a grid of cells, whatever file it came from."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem
+from sdif.readers.tables import packed
+from sdif.readers.tables.packed import PackedRows
 
 HEADER_ROWS = 100
 TOO_LARGE = f"this table is past the limit of {limits.TABLE_CELLS:,} cells"
 
-Cell: TypeAlias = object  # Text, or from a workbook also a number, a time or a boolean.
-CellRows: TypeAlias = list[list[Cell]]
+Cell: TypeAlias = packed.Cell
+CellRows: TypeAlias = Sequence[list[Cell]]
 
 
 class TableOptions(NamedTuple):
@@ -37,7 +41,7 @@ class Grid:
 
     file: str
     rows: CellRows
-    lines: list[int]
+    lines: Sequence[int]
     separator: str = ""
     notes: tuple[str, ...] = ()
     sheet: str = ""
@@ -45,9 +49,14 @@ class Grid:
     open_ended: bool = False
     original: "Grid | None" = None  # The grid of which this is the transpose.
 
+    @cached_property
+    def widths(self) -> Sequence[int]:
+        """The number of cells in each row."""
+        return self.rows.widths if isinstance(self.rows, PackedRows) else list(map(len, self.rows))
+
     def transposed(self) -> "Grid":
         """The grid with its rows as columns. Its errors still name the places of the original."""
-        if len(self.rows) * max(map(len, self.rows)) > limits.TABLE_CELLS:
+        if len(self.rows) * max(self.widths) > limits.TABLE_CELLS:
             raise self.error(TOO_LARGE, 0)
         rows = list(map(list, zip_longest(*self.rows, fillvalue="")))
         return Grid(self.file, rows, [], self.separator, self.notes, self.sheet, original=self)
@@ -80,12 +89,16 @@ class Grid:
 
     def cell(self, row: int, column: int | None) -> Cell:
         """The cell; empty past the end of its row."""
+        if isinstance(self.rows, PackedRows) and column is not None:
+            return self.rows.cell(row, column)
         cells = self.rows[row]
         return cells[column] if column is not None and column < len(cells) else ""
 
     def column(self, column: int, rows: "list[int] | range") -> list[Cell]:
         """The cells of a column in these rows."""
         every = self.rows
+        if isinstance(every, PackedRows):
+            return every.column(column, rows)
         try:
             return [every[r][column] for r in rows]
         except IndexError:
@@ -94,9 +107,20 @@ class Grid:
     def check_width(self, width: int, rows: list[int]) -> None:
         """A cell beyond the header means that the row's other cells may have moved too."""
         for r in rows if self.separator else ():
-            if len(self.rows[r]) > width and any(map(text_of, self.rows[r][width:])):
+            if self.widths[r] > width and any(map(text_of, self.rows[r][width:])):
                 hint = "; a number with a decimal comma needs quotes here" if self.separator == "," else ""
+                if set(self.widths[1:]) == {width + 1}:
+                    hint += "; if the first column has row names, give it a heading"
                 raise self.error(f"this row has more cells than the header{hint}", r, width)
+
+
+def check_size(file: str, rows: int, cells: int, size: int) -> None:
+    """Refuse a text or Parquet table that is past the limits. Its `size` is in bytes."""
+    if cells > limits.LONG_CELLS:
+        raise InputError(Problem(f"this table is past the limit of {limits.LONG_CELLS:,} cells", file, 1))
+    if rows > limits.LONG_ROWS and (cells > limits.TABLE_CELLS or size > limits.FILE_BYTES):
+        sizes = f"{limits.TABLE_CELLS:,} cells or {limits.FILE_BYTES // 10**6} MB"
+        raise InputError(Problem(f"a table of over {sizes} has a limit of {limits.LONG_ROWS:,} rows", file, 1))
 
 
 def column_letters(column: int) -> str:

@@ -2,9 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import TypeGuard, cast
 
 from sdif.readers.tables.grid import Cell, Grid, Percent, Unsaved, text_of
+from sdif.readers.tables.packed import joined
 
 _SHAPE = re.compile(r"([-+]?)([0-9.,]*[0-9][0-9.,]*)([eE][-+]?[0-9]{1,4})?")
 _GROUPING = re.compile(r"(?<=[0-9])[ '’_](?=[0-9]{3}(?![0-9]))")
@@ -14,6 +17,14 @@ _PLAIN = str.maketrans("−–—－．，０１２３４５６７８９", "----
 NEVER_SAVED = "this formula has no saved value; open the workbook, and save it again"
 _LARGEST = 1e100
 _LEADING = re.compile(r"[$€£]? ?([-+]?[$€£]?[0-9.,]*[0-9][0-9.,]*(?:[eE][-+]?[0-9]{1,4})?) ?(.*?)[$€£ ]*")
+_TO_ONES = str.maketrans("23456789", "1" * 8)
+# By decimal mark. The lengths keep a number below `_LARGEST`.
+_MOST_DIGITS = 50
+_DIGITS_AND = {mark: str.maketrans("", "", f"0123456789-\0{mark}") for mark in ".,"}
+_BARE = {
+    mark: re.compile(r"-?[01]{1,50}" + (rf"(?:\{mark}[01]*)?" if mark else "") + r"(?:[eE](?:-[01]{1,3}|\+?0?[01]))?")
+    for mark in (".", ",", None)
+}
 _OTHER = {".": ",", ",": "."}
 _NO_READING = re.compile(
     r"|-+|[?*.]+|#.*|n\.?/?a\.?|nan|null|none|bad.*|.*(?:time ?out|no (?:good )?data|fail(?:ed)?|error).*"
@@ -55,34 +66,44 @@ def is_status(cell: Cell) -> bool:
     return isinstance(cell, str) and not isinstance(cell, Unsaved) and bool(_NO_READING.fullmatch(_bare(cell)[:200]))
 
 
+def _is_bare(cell: Cell) -> TypeGuard[float]:
+    return (type(cell) is float or type(cell) is int) and abs(cell) < _LARGEST
+
+
+def _shapes(column: str) -> list[str]:
+    """The `joined` texts with 1 for each digit but 0. How a number is written depends on no more, and there are few
+    such."""
+    return column.translate(_TO_ONES).split("\0")
+
+
 class Numbers:
     """Whether 1,234 and 1.234 have decimals or thousands is learnt from the cells that leave no doubt."""
 
-    def __init__(self, grid: Grid, cells: Iterable[Cell], decimal: str | None) -> None:
+    def __init__(self, grid: Grid, columns: Iterable[Sequence[Cell]], decimal: str | None) -> None:
         self.grid, self.decimal = grid, decimal
         if decimal is None:
-            texts = [cell for cell in cells if isinstance(cell, str)]
-            if grid.separator != ";" and "," not in "".join(texts):
+            texts = [joined(cells) or "\0".join([c for c in cells if isinstance(c, str)]) for cells in columns]
+            if grid.separator != ";" and not any("," in text for text in texts):
                 self.decimal = "."
             else:
-                matches = (_SHAPE.match(_bare(text).lstrip("$€£ ")) for text in set(texts))
+                shapes = set[str]().union(*map(_shapes, texts))
+                matches = (_SHAPE.match(_bare(text).lstrip("$€£ ")) for text in shapes)
                 marks = {mark for match in matches if match and (mark := _mark_of(match[2] + "0" * 4 * bool(match[3])))}
                 self.decimal = marks.pop() if len(marks) == 1 else None
 
-    def plain(self, cells: list[Cell]) -> list[float] | None:
-        """The quick way, for a column with nothing but bare numbers and empty cells."""
-        if not set(map(type, cells)) <= ({str} if self.decimal == "." and self.grid.separator else {float, int, str}):
-            return None
-        if (self.decimal != "." or not self.grid.separator) and any(type(cell) is str and cell for cell in cells):
-            return None
-        try:
-            values = [float(cell) for cell in cells if cell != ""]  # type: ignore[arg-type]
-        except (ValueError, OverflowError):
-            return None
-        if not sum(map(abs, values)) < _LARGEST:
-            return None
-        filled = iter(values)
-        return values if len(values) == len(cells) else [math.nan if cell == "" else next(filled) for cell in cells]
+    def plain(self, cells: list[Cell]) -> tuple[list[float], list[int]]:
+        """The quick way: the bare numbers, with NaN for other cells; and where those others stand, unless empty."""
+        if not self.grid.separator or (column := joined(cells)) is None:
+            values = [float(cell) if _is_bare(cell) else math.nan for cell in cells]
+            return values, [k for k, value in enumerate(values) if math.isnan(value) and cells[k] != ""]
+        texts = column.replace(",", ".").split("\0") if self.decimal == "," else cast(list[str], cells)
+        if self.decimal and not column.translate(_DIGITS_AND[self.decimal]) and max(map(len, texts)) < _MOST_DIGITS:
+            with suppress(ValueError):
+                return list(map(float, [text or "nan" for text in texts] if "" in texts else texts)), []
+        shapes = _shapes(column)
+        odd = {shape for shape in set(shapes) if not _BARE[self.decimal].fullmatch(shape)}
+        values = [math.nan if shape in odd else float(text) for shape, text in zip(shapes, texts, strict=True)]
+        return values, [k for k, shape in enumerate(shapes) if shape in odd and shape]
 
     def number(self, row: int, column: int | None, unit: str = "") -> tuple[float, bool]:
         """The number, NaN if there is none, and whether it is a percentage (2 for 2 %)."""

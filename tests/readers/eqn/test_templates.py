@@ -6,6 +6,7 @@ import pytest
 
 import sdif
 from sdif.model import limits
+from sdif.readers.eqn.templates import Templates
 
 C = 3
 STREAM = C + 2  # The degrees of freedom of one stream, after Gibbs and Duhem.
@@ -280,3 +281,14 @@ def test_a_kind_of_ones_own_replaces_the_librarys_wherever_it_stands(head):
 def test_what_is_given_twice_is_refused(text, message):
     with pytest.raises(sdif.InputError, match=message):
         sdif.parse(text)
+
+
+@pytest.mark.parametrize(
+    "twice", ["    k{0} one: a -> b\n    k{0} two: c -> d\n", "    k{0} part[i]: a[i] -> b[i] for i in 1..2\n"]
+)
+def test_templates_that_double_are_refused_before_any_is_written_out(monkeypatch, twice):
+    text = "unit k0: p -> q\n" + "".join(f"    e{k}: F[p] = F[q]\n" for k in range(9)) + "end\n"
+    text += "".join(f"unit k{k + 1}: p -> q\n    own a, b, c, d\n{twice.format(k)}end\n" for k in range(18))
+    monkeypatch.setattr(Templates, "_instance", None)
+    with pytest.raises(sdif.InputError, match="past the limit of 1,500,000 statements"):
+        sdif.parse(text + "k18 top: s1 -> s2")

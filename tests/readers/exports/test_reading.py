@@ -11,29 +11,11 @@ import pytest
 
 import sdif
 from sdif.model import limits
+from tests.readers.exports.samples import MODEL, T1, T2, rows
 from tests.readers.exports.writer import Export
 
-MODEL = sdif.parse(
-    'a = b\nmeasured a with sigma = 1, tag = "FI-1"\nmeasured b with sigma = 1, tag = "FI-2"\n'
-    'variable a, b with unit = "kg/h"'
-)
 BOTH = [{"a": 1, "b": 2}, {"a": 3, "b": 4}]
 ONE_BAD = [{"a": 1, "b": 2}, {"a": 3}]
-T1, T2 = "2026-03-04 08:00", "2026-03-04 09:00"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read_file(content, model=MODEL, **options):
-        content = content.replace("T1", T1).replace("T2", T2).encode() if isinstance(content, str) else content
-        (tmp_path / "d").write_bytes(content)
-        return sdif.readings(model, tmp_path / "d", **options)
-
-    return read_file
-
-
-def rows(table, key="readings"):
-    return [sample[key] for sample in table.to_dict()["samples"]]
 
 
 def long(heads, good, bad):
@@ -102,7 +84,7 @@ def test_qualities(read, content, assumed):
 @pytest.mark.parametrize(
     ("content", "options", "cause", "settling", "expected"),
     [
-        (long("Tag,Time,Value,Quality", 1, 0), {}, "vendors differ", {"good": [1]}, ONE_BAD),
+        (long("Tag,Time,Value,Quality", 1, 0), {}, "nothing tells which", {"good": [1]}, ONE_BAD),
         ("t,a,b\n3/4/2026,1,2\n4/3/2026,3,4\n", {"every": "1d"}, "day or the month", {"dates": "mdy"}, BOTH),
         ("Tag,in,out\nFI-1,1,9\nFI-2,2,9\n", {}, "which is the value", {"roles": {"in": "value"}}, BOTH[:1]),
         ("Tag,Time,Value\na,T1,0\na,T1,2\nb,T1,2\n", {}, "two different readings at 2026", {"every": "1h"}, BOTH[:1]),
@@ -152,7 +134,7 @@ def test_refusals(read, content, options, cause):
 
 
 def test_unpacking_has_a_limit(read, monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 1000)
+    monkeypatch.setattr(limits, "LONG_BYTES", 1000)
     with pytest.raises(sdif.InputError, match="unpacked, this is past"):
         read(gzip.compress(b"a,b\n" + b"1,2\n" * 1000))
 
