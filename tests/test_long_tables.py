@@ -45,7 +45,7 @@ def test_pieces_reconcile_as_the_whole_does(tmp_path, monkeypatch, sigma, gaps, 
     path, data = year.write(tmp_path, 90, sigma, gaps)
     model = sdif.parse(path.read_text() + more)
     table = sdif.readings(model, data)
-    table.readings.values[55:, 20] += 6
+    table.readings.values[55:, 20] += 20
     table.readings.values[71, 3] = 0
     whole, cells = outcome(model, table, tmp_path / "whole.csv")
     monkeypatch.setattr(pieces, "CELLS", 300)
