@@ -14,6 +14,7 @@ from benchmarks import (
     faults,
     histories,
     invariance,
+    layout,
     limits,
     methods,
     precision,
@@ -33,6 +34,7 @@ studies = {
     "histories": histories,
     "whole_plants": whole_plants,
     "year": year,
+    "layout": layout,
 }
 names = [*timings, *studies, "limits", "methods", "invariance", "cold", "search"]
 parser = argparse.ArgumentParser(description=__doc__)

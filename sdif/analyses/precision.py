@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from sdif.engine.engine import Engine, with_notes
 from sdif.engine.result import Result, Strength, plain
-from sdif.model.errors import InputError, NoWitnessError, counted
+from sdif.model.errors import InputError, NoWitnessError, counted, percent
 from sdif.model.plant import Model
 from sdif.model.records import Requirement
 
@@ -69,7 +69,7 @@ class Precision(Result):
         unit = abs(value or 0) if need.relative else 1
         if figure <= (need.limit or 0) * unit * (1 + ROUNDING):
             return ""
-        return f"its {what} is {figure:.4g}" + (f" ({100 * figure / unit:.3g} %)" if need.relative and unit else "")
+        return f"its {what} is {figure:.4g}" + (f" ({percent(figure / unit)})" if need.relative and unit else "")
 
 
 def precision_at(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sdif.algebra.failures import fewest_failures
 from sdif.algebra.motions import Motions
 from sdif.design_search.problem import DesignProblem
-from sdif.model.errors import counted, listing
+from sdif.model.errors import counted, listing, percent
 from sdif.model.instruments import Instruments
 from sdif.model.records import Requirement
 from sdif.numerics.arrays import Array
@@ -69,7 +69,7 @@ def accuracy_blockers(accuracy: "Accuracy", finest: Array) -> list[tuple[Require
     for limit in (limit for limit in accuracy.limits if limit.need in missed):
         need, best = limit.need, accuracy.best_figure(limit, finest)
         what = "smallest detectable bias" if need.kind == "bias" else "sigma" + " after a failure" * need.degree
-        share = f" ({100 * best * (need.limit or 0) / limit.size:.3g} %)" if need.relative and limit.size else ""
+        share = f" ({percent(best * (need.limit or 0) / limit.size)})" if need.relative and limit.size else ""
         reason = f"with the most precise sensor on offer in every place, the {what} is {best:.4g}{share}"
         remedy = "ask for no less than that, offer more precise sensors, or allow duplicates with max_count"
         blockers.append((need, Blocker(str(need), (), reason, remedy)))

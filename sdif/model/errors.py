@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+_LEAST_PERCENT, _MOST_PERCENT = 1e-4, 1_000_000
 _RUNS_SHOWN = 5
 
 
@@ -71,6 +72,18 @@ def listing(names: Sequence[str], most: int = 8) -> str:
 def counted(number: int, noun: str) -> str:
     """The number with its noun, in the plural where needed."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """A share as people write it, with no power of ten.
+
+    >>> percent(72.04, 2), percent(0.01234), percent(3e-9), percent(1e9)
+    ('7,200 %', '1.23 %', 'under 0.0001 %', 'over 1,000,000 %')
+    """
+    value = float(f"{100 * share:.{digits}g}")
+    if 0 < value < _LEAST_PERCENT:
+        return f"under {_LEAST_PERCENT:g} %"
+    return f"over {_MOST_PERCENT:,} %" if value > _MOST_PERCENT else f"{value:,.15g} %"
 
 
 class NoWitnessError(RuntimeError):

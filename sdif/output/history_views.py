@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from sdif.model.errors import counted, listing
+from sdif.model.errors import counted, listing, percent
 from sdif.output.class_views import clipped
 from sdif.output.eqn import spelt
 from sdif.output.terminal import Heading, Section
@@ -48,7 +48,7 @@ def sigma_rows(result: "Monitoring") -> list[tuple[str, str, str, str]]:
     """Each sensor with its stated and its learnt sigma, and its correlation."""
 
     def text(sigma: float | None, relative: bool) -> str:
-        return "cannot tell" if sigma is None else f"{100 * sigma:.3g} %" if relative else f"{sigma:.3g}"
+        return "cannot tell" if sigma is None else percent(sigma) if relative else f"{sigma:.3g}"
 
     return [
         (name, text(stated, relative), text(learnt, relative), "" if correlation is None else f"{correlation:.2f}")

@@ -22,7 +22,7 @@ from sdif.estimation.statistics.covariance import (
 )
 from sdif.estimation.statistics.operating_point import OperatingPoint
 from sdif.model import limits
-from sdif.model.errors import InputError, Problem, listing
+from sdif.model.errors import InputError, Problem, listing, percent
 from sdif.model.plant import Model
 from sdif.model.records import Candidate, Sensor, sensor_name
 from sdif.numerics.arrays import Array
@@ -185,7 +185,7 @@ def _weak_check(figures: Figures, bias: float, sigma: float) -> str:
         return "redundant in general, but nothing checks it at this operating point"
     if bias <= WEAK_BIAS * sigma:
         return ""
-    share = f"{100 * bias / abs(figures.value):,.3g} % of its value, " if figures.value else ""
+    share = f"{percent(bias / abs(figures.value))} of its value, " if figures.value else ""
     return f"its check can miss a bias of up to {bias:.3g} ({share}{bias / sigma:,.0f} sigmas); calibrate it regularly"
 
 

@@ -1,32 +1,28 @@
 """Instruments as bubbles: installed, proposed and on offer, and the stream or unit at which each is drawn."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from sdif.analyses.report import Review
+from sdif.model.errors import percent
 from sdif.model.flowsheet import Flowsheet
 from sdif.model.plant import Model
 from sdif.model.records import Candidate, Sensor
+from sdif.output.diagram import letters
 from sdif.output.svg import COLOURS, INK, MARKS, label, safe, shortened
 
 RADIUS, PITCH, STOREY, PER_ROW = 17, 42, 50, 3
 _MOST = 12  # At one place. The table has all.
 _PROPOSED, _OFFERED = "#00785a", "#7b8794"
 _ALARM = "#cc3311"
-_TINTS = {"redundant": "#dcecf7", "nonredundant": "#fdf0dc"}
-# The letters of ISA 5.1, by what a variable's name suggests.
-_LETTERS = {
-    "TT": r"^T(?![a-z]{3})|temp", "PT": r"^d?P(?![a-z]{3})|press", "AT": r"^(x|y|z|pH)(?![a-z]{2})|frac|conc",
-    "FT": r"^[Fm](?![a-z]{3})|flow|reflux", "JT": r"^[QW](?![a-z]{3})|heat|duty|work|power",
-}  # fmt: skip
-_LAST_PART = re.compile(r"(\w+)(?:\[([^\[\]]*)\])?$")
-_TAG = re.compile(r"([A-Za-z]{1,4})[-_ ]?(\d.{0,5})")
+_TINTS = {"redundant": "#dcecf7", "nonredundant": "#fdf0dc", "weak": "#fdf0dc"}
+_COLOURS = COLOURS | {"proposed": _PROPOSED, "offered": _OFFERED, "weak": COLOURS["nonredundant"]}
+_INNER_RINGS = {"redundant": 'stroke-width=".7"', "weak": 'stroke-width="1.2" stroke-dasharray="1 3"'}
 
 
 class Bubble(NamedTuple):
-    """`state` is the class of an installed sensor, or proposed or offered."""
+    """`state` is the class of an installed sensor, or weak if its check is worth little; or proposed or offered."""
 
     column: int
     name: str
@@ -49,8 +45,10 @@ def bubbles_of(review: Review, sheet: Flowsheet, latest: Mapping[str, Reading]) 
     proposed, places = set(review.design.add if review.design else ()), _places(model, sheet)
     flows = set(sheet.flows.values())
     offers = {name: reading for own in model.devices_on_offer.values() for name, reading in own.items()} | model.places
-    for name in model.variables:
+    for name in (name for name in model.variables if name not in model.carried):
         states = [review.analysis.variables[name].kind] if name in model.sensors else []
+        if states == ["redundant"] and review.precision and review.precision.variables[name].weak:
+            states = ["weak"]
         states += (
             ["proposed"]
             if name in proposed
@@ -60,10 +58,11 @@ def bubbles_of(review: Review, sheet: Flowsheet, latest: Mapping[str, Reading]) 
         )
         for state in states:
             device = model.sensors[name] if name in model.sensors and state != "proposed" else offers[name]
-            lines, place = _lines(name, device.tag, name in flows, sheet), places.get(name, ("", ""))
+            unit = model.attributes[name].unit if name in model.attributes else ""
+            lines = letters.lines(name, device.tag, unit, name in flows, sheet)
             accuracy = _accuracy(review, name, device, state in ("proposed", "offered"))
             above = latest.get(name, Reading(accuracy, False))
-            found[place].append(Bubble(model.index[name], name, state, lines, *above))
+            found[places.get(name, ("", ""))].append(Bubble(model.index[name], name, state, lines, *above))
     return {place: own[:_MOST] if place[0] else own for place, own in found.items()}
 
 
@@ -82,21 +81,6 @@ def _places(model: Model, sheet: Flowsheet) -> dict[str, tuple[str, str]]:
         places |= reached
 
 
-def _lines(name: str, tag: str, is_flow: bool, sheet: Flowsheet) -> tuple[str, str]:
-    if found := _TAG.fullmatch(tag):
-        return found[1].upper(), found[2]
-    found = _LAST_PART.search(name)
-    base, members = (found[1], found[2].split(",") if found[2] else []) if found else (name, [])
-    letters = "FT" if is_flow else next((own for own, pattern in _LETTERS.items() if re.search(pattern, base)), "XT")
-    # The place of the bubble already says which stream or unit it is, and 0.0 is the time of an IDAES model.
-    members = [
-        member for member in members if member not in (sheet.on_stream.get(name), sheet.in_unit.get(name), "0.0")
-    ]
-    if not members and not is_flow and (name not in sheet.on_stream or "_" in base[:2]):
-        members = [re.sub(r"^[A-Za-z]_", "", base)]
-    return letters, (tag or ",".join(members))[:6]
-
-
 def _accuracy(review: Review, name: str, device: Sensor | Candidate, new: bool) -> str:
     """Of the estimate where there is an operating point, and else of the sensor."""
     sigma, relative, floor = device.sigma, device.relative, device.floor
@@ -106,7 +90,7 @@ def _accuracy(review: Review, name: str, device: Sensor | Candidate, new: bool) 
         sigma = figures.sigma / abs(figures.value or 1) if relative else figures.sigma
     if sigma is None:
         return ""
-    text = f"±{_two_digits(100 * sigma)}%" if relative else f"±{_two_digits(sigma)}"
+    text = f"±{percent(sigma, 2).replace(' ', '')}" if relative else f"±{_two_digits(sigma)}"
     return f"{text}+{_two_digits(floor)}" if floor else text
 
 
@@ -138,18 +122,17 @@ def group(
 
 
 def drawn(bubble: Bubble, x: float, y: float) -> str:
-    """Colour is repeated by the ring: double for checked, single for unchecked, and dashed for not installed."""
+    """Colour is repeated by the ring: double for checked, with the inner one dotted if weakly; single for
+    unchecked, and dashed for not installed."""
     new = bubble.state in ("proposed", "offered")
-    colour = _PROPOSED if bubble.state == "proposed" else _OFFERED if new else COLOURS[bubble.state]
+    colour = _COLOURS[bubble.state]
     fill = "#e0f3ec" if bubble.state == "proposed" else _TINTS.get(bubble.state, "#fff")
     ring = (
         f'stroke="{colour}" stroke-width="{1.1 if bubble.state == "offered" else 2}"' + ' stroke-dasharray="4 3"' * new
     )
     parts = [f'<circle class="ring" cx="{x:.0f}" cy="{y:.0f}" r="{RADIUS}" fill="{fill}" {ring}/>']
-    if bubble.state == "redundant":
-        parts.append(
-            f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{RADIUS - 3}" fill="none" stroke="{colour}" stroke-width=".7"/>'
-        )
+    if inner := _INNER_RINGS.get(bubble.state):
+        parts.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{RADIUS - 3}" fill="none" stroke="{colour}" {inner}/>')
     (upper, lower), ink = bubble.lines, _OFFERED if bubble.state == "offered" else INK
     parts.append(label(x, y + (-1 if lower else 4), upper, "middle", ink, ' font-size="11" font-weight="bold"'))
     parts.append(label(x, y + 9, lower, "middle", ink, f' font-size="{9 if len(lower) < 6 else 7.5}"') if lower else "")
@@ -166,8 +149,8 @@ def drawn(bubble: Bubble, x: float, y: float) -> str:
 def key(states: set[str], classes: set[str], x: float, y: float) -> tuple[str, float]:
     """The legend for these bubbles and classes of stream, and where it ends."""
     meanings = {
-        "redundant": "checked sensor", "nonredundant": "unchecked sensor", "unknown": "undecided sensor",
-        "proposed": "proposed", "offered": "on offer",
+        "redundant": "checked sensor", "weak": "weakly checked", "nonredundant": "unchecked sensor",
+        "unknown": "undecided sensor", "proposed": "proposed", "offered": "on offer",
     }  # fmt: skip
     parts = []
     for state in (state for state in meanings if state in states):

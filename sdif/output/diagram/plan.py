@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from sdif.model.flowsheet import Flowsheet, Unit
 from sdif.output.diagram.bubbles import Bubble, group_size
 from sdif.output.diagram.placing import UNIT, Box, Link, heights
-from sdif.output.diagram.ranking import ranks
+from sdif.output.diagram.ranking import circuits, ranks
 from sdif.output.diagram.symbols import Nozzle, Symbol, shape_of, symbol
 from sdif.output.svg import LETTER, shortened
 
@@ -48,6 +48,7 @@ class DiagramPlan:
         inner = [(sources[s][0], targets[s][0]) for s in sources if s in targets and sources[s][0] != targets[s][0]]
         feeds = [u for s, (u, _) in targets.items() if s not in sources]
         self.rank = ranks(len(self.units), inner, feeds)
+        self.circuit = circuits(len(self.units), inner)
         self.names = [shortened(unit.name, 18) for unit in self.units]
         self.symbols = [
             self._symbol(unit, name, sources.keys() & targets.keys())
@@ -165,10 +166,12 @@ class DiagramPlan:
         self.y = heights(self.boxes, self.links)
 
     def runs_above(self, route: Route) -> bool:
-        """A recycle keeps to the side of the main line on which its source is."""
+        """A recycle keeps to the side of the main line on which its source is; or else away from other circuits."""
         assert route.source and route.target
         source = self.y[route.source[0]] + self.offset(route.source, True) * self.port(route.source, True).upright
-        return (
-            source < self.y[route.target[0]] - STUB
-            or self.port(route.target, False).y < 0 < self.port(route.target, False).upright
-        )
+        entry, target = self.port(route.target, False), self.y[route.target[0]]
+        if entry.upright or abs(source - target) > STUB:
+            return source < target - STUB or entry.y < 0 < entry.upright
+        own = self.circuit[route.target[0]]
+        beside = [self.y[u] - target for u, circuit in enumerate(self.circuit) if circuit != own]
+        return sum(height > 0 for height in beside) > sum(height < 0 for height in beside)

@@ -1,4 +1,4 @@
-"""The column of each node of a directed graph, from left to right."""
+"""The column of each node of a directed graph, from left to right, and the parts that hang together."""
 
 from collections.abc import Sequence
 
@@ -23,3 +23,11 @@ def ranks(size: int, edges: Sequence[tuple[int, int]], starts: Sequence[int]) ->
         if onward and len(onward) > sum(0 <= place.get(b, -1) < place[a] for b in graph.predecessors(a)):
             rank[a] = min(onward) - 1
     return rank
+
+
+def circuits(size: int, edges: Sequence[tuple[int, int]]) -> list[int]:
+    """A number for each node, shared by those that edges join."""
+    joined = nx.utils.UnionFind(range(size))
+    for edge in edges:
+        joined.union(*edge)
+    return [joined[node] for node in range(size)]

@@ -9,12 +9,15 @@ PORT_GAP = 16
 _SOLID, _OPEN = f'fill="{PAPER}" stroke="{INK}" stroke-width="1.5"', f'fill="none" stroke="{INK}" stroke-width="1.2"'
 # The first word that stands in a unit's kind gives its shape, also for the user's own kinds and those of IDAES.
 _SHAPES = {
-    "exchanger": r"exchanger|economi[sz]er|\bhx\b", "column": r"column|stages|absorber|stripper|tower|scrubber",
+    "exchanger": r"exchanger|economi[sz]er|\bhx\b", "cooling tower": r"cooling ?tower", "header": r"header|manifold",
+    "packed": r"absorber|stripper|scrubber", "column": r"column|stages|tower",
     "reactor": r"reactor|cstr|pfr|gibbs|converter|fermenter", "splitter": r"splitter|divider|\btee\b",
-    "drum": r"flash|drum|separator|deaerator|tank|vessel|decanter|evaporator", "mixer": r"mixer|junction|header",
+    "drum": r"flash|drum|separator|deaerator|vessel|decanter|evaporator", "tank": r"tank|storage|silo",
+    "mixer": r"mixer|junction",
     "cooler": r"cooler|condenser|chiller", "heater": r"heater|furnace|boiler", "valve": r"valve|throttle",
     "pump": r"pump", "compressor": r"compressor|blower|\bfan\b|pressurechanger", "turbine": r"turbine|expander",
 }  # fmt: skip
+_VESSELS = {"drum": (19, 36), "column": (20, 72), "packed": (20, 64), "reactor": (26, 38)}  # Half the width and height.
 
 
 class Nozzle(NamedTuple):
@@ -59,6 +62,16 @@ def _vessel(width: float, height: float) -> str:
     return _path(f"M{-width} {-side}a{width} 12 0 0 1 {2 * width} 0V{side}a{width} 12 0 0 1 {-2 * width} 0z")
 
 
+def _internals(shape: str, height: float) -> str:
+    """Trays, packing, a level or a stirrer."""
+    return {
+        "column": "".join(f"M{-20 + 9 * (k % 2)} {14 * k}h31" for k in range(-3, 4)),
+        "packed": "M-20 -38h40L-20 38h40z",
+        "drum": "M-19 12h38",
+        "reactor": f"M0 {-height - 6}V14m-13 -5v10l26 -10v10z",
+    }[shape]
+
+
 def _inline(shape: str) -> tuple[str, float, float] | None:
     """Units that one stream passes through."""
     coil = _path("M-20 0h7l6 -9l14 18l6 -9h7", _OPEN)
@@ -92,19 +105,30 @@ def symbol(shape: str, name: str, inlets: int, outlets: int, side: int = 0) -> S
         return Symbol(
             _path(f"M{wide} {-height}V{height}L{-wide} 0z"), (14, height), _spread(inlets, -14), _spread(outlets, 14)
         )
-    if shape in ("drum", "column", "reactor"):
-        width, height = {"drum": (19, 36), "column": (20, 72), "reactor": (26, 38)}[shape]
-        height, outline = max(height, reach + 14), ""
-        if shape == "column":
-            outline = "".join(f"M{-20 + 9 * (k % 2)} {14 * k}h31" for k in range(-3, 4))
-        else:
-            outline = "M-19 12h38" if shape == "drum" else f"M0 {-height - 6}V14m-13 -5v10l26 -10v10z"
-        ends_out = _spread(outlets, width)
+    if shape in _VESSELS:
+        width, height = _VESSELS[shape]
+        height, ends_out = max(height, reach + 14), _spread(outlets, width)
         if outlets > 1:
             ends_out[0], ends_out[-1] = Nozzle(0, -height, True), Nozzle(0, height, True)
-        return Symbol(
-            _vessel(width, height) + _path(outline, _OPEN), (width, height), _spread(inlets, -width), ends_out
-        )
+        outline = _vessel(width, height) + _path(_internals(shape, height), _OPEN)
+        return Symbol(outline, (width, height), _spread(inlets, -width), ends_out)
+    if shape == "header":
+        height = max(reach + 10, 26)
+        bar = _path(f"M-4 {-height}h8V{height}h-8z", f'fill="{INK}"')
+        return Symbol(bar, (4, height), _spread(inlets, -4), _spread(outlets, 4))
+    if shape == "tank":
+        height = max(reach + 14, 30)
+        outline = _path(f"M-30 {10 - height}L0 {-height}L30 {10 - height}V{height}H-30z")
+        outline += _path(f"M-30 {20 - height}q7.5 -5 15 0t15 0t15 0t15 0", _OPEN)
+        return Symbol(outline, (30, height), _spread(inlets, -30), _spread(outlets, 30))
+    if shape == "cooling tower":
+        height, ends_out = max(reach + 22, 46), _spread(outlets, 26)
+        if outlets > 1:
+            ends_out[0] = Nozzle(0, -height, True)
+        outline = _path(f"M-15 {-height}h30v8L26 {22 - height}V{height}H-26V{22 - height}L-15 {8 - height}z")
+        fan, basin = f"M-11 {4 - height}v8l22 -8v8z", f"M-26 {height - 10}h52"
+        rain = "".join(f"M{x} -8l-5 26" for x in range(-14, 20, 11))
+        return Symbol(outline + _path(fan + basin + rain, _OPEN), (26, height), _spread(inlets, -26), ends_out)
     across, up = max(LETTER * len(name) / 2 + 9, 18), max(reach + 4, 19)
     box = _path(f"M{-across:.0f} {-up}H{across:.0f}V{up}H{-across:.0f}z")
     return Symbol(box, (across, up), _spread(inlets, -across), _spread(outlets, across), True)
