@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from sdif.algebra.motions import Motions
+from sdif.engine.absent import absent_fractions
 from sdif.engine.bounds import impossible_bounds
 from sdif.engine.corrected import Artefact, CorrectedModel
 from sdif.engine.solved import UNCLEAR, Solved
@@ -97,7 +98,8 @@ class Engine:
             return []
         alone = (signed_terms(equation.left, equation.right) for equation in model.equations)
         stated = {terms[0][1] for terms in alone if len(terms) == 1 and isinstance(terms[0][1], str)}
-        notes = []
+        absent = absent_fractions(model, model.names(zeros), stated)
+        notes, zeros = [], {j: proved for j, proved in zeros.items() if model.variables[j] not in absent}
         if tested := model.names(j for j, proved in zeros.items() if not proved):
             notes.append(f"zero in every solution found, and taken as forced (tested, not proved): {listing(tested)}")
         # What stops along with the equipment that a mode stops is no news either.

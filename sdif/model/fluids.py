@@ -1,8 +1,8 @@
 """Calls of `props`, and the identities among the properties of one fluid.
 
-A call is a dependency-only function of two arguments whose name holds the texts of the call. For classification,
-every call is rewritten in a few basic functions of the fluid: each property of T and P, their inverses, and the
-saturation curve. Any generic choice of those then keeps the identities.
+A call is a dependency-only function of two arguments, or for humid air three, whose name holds the texts of the call.
+For classification, every call is rewritten in a few basic functions of the fluid: each property of T and P, their
+inverses, and the saturation curve. Any generic choice of those then keeps the identities.
 """
 
 import re
@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sdif.model import expression as ex
+from sdif.model import humid_air
 from sdif.model.errors import did_you_mean
 from sdif.model.expression import Expr, Node
 from sdif.model.operators import FUNCTION, PARAMETER
@@ -21,22 +22,49 @@ _FLUID = re.compile(r"[A-Za-z0-9][\w()\[\],.&%-]{0,199}", re.ASCII)
 _OUTPUT = re.compile(r"[A-Za-z][\w()/|]{0,79}", re.ASCII)
 _PHASES = ("gas", "liquid", "twophase", "supercritical", "supercritical_gas", "supercritical_liquid")
 _INPUTS = ("T", "P", "Q", "H", "S", "D", "U", "Hmolar", "Smolar", "Dmolar", "Umolar")
-_SPELLINGS = {
-    **{spelling: key for key in "HSDUG" for spelling in (f"{key}mass", f"{key}MASS")},
-    **{f"{key}MOLAR": f"{key}molar" for key in "HSDUG"},
-    "Cpmass": "C", "CPMASS": "C", "Cvmass": "O", "CVMASS": "O", "viscosity": "V", "VISCOSITY": "V",
-    "conductivity": "L", "CONDUCTIVITY": "L", "speed_of_sound": "A", "SPEED_OF_SOUND": "A",
-    "molar_mass": "M", "molarmass": "M", "molemass": "M", "MOLAR_MASS": "M", "MOLARMASS": "M", "MOLEMASS": "M",
+# Each property under one name, with its other spellings. CoolProp takes most of them in capitals too.
+_ALIASES = {
+    **{key: f"{key}mass" for key in "HSDUG"},
+    "C": "Cpmass", "O": "Cvmass", "V": "viscosity", "L": "conductivity",
+    "A": "speed_of_sound", "I": "surface_tension", "Prandtl": "", "M": "molar_mass molarmass molemass",
 }  # fmt: skip
+_CONSTANTS = {
+    "Tcrit": "T_critical", "pcrit": "Pcrit p_critical", "rhocrit": "rhomass_critical", "rhomolar_critical": "",
+    "Ttriple": "T_triple", "ptriple": "p_triple", "Tmin": "T_min", "Tmax": "T_max", "pmin": "P_min", "pmax": "P_max",
+    "T_reducing": "", "p_reducing": "", "rhomass_reducing": "", "rhomolar_reducing": "", "acentric": "",
+    "gas_constant": "", "dipole_moment": "", "T_freeze": "", "fraction_min": "", "fraction_max": "", "HFORMATION": "",
+    "GWP20": "", "GWP100": "", "GWP500": "", "ODP": "", "FH": "", "HH": "", "PH": "", "M": "",
+}  # fmt: skip
+# Those of the ideal gas, but for its entropy; the virial coefficients; and the surface tension.
+_OF_TEMPERATURE = (
+    "Cp0mass",
+    "Hmass_idealgas",
+    "Umass_idealgas",
+    "Bvirial",
+    "Cvirial",
+    "dBvirial_dT",
+    "dCvirial_dT",
+    "I",
+    "Tau",
+)
+_PER_MOLE = {
+    **{f"{key}molar": key for key in "HSDUG"}, "Cpmolar": "C", "Cvmolar": "O", "Cp0molar": "Cp0mass",
+    "Hmolar_idealgas": "Hmass_idealgas", "Umolar_idealgas": "Umass_idealgas",
+}  # fmt: skip
+_SPELLINGS = {
+    spelling: key
+    for key, aliases in [*_ALIASES.items(), *_CONSTANTS.items(), *((key, "") for key in (*_OF_TEMPERATURE, *_PER_MOLE))]
+    for alias in (key, *aliases.split())
+    for spelling in (alias, alias.upper())
+}
 _FORMULAS = {"h2o": "water", "co2": "carbondioxide", "n2": "nitrogen", "o2": "oxygen", "nh3": "ammonia",
              "ch4": "methane", "h2": "hydrogen",
              "r718": "water", "r744": "carbondioxide", "r717": "ammonia"}  # fmt: skip
 _BLENDS = ("air", "r404a", "r407c", "r410a", "r507a", "ses36")  # Pseudo-pure: they boil over a range.
-_CONSTANTS = ("m", "tcrit", "pcrit", "rhocrit", "ttriple", "ptriple", "tmin", "tmax", "pmin", "pmax", "acentric")
 _IGNORE_PRESSURE = ("D", "C", "V", "L")  # In an incompressible fluid.
 _ATMOSPHERE = 101325
 # Orders of magnitude in SI units, which put a stand-in, or a start, within reach of the model's other numbers.
-TYPICAL = {"T": 350, "P": 100_000, "H": 1_000_000, "U": 1_000_000, "S": 3000, "D": 100, "C": 2000, "Q": 1}
+_TYPICAL = {"T": 350, "P": 100_000, "H": 1_000_000, "U": 1_000_000, "S": 3000, "D": 100, "C": 2000, "Q": 1}
 
 
 class Spec(NamedTuple):
@@ -46,14 +74,34 @@ class Spec(NamedTuple):
     first: str
     second: str
     fluid: str
+    third: str = ""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (self.first, self.second, self.third) if self.third else (self.first, self.second)
 
     @property
     def name(self) -> str:
-        return _MARK + ";".join(self)
+        return _MARK + ";".join(self).removesuffix(";")
 
     @property
-    def keys(self) -> tuple[str, str]:
-        return _key(self.first), _key(self.second)
+    def keys(self) -> tuple[str, ...]:
+        return tuple(map(self.key, self.inputs))
+
+    @property
+    def needs_phase(self) -> bool:
+        """Whether the value may jump where the fluid boils."""
+        output = _PER_MOLE.get(self.key(self.output), self.key(self.output))
+        return not (self.third or output in _CONSTANTS or output in _OF_TEMPERATURE)
+
+    def key(self, text: str) -> str:
+        """The one spelling of a property, without its phase."""
+        key = text.partition("|")[0] if text in self.inputs and not self.third else text
+        return (humid_air.SPELLINGS if self.third else _SPELLINGS).get(key, key)
+
+    def typical(self, key: str) -> ex.Number | None:
+        """The order of magnitude of a property."""
+        return humid_air.TYPICAL.get(key) if self.third else _TYPICAL.get(key)
 
     @property
     def phase(self) -> str:
@@ -66,15 +114,9 @@ class Spec(NamedTuple):
         return f"INCOMP::{name}" if back_end == "incomp" else _FORMULAS.get(name, name)
 
     def text(self, arguments: Sequence[str]) -> str:
-        """The call as it is written in a model, given the text of its two arguments."""
-        return (
-            f'props("{self.output}", "{self.first}", {arguments[0]}, "{self.second}", {arguments[1]}, "{self.fluid}")'
-        )
-
-
-def _key(text: str) -> str:
-    key = text.partition("|")[0]
-    return _SPELLINGS.get(key, key)
+        """The call as it is written in a model, given the text of its arguments."""
+        state = "".join(f'"{key}", {argument}, ' for key, argument in zip(self.inputs, arguments, strict=True))
+        return f'props("{self.output}", {state}"{self.fluid}")'
 
 
 def is_props(operator: str) -> bool:
@@ -85,41 +127,56 @@ def is_props(operator: str) -> bool:
 def spec_of(name: str) -> Spec | None:
     """The texts in the name of a function, or of its operator; None for any other function."""
     name = name.removeprefix(FUNCTION)
-    return Spec(*name.removeprefix(_MARK).split(";")) if name.startswith(_MARK) and name.count(";") == 4 else None
+    return Spec(*name.removeprefix(_MARK).split(";")) if name.startswith(_MARK) and name.count(";") in (4, 5) else None
 
 
 def mistake_in(spec: Spec) -> tuple[int, str] | None:
     """Which of the texts is wrong, and why."""
     if not _OUTPUT.fullmatch(spec.output):
         return 0, f"'{spec.output[:40]}' is not the name of a property, such as H, S or D"
-    for k, text in enumerate((spec.first, spec.second), 1):
-        if _key(text) not in _INPUTS:
-            hint = did_you_mean(_key(text), _INPUTS) or f"; there are {', '.join(_INPUTS)}"
+    known = humid_air.INPUTS if spec.third else _INPUTS
+    for k, text in enumerate(spec.inputs, 1):
+        if spec.key(text) not in known:
+            hint = did_you_mean(spec.key(text), known) or f"; there are {', '.join(known)}"
             return k, f"'{text[:40]}' cannot fix a state{hint}"
         if "|" in text and text.partition("|")[2] not in _PHASES:
             return k, f"'{text[:40]}' names no phase; there are {', '.join(_PHASES)}"
+    if spec.third:
+        return (3, cause) if (cause := humid_air.mistake_in(spec.keys)) else None
     if spec.keys[0].removesuffix("molar") == spec.keys[1].removesuffix("molar"):
         return 2, "a state needs two different properties"
     back_end, _, name = spec.fluid.rpartition("::")
     if (back_end and back_end not in _BACK_ENDS) or "refprop" in name.lower():
-        return 3, f"only CoolProp's built-in back ends can be used: {', '.join(_BACK_ENDS)}"
+        return 3, f"'{back_end[:40] or 'REFPROP'}' is none of CoolProp's built-in back ends: {', '.join(_BACK_ENDS)}"
     return None if _FLUID.fullmatch(name) else (3, f"'{spec.fluid[:40]}' is not the name of a fluid")
 
 
 def has_identities(spec: Spec) -> bool:
     """A state such as (H, S) would take two unknowns to bring back to T and P."""
-    return not set(spec.keys).isdisjoint("TP")
+    if spec.third:
+        return humid_air.has_identities(spec.keys)
+    return not set(spec.keys).isdisjoint("TP") or spec.key(spec.output) in _CONSTANTS
 
 
-def forward_of(name: str) -> tuple[str, bool] | None:
-    """For a basic function that is an inverse: the one that it undoes, and whether in that one's second argument."""
-    spec = spec_of(name)
+def forward_of(name: str) -> tuple[str, int] | None:
+    """For a basic function that is an inverse: the one that it undoes, and in which of that one's arguments."""
+    if (spec := spec_of(name)) and spec.third:
+        found = humid_air.forward_of(spec.output, spec.keys)
+        return found and (_of_humid_air(found[0], found[1]).name, found[2])
     if spec is None or spec.output not in ("T", "P") or not has_identities(spec):
         return None
     if spec.second == "Q":
-        return (Spec("T", "P", "Q", spec.fluid).name, False) if spec.output == "P" else None
+        return (Spec("T", "P", "Q", spec.fluid).name, 0) if spec.output == "P" else None
     given, _, phase = spec.first.partition("|")
-    return Spec(given, "T", f"P|{phase}" if phase else "P", spec.fluid).name, spec.output == "P"
+    return Spec(given, "T", f"P|{phase}" if phase else "P", spec.fluid).name, int(spec.output == "P")
+
+
+def _of_humid_air(output: str, keys: Sequence[str]) -> Spec:
+    return Spec(output, keys[0], keys[1], humid_air.HUMID_AIR, keys[2])
+
+
+def _humid_call(output: str, given: dict[str, Expr]) -> Expr:
+    return (FUNCTION + _of_humid_air(output, list(given)).name, *given.values())
 
 
 class Fluids:
@@ -132,17 +189,17 @@ class Fluids:
     def _unphased(self) -> set[str]:
         """The fluids of which some call leaves the phase open. It may equal a call for either, so all are one."""
         specs = filter(None, (spec_of(node[0]) for node in ex.find(self._sides(), is_props)))
-        return {s.substance for s in specs if "Q" not in s.keys and s.phase not in ("gas", "liquid")}
+        return {s.substance for s in specs if s.needs_phase and "Q" not in s.keys and s.phase not in ("gas", "liquid")}
 
     def rewritten(self, call: Node) -> Expr | None:
         """The call in the basic functions; None if it is one of them, or no call of `props`."""
         if (spec := spec_of(call[0])) is None:
             return None
-        phased = spec.substance not in self._unphased
-        state = _State(
-            spec.substance, phased, spec.phase if phased else "", dict(zip(spec.keys, call[1:], strict=True))
-        )
-        basic = state.property(_SPELLINGS.get(spec.output, spec.output))
+        phased, given = spec.substance not in self._unphased, dict(zip(spec.keys, call[1:], strict=True))
+        if spec.third:
+            basic = humid_air.HumidState(given, _humid_call).property(spec.key(spec.output))
+        else:
+            basic = _State(spec.substance, phased, spec.phase if phased else "", given).property(spec.key(spec.output))
         return None if basic == call else basic
 
 
@@ -166,10 +223,17 @@ class _State:
         given = self.given
         if key in given:
             return given[key]
-        if key.lower() in _CONSTANTS:
+        if key in _CONSTANTS:
             return self.molar_mass if key == "M" else (f"{PARAMETER}{key.lower()} of {self.fluid}",)
-        if key.removesuffix("molar") in tuple("HSDUG") and key.endswith("molar"):
-            return self._per_mole(key, self.property(key[0]))
+        if key in _PER_MOLE:
+            return self._per_mole(key, self.property(_PER_MOLE[key]))
+        if key in _OF_TEMPERATURE:
+            return self._call(key, "T", self.property("T"), "P", _ATMOSPHERE)
+        if key == "Z":
+            constant = ex.divide(self.property("gas_constant"), self.molar_mass)
+            return ex.divide(self.property("P"), ex.multiply([constant, self.property("D"), self.property("T")]))
+        if key == "Prandtl":
+            return ex.divide(ex.multiply([self.property("C"), self.property("V")]), self.property("L"))
         if given.keys().isdisjoint("TP"):
             (first, a), (second, b) = sorted(given.items(), key=lambda item: item[0])
             return self._call(key, first, a, second, b)

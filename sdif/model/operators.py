@@ -11,6 +11,7 @@ from functools import cache, reduce
 from typing import NamedTuple, Protocol, TypeAlias
 
 from sdif.model import limits
+from sdif.model.curves import INTERP, OPAQUE_CURVE, points_of, running_sides
 
 # An operator that starts with one of these marks has a name after it.
 FUNCTION, PARAMETER, ROUNDED = "@", "$", "~"
@@ -88,6 +89,7 @@ class Switch(Enum):
 
     FIRST = auto()  # The sign of the first operand.
     DIFFERENCE = auto()  # The sign of the first operand less the second.
+    POINTS = auto()  # The sign of the first operand less each x of a curve.
 
 
 class Operator(NamedTuple):
@@ -173,6 +175,22 @@ def _log_mean_slopes(m: Maths, a: Operands, value: Quantity) -> Slopes:
     return [(ratio + bend * (1 - t)) / 2, (ratio - bend * (1 + t)) / 2]
 
 
+def _on_curve(m: Maths, a: Operands, slope: bool) -> Quantity:
+    """The value or the slope, from the lowest stretch up."""
+    x, (xs, ys) = a[0], points_of(a)
+    found = ys[0] * int(not slope) + 0 * x
+    for k in range(len(xs) - 1):
+        rise = (ys[k + 1] - ys[k]) / (xs[k + 1] - xs[k])
+        found = m.choose(x - xs[k], rise if slope else ys[k] + rise * (x - xs[k]), found)
+    return m.choose(x - xs[-1], 0 if slope else ys[-1], found)
+
+
+def _curve_as_formula(s: Formulas, a: Operands) -> Quantity:
+    """Where it runs, such a curve has a slope that is not zero, and no more matters; unless it has a flat stretch."""
+    ys = points_of(a)[1]
+    return s.opaque(OPAQUE_CURVE, a) if len(running_sides(ys)) == len(ys) else _on_curve(s, a, False)
+
+
 _ENTRIES = (
     Operator("+", lambda m, a: sum(a[1:], a[0]), lambda m, a, v: [1] * len(a), Sign.SUM),
     Operator("-", lambda m, a: -a[0], lambda m, a, v: [-1], Sign.FIRST),
@@ -235,6 +253,14 @@ _ENTRIES = (
         arity=(1, 1),
         switch=Switch.FIRST,
         exact=lambda a: (a[0] > 0) - (a[0] < 0),
+    ),
+    Operator(
+        INTERP,
+        lambda m, a: _on_curve(m, a, False),
+        lambda m, a, v: [_on_curve(m, a, True), *[0] * (len(a) - 1)],
+        Sign.CROSSES,
+        switch=Switch.POINTS,
+        symbolic=_curve_as_formula,
     ),
     _extreme("min", -1),
     _extreme("max", 1),

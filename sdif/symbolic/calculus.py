@@ -182,12 +182,12 @@ class Calculus:
         if call.name[0] != FUNCTION or call.by:
             return None
         name, arguments = call.name[1:], call.arguments
-        forward = (self.model.inverses[name], False) if name in self.model.inverses else forward_of(name)
+        forward = (self.model.inverses[name], 0) if name in self.model.inverses else forward_of(name)
         if forward is None:
             return None
-        if forward[1]:
-            return self.graph.call(FUNCTION + forward[0], [arguments[1], call]), (1, 0)
-        return self.graph.call(FUNCTION + forward[0], [call, *arguments[1:]]), tuple(range(len(arguments)))
+        undone, place = forward
+        given = [*arguments[1 : place + 1], call, *arguments[place + 1 :]]
+        return self.graph.call(FUNCTION + undone, given), (place, *(k for k in range(len(given)) if k != place))
 
     def _slope(self, call: Formula, k: int) -> Formula:
         graph, arguments = self.graph, call.arguments

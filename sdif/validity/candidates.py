@@ -13,6 +13,7 @@ from gmpy2 import mpq
 
 from sdif.engine.tree import by_tree
 from sdif.model import expression as ex
+from sdif.model.curves import INTERP, OPAQUE_CURVE
 from sdif.model.expression import Expr, Number
 from sdif.model.notation import number_text
 from sdif.model.operators import FUNCTION, PARAMETER
@@ -24,6 +25,7 @@ from sdif.symbolic.graph import Formula, FormulaKind, parts_of
 from sdif.symbolic.rational import Factor, Factored, alone
 from sdif.symbolic.signs import LOG_MEAN, Signs
 
+_BUILT_IN = {LOG_MEAN: "lmtd", FUNCTION + OPAQUE_CURVE: INTERP}  # What formulas hold as dependency-only functions.
 _LONGEST = 120  # Terms of a condition.
 _LABEL = "the condition"
 _SIDES = 4
@@ -153,4 +155,4 @@ def _expression(formula: Formula) -> Expr:
         return formula.name
     if formula.kind is FormulaKind.PARAMETER:
         return ("pi",) if formula.name == "pi" else (PARAMETER + formula.name,)
-    return ("lmtd" if formula.name == LOG_MEAN else formula.name, *(part for part, _ in parts))
+    return (_BUILT_IN.get(formula.name, formula.name), *(part for part, _ in parts))

@@ -2,7 +2,7 @@
 
 A *regime* is a choice of side for each switch. Guesses that solve the equations settle it. Otherwise each side that
 can be reached gets a witness, except that a smoothed switch is read on the side where the fewest terms vanish: that
-is where every phase is present.
+is where every phase is present. A curve is read where it is not flat, if the plant can run there.
 """
 
 from collections.abc import Container
@@ -41,7 +41,11 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     """
     operating = search.operating
     settled = sides_at(search, origin) if origin and operating else {}
-    witnesses = _from_origin(search, origin, settled) if origin else []
+    on_curves = search.curve_sides()
+    witnesses = _on_curves(search, origin, on_curves) if on_curves and not operating else []
+    if not witnesses:
+        on_curves = {k: side for k, side in on_curves.items() if not side}
+        witnesses = _from_origin(search, origin, settled) if origin else []
     if origin and operating and not witnesses:
         with extra_time(EFFORT.seconds_as_given):
             if witness := search.as_given(origin, settled):
@@ -51,17 +55,28 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
         operating, settled, witnesses = False, {}, search.find()
     if not witnesses:
         return Survey([], [])
+    held = {**{k: side for k, side in on_curves.items() if side}, **settled}
     if thorough:
-        _add_from_other_starts(search, witnesses, settled)
+        _add_from_other_starts(search, witnesses, held)
     problem = witnesses[0].problem
     height, width = len(problem.model.equations), len(problem.model.variables)
     owners = [problem.simplified.auxiliaries[j - width].owner for j in problem.switches.tolist()]
     # A switch that the equations hold on its corner has no sides, and one in an assumption changes no equation.
     open_ = [k for k, side in _sides(witnesses[0]).items() if side and k not in settled and owners[k] < height]
-    _Tour(search, witnesses, settled, open_).complete()
+    open_ = [k for k in open_ if k not in on_curves]
+    _Tour(search, witnesses, held, open_).complete()
     witnesses = _with_every_phase(witnesses, [k for k in open_ if owners[k] not in smoothed])
     one_sided = sorted({owners[k] for k in _unseen(witnesses, open_)})
     return Survey(witnesses, one_sided, operating, bool(settled))
+
+
+def _on_curves(search: Search, origin: Origin | None, on_curves: Sides) -> list[Witness]:
+    sides = {k: side for k, side in on_curves.items() if side}
+    witnesses = (_from_origin(search, origin, sides) if origin else []) or search.find(
+        sides, starts=2 * len(search.styles)
+    )
+    search.renew()
+    return witnesses
 
 
 def _from_origin(search: Search, origin: Origin, settled: Sides) -> list[Witness]:

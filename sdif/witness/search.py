@@ -84,6 +84,13 @@ class Search:
             self._problems[direct, pliable] = SearchProblem(self.model, direct, pliable)
         return self._problems[direct, pliable]
 
+    def curve_sides(self) -> dict[int, int]:
+        """The switches at the points of curves, each with the side on which a plant is taken to run; 0 for either."""
+        first = (EFFORT.warm if self.operating else self.styles)[0]
+        problem = next(iter(self._problems.values()), None) or self.problem(first.direct, first.pliable)
+        names, sides = problem.simplified.names, problem.simplified.curve_sides
+        return {k: sides[names[j]] for k, j in enumerate(problem.switches.tolist()) if names[j] in sides}
+
     def _plan(self, first: int, starts: int, origin: Origin | None) -> Iterator[Style]:
         styles = [s._replace(pliable=origin.pliable) for s in EFFORT.warm] if origin else self.styles
         for number, style in enumerate(islice(cycle(styles), first, first + starts), 1):

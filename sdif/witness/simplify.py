@@ -12,8 +12,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from sdif.model import expression as ex
+from sdif.model.curves import points_of, running_sides, turning_points
 from sdif.model.expression import Expr, Node, Number
-from sdif.model.fluids import TYPICAL, forward_of, spec_of
+from sdif.model.fluids import forward_of, spec_of
 from sdif.model.identities import SIGNED_POWER, odd_law, per_unit
 from sdif.model.operators import FUNCTION, OPERATORS, PARAMETER, ROUNDED, Domain, Sign, Switch
 from sdif.model.plant import Model
@@ -76,6 +77,8 @@ class Simplified:
         self.angles: set[str] = set()
         self.reversible: set[str] = set()
         self.loose_margins: set[str] = set()  # Those of the assumptions that allow equality.
+        self.curve_sides: dict[str, int] = {}  # For switches at the points of curves: see `curves.running_sides`.
+        self.curve_turns: set[str] = set()
         self._names: dict[tuple[UnknownKind, Expr], str] = {}
         self._definitions: list[list[tuple[Number, Expr]]] = []
         self._nodes: dict[Node, Node] = {}
@@ -201,16 +204,25 @@ class Simplified:
         if switch is Switch.FIRST:
             self._selector(parts[0])
             return self._node(operator, *parts)
+        if switch is Switch.POINTS:
+            xs, ys = points_of(parts)
+            selectors = [self._selector(ex.subtract(parts[0], x)) for x in xs]
+            self.curve_sides |= {name: side for k, side in running_sides(ys).items() if (name := selectors[k])}
+            self.curve_turns |= {selectors[k] for k in turning_points([y for y in ys if isinstance(y, int | Fraction)])}
+            return self._node(operator, *parts)
         chosen = parts[0]
         for other in parts[1:]:
             self._selector(ex.subtract(chosen, other))
             chosen = self._node(operator, chosen, other)
         return chosen
 
-    def _selector(self, quantity: Expr) -> None:
+    def _selector(self, quantity: Expr) -> str:
+        """The name of its switch, if it gets one."""
         # Inside a branch, a quantity may be undefined, and an equation for it could then never close.
         if not self._in_branch or ex.linear_form(quantity) is not None:
-            self._auxiliary(UnknownKind.SWITCH, quantity)
+            name = self._auxiliary(UnknownKind.SWITCH, quantity)
+            return name if isinstance(name, str) else ""
+        return ""
 
     def _branches(self, node: Node) -> Expr:
         test, outer = self._lift(node[1]), self._in_branch
@@ -229,22 +241,23 @@ class Simplified:
         if (extensive := per_unit(node, self.model.extensive)) is not None:
             return self._lift(extensive)
         parts = self._operands(node)
-        if forward := (self.model.inverses[name], False) if name in self.model.inverses else forward_of(name):
+        if forward := (self.model.inverses[name], 0) if name in self.model.inverses else forward_of(name):
             return self._inverse(node, parts, *forward)
         self.arities[node[0]] = len(parts)
         if self.pliable:
             parts += [self._constant(UnknownKind.STRETCH, f"{name} {k}") for k in range(len(parts))]
             parts += [self._constant(UnknownKind.SCALE, name), self._constant(UnknownKind.OFFSET, name)]
         call, spec = self._node(node[0], *parts), spec_of(name)
-        return self._node("*", TYPICAL[spec.output], call) if spec and spec.output in TYPICAL else call
+        size = spec.typical(spec.output) if spec else None
+        return self._node("*", size, call) if size else call
 
-    def _inverse(self, node: Node, parts: list[Expr], undone: str, swapped: bool) -> Expr:
-        """Tsat(P) is the unknown t for which Psat(t) = P. If `swapped`, t is the second of two arguments."""
+    def _inverse(self, node: Node, parts: list[Expr], undone: str, place: int) -> Expr:
+        """Tsat(P) is the unknown t for which Psat(t) = P. t has this `place` among the arguments."""
         key = (node[0], *parts)
         if (UnknownKind.INVERSE, key) not in self._names:
             name = self._new_auxiliary(UnknownKind.INVERSE, key)
             definition = self._definitions[-1]
-            forward = (FUNCTION + undone, *((node[2], name) if swapped else (name, *node[2:])))
+            forward = (FUNCTION + undone, *node[2 : 2 + place], name, *node[2 + place :])
             definition += ex.signed_terms(self._lift(forward), parts[0])
         return self._names[UnknownKind.INVERSE, key]
 

@@ -1,5 +1,6 @@
 """Second solutions: on the other side of a switch or at another root, and fitting about as well as the best."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +88,28 @@ class Contest:
                 self.enter(at, states.solve(_filled(across.x, filling), self.rows.at(at), self.pins[at]))
                 on_corner = nearest[at] < len(equations.switches)
                 self.enter(at[on_corner], across.at(on_corner))
+
+    def follow_curves(self, filling: Array) -> None:
+        """No slope leads off the flat end of a curve, so a row that is there, or has no value, starts on the slope.
+
+        Where a curve turns round, either side may hold a root, however far off; so each row starts on both.
+        """
+        for column, side in self.equations.curve_ends.items():
+            self._start_beside(column, side, np.flatnonzero(~(side * self.best.x[:, column] > 0)), filling)
+        for column, side in product(self.equations.humps, (-1, 1)):
+            self._start_beside(column, side, np.arange(len(self.pins)), filling)
+
+    def _start_beside(self, column: int, side: int, at: Array, filling: Array) -> None:
+        if not len(at):
+            return
+        equations, states = self.equations, self.recorder.states
+        start, pins = _filled(self.best.x[at], filling), self.pins[at]
+        beside = equations.beside_corner(start, self.rows.typical[at])[:, equations.switches == column]
+        start[:, column], pins[:, column] = side * beside[:, 0], Pin.CORNER
+        held = states.solve(start, self.rows.at(at), pins)
+        if (solved := np.isfinite(held.chi_square)).any():
+            at = at[solved]
+            self.enter(at, states.solve(_filled(held.x[solved], filling), self.rows.at(at), self.pins[at]))
 
     def settle(self, expected: Array) -> None:
         """Where solutions fit alike, make the best the one that is nearest to the `expected` values."""

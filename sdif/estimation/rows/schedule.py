@@ -100,6 +100,7 @@ class RowSchedule:
             self._from_anchor(contest, everyone[wanted], anchor)
         self._from_expected(contest, everyone[~fresh])
         filling = self.anchors[0].x if self.anchors else np.ones(self.equations.width)
+        contest.follow_curves(filling)
         contest.cross_switches(filling)
         if thorough and self._resolve_doubts(contest, everyone[~fresh]):
             contest.cross_switches(filling)

@@ -65,7 +65,8 @@ def typical_sizes(x: Array) -> Array:
 
 class Equations:
     """`low` and `high` are the bounds. `switches` are the columns of the switches, and `switch_rows` their equations.
-    `turning` are those of the flows that a law such as Q*abs(Q) lets run either way.
+    `turning` are those of the flows that a law such as Q*abs(Q) lets run either way, and `humps` those of the
+    switches at which a curve turns round. `curve_ends` has those at its ends, with the side that is not flat.
 
     The variables that the equations alone keep `fixed` need no bounds, and a zero among them must not meet one.
     """
@@ -86,6 +87,10 @@ class Equations:
         self.saturation &= unknowns.of(UnknownKind.MARGIN)
         self.switches = np.flatnonzero(unknowns.of(UnknownKind.SWITCH) | self.saturation)
         self.switch_rows = self.switches - len(model.variables) + len(model.equations)
+        simplified = self.problem.simplified
+        named = {j: simplified.names[j] for j in self.switches.tolist()}
+        self.humps = [j for j, name in named.items() if name in simplified.curve_turns]
+        self.curve_ends = {j: side for j, name in named.items() if (side := simplified.curve_sides.get(name))}
         bounded = unknowns.of(UnknownKind.VARIABLE, UnknownKind.MARGIN) & ~self.saturation
         bounded[fixed] = False
         low, high = unknowns.own_bounds

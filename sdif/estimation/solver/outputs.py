@@ -66,7 +66,8 @@ def computed(equations: Equations, levels: list[Array], start: Array, typical: A
         for _ in range(_NEWTON_STEPS):
             value, residual, slope = x[:, columns], here.residual[:, rows], here.cells[:, cells]
             level = abs(slope) * sizes(value, typical[:, columns]) <= _FLAT * here.extent[:, rows]
-            better = abs(residual) < least
+            # A step onto the flat end of a curve leads nowhere, however near it comes.
+            better = (abs(residual) < least) & (~level | np.isinf(least))
             best, least = np.where(better, value, best), np.where(better, abs(residual), least)
             # A step that did not help is halved.
             new = np.where(better, value - np.where(level, 0, residual / slope), (value + best) / 2)

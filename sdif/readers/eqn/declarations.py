@@ -17,12 +17,12 @@ from sdif.readers.common.attributes import (
     record_of,
 )
 from sdif.readers.eqn.devices import Devices
-from sdif.readers.eqn.indexing import Declared
+from sdif.readers.eqn.indexing import Declared, indexed
 from sdif.readers.eqn.modes import Modes
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope
 from sdif.readers.eqn.stated import Given, Stated, record, values_of
-from sdif.readers.eqn.statement import Indices, Mistake, Statement
+from sdif.readers.eqn.statement import Indices, Instance, Mistake, Own, Statement
 from sdif.readers.eqn.syntax import (
     Attribute,
     DeclarationStatement,
@@ -36,7 +36,8 @@ from sdif.readers.eqn.syntax import (
     Sum,
 )
 
-_LIMITED = ("sigma", "bias")
+_LIMITED, _OF_FAULTS = ("sigma", "bias"), ("detectable", "isolable")
+_LEAK = "leak"
 
 
 class Declarations:
@@ -59,6 +60,8 @@ class Declarations:
         known = [entry for entry in named if entry.name in self.variables]
         if known and keyword == "variable" and "Streams" in st.tokens:
             named = known  # Not every stream has every variable.
+        if known and self.scope.fluids:  # Nor does every stream have every fraction.
+            named = [entry for entry in named if not (any(entry.indices) and self._fixed_by_fluid(entry.name))]
         for name, _, at in named:
             if name in self.variables:
                 self.scope.uses[name] += 1
@@ -71,7 +74,17 @@ class Declarations:
                 self.source.report(Mistake(self._no_variable(name, st.word(at), keyword), at), st)
         return known
 
+    def _fixed_by_fluid(self, name: str) -> str:
+        """Why a fraction is no variable, if the stream's fluid is the cause."""
+        stream, _, component = name.removeprefix("x[").removesuffix("]").rpartition(",")
+        key = int(stream) if stream.isdecimal() else stream
+        if not name.startswith("x[") or (fixed := self.scope.fixed_fraction([key, component])) is None:
+            return ""
+        return f"'{name}' is {fixed}, as the stream carries '{self.scope.fluids[key].name}'"
+
     def _no_variable(self, name: str, base: str, keyword: str) -> str:
+        if cause := self._fixed_by_fluid(name):
+            return cause
         if base in self.scope.kinds:
             return f"'{base}' is a {self.scope.kinds[base]}, not a variable"
         if member := next((other for other in self.variables if other.startswith(name + "[")), None):
@@ -192,6 +205,17 @@ class Declarations:
             if len(self.constants) > limits.CONSTANTS:
                 raise Mistake(f"this is past the limit of {limits.CONSTANTS} constants", at)
 
+    def leaks(self, instances: Sequence[Instance], required: Sequence[tuple[RequireStatement, Statement]]) -> None:
+        """`with leak` gives a fault to a unit of any kind, unless the model treats that leak as an ordinary
+        variable."""
+        if any(_LEAK in st.tokens and st.tokens[syntax.kind] not in _OF_FAULTS for syntax, st in required):
+            return
+        for instance in (instance for instance in instances if instance.bindings.get(_LEAK) == Own(given=True)):
+            name = indexed(_LEAK, [instance.path])
+            offered = name in self.declared["candidate"] or name in self.typed["candidate"]
+            if name in self.variables and not (self._is_measured(name) or offered or name in self.constants):
+                self.faults.setdefault(name, instance.statement)
+
     def require(self, syntax: RequireStatement, st: Statement, modes: Modes) -> None:
         """Read a `require` statement."""
         kind = st.tokens[syntax.kind]
@@ -201,7 +225,7 @@ class Declarations:
                 f"'{kind}' is not a kind of requirement{did_you_mean(kind, REQUIRED_DEGREES) or kinds}", syntax.kind
             )
         for name, _, at in self.scope.declared(syntax.references, syntax.loops, st) if self.faults else ():
-            if name in self.faults and kind not in ("detectable", "isolable"):
+            if name in self.faults and kind not in _OF_FAULTS:
                 raise Mistake(f"'{name}' is a fault, which can only be required to be detectable or isolable", at)
         ending = [st.tokens[at] for at in (syntax.after, syntax.failures) if at]
         if syntax.after and (kind, *ending) != ("sigma", "after", "1"):

@@ -1,7 +1,7 @@
 """Sets, parameters and functions. Each is worked out on first use, so they may come in any order."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, cast
 
 from sdif.model import expression as ex
@@ -9,7 +9,7 @@ from sdif.model import limits
 from sdif.model.errors import counted, did_you_mean
 from sdif.model.expression import Expr
 from sdif.model.operators import PARAMETER, ROUNDED
-from sdif.readers.eqn.indexing import Indexing
+from sdif.readers.eqn.indexing import Declared, Indexing, indexed
 from sdif.readers.eqn.statement import Formal, Indices, Member, Mistake, Statement
 from sdif.readers.eqn.syntax import FunctionStatement, ParamStatement, Range, Reference, SetStatement
 
@@ -54,9 +54,14 @@ def defined_in(st: Statement) -> list[int]:
     return [node.at for node in st.syntax.references] if isinstance(st.syntax, ParamStatement) else []
 
 
-def without_overridden(definitions: list[Statement]) -> list[Statement]:
-    """A default gives way to any other definition of its name."""
-    own = {st.word(at) for st in definitions if not st.default for at in defined_in(st)}
+def without_overridden(definitions: list[Statement], fluids: Collection[str]) -> list[Statement]:
+    """A default gives way to any other definition of its name, but for one that is for one of the `fluids` alone."""
+
+    def is_of_fluid(st: Statement) -> bool:
+        items = st.syntax.name.items if isinstance(st.syntax, FunctionStatement) else ()
+        return bool(items) and st.word(items[0].at) in fluids
+
+    own = {st.word(at) for st in definitions if not st.default and not is_of_fluid(st) for at in defined_in(st)}
     return [st for st in definitions if not st.default or own.isdisjoint(st.word(at) for at in defined_in(st))]
 
 
@@ -71,6 +76,7 @@ class Definitions(Indexing):
         self.arguments: set[str] = set()
         self._sets: dict[str, Sequence[Member]] = {}
         self._values: dict[str, Expr | Function] = {}
+        self._tables_of_names: dict[str, str] = {}
         self._done: dict[int, Mistake | None] = {}
 
     def members_of(self, name: str) -> Sequence[Member]:
@@ -80,6 +86,26 @@ class Definitions(Indexing):
 
     def is_whole_parameter(self, name: str, at: int) -> bool:
         return self.kinds.get(name) == "param" and isinstance(self._lookup(name, name, at), int)
+
+    def name_in_table(self, base: str, name: str) -> str | None:
+        self.is_defined(base, name)
+        return self._tables_of_names.get(name)
+
+    def is_defined(self, base: str, name: str) -> bool:
+        for statement in self.definitions[base]:
+            if name not in self._values and name not in self._tables_of_names:
+                self.settle(statement)
+        return name in self._values
+
+    def family_of(self, base: str, leading: Sequence[Member]) -> list[Expr]:
+        """The values of the parameters that have one more index than these, in the order of that index if it is a
+        number, and else as they were given. Empty if there are none."""
+        if self.kinds.get(base) != "param" or self.is_defined(base, indexed(base, leading)):
+            return []
+        start = indexed(base, [*leading, ""])[:-1]
+        last = [name[len(start) : -1] for name in self._values if name.startswith(start)]
+        last = sorted(last, key=int) if all(index.lstrip("-").isdecimal() for index in last) else last
+        return [self.parameter(base, f"{start}{index}]", 0) for index in last if "," not in index]
 
     def define_set(self, name: str, members: Sequence[Member]) -> None:
         """Add a set that no statement defines."""
@@ -105,6 +131,7 @@ class Definitions(Indexing):
         """Take over the other's statements and sets. Parameters and functions are worked out anew."""
         self.definitions, self.kinds, self.members = other.definitions, other.kinds, other.members
         self.declared_variables, self._sets = other.declared_variables, other._sets
+        self.fluids = other.fluids
 
     def define_inverses(self, statement: Statement) -> None:
         """`with inverse = Tsat` declares Tsat too, unless a statement of its own does."""
@@ -139,7 +166,7 @@ class Definitions(Indexing):
         for item in syntax.members:
             if isinstance(item, Reference) and not item.items:
                 members.append(st.word(item.at))
-            elif isinstance(item, Reference) and st.word(item.at) not in self.kinds and "Streams" in self.kinds:
+            elif isinstance(item, Reference) and st.word(item.at) not in self.kinds and self.has_units:
                 members += [name for name, _, _ in self.declared([item], [], st)]
             else:
                 members += self.range(item, st, {}) if isinstance(item, Range) else [self.whole(item, st, {})]
@@ -158,6 +185,12 @@ class Definitions(Indexing):
                 family = len(names) == 1 and "set" in self.kinds.values()
                 message += "; write decimals with a point" + f", and a family as in {names[0].name}[C]" * family
             raise Mistake(message, values[0].at)
+        if self._are_names(syntax, st, names):
+            for i, (name, indices, _) in enumerate(names):
+                node = values[i % len(values)]
+                assert isinstance(node, Reference)
+                self._tables_of_names[name] = self.name(node, st, indices)
+            return
         for i, (name, indices, at) in enumerate(names):
             value = self.expression(values[i % len(values)], st, indices) if values else (PARAMETER + name,)
             self._check_extent(value, at)
@@ -168,6 +201,12 @@ class Definitions(Indexing):
             size = value[1] if isinstance(value, tuple) and value[0] == "-" else value
             if isinstance(size, tuple) and size[0][0] == ROUNDED:
                 self.constant_names.setdefault(size[0][1:], name if size is value else "-" + name)
+
+    def _are_names(self, syntax: ParamStatement, st: Statement, names: Sequence[Declared]) -> bool:
+        """Whether this is a table of streams or members, such as `param inlet[1..2] = feed, recycle`."""
+        taken = {*self.kinds, *(names[0].indices if names else ()), "pi"}
+        words = all(isinstance(node, Reference) and st.word(node.at) not in taken for node in syntax.values)
+        return bool(syntax.values) and words and all(reference.items for reference in syntax.references)
 
     def _settle_function(self, syntax: FunctionStatement, st: Statement) -> None:
         arguments = tuple(argument.name for argument in self.declared(syntax.arguments, [], st))
@@ -197,7 +236,9 @@ class Definitions(Indexing):
         return cast(Function, self._lookup(base, name, at))
 
     def parameter(self, base: str, name: str, at: int) -> Expr:
-        """The value of the parameter `name`, of the family `base`. An error points to the token `at`."""
+        if (entry := self.name_in_table(base, name)) is not None:
+            hint = did_you_mean(entry, self.kinds) or "; a name can serve only as an index"
+            raise Mistake(f"the value of '{name}' uses '{entry}', which is not a parameter{hint}", at)
         return self._lookup(base, name, at)
 
     def _store(self, name: str, value: Expr | Function, at: int) -> None:

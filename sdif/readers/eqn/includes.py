@@ -26,7 +26,7 @@ class Includes:
         self.files: list[str] = []
         self.tables: list[Model] = []
         self._seen: set[str] = set()
-        self._level = ""
+        self.level = ""
         self._size = sum(map(len, source.main.lines))
 
     def statements(self) -> Iterator[Statement]:
@@ -58,9 +58,9 @@ class Includes:
             if name not in LEVELS and not st.text.shipped:
                 hint = did_you_mean(name, LEVELS) or "; a file of your own goes in double quotes"
                 raise Mistake(f"the library has flows, components and energy, but no '{name}'{hint}", 1)
-            if name in LEVELS and (level := self._level or name) != name:
+            if name in LEVELS and (level := self.level or name) != name:
                 raise Mistake(f"the level '{level}' is already included; a model has one level", 1)
-            self._level = self._level or name
+            self.level = self.level or name
             return str(data_folder("library") / f"{name}.eqn")
         if folder is None:
             raise Mistake("no file is opened for a text; use sdif.load, or give sdif.parse a folder as include_from", 1)

@@ -6,6 +6,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 from sdif.model import expression as ex
@@ -13,7 +14,7 @@ from sdif.model import limits
 from sdif.model.errors import did_you_mean
 from sdif.model.expression import Expr
 from sdif.model.rounded import folded
-from sdif.readers.eqn.statement import Binding, Indices, Member, Mistake, Own, Port, Setting, Statement
+from sdif.readers.eqn.statement import Binding, Fluid, Indices, Member, Mistake, Own, Port, Setting, Statement
 from sdif.readers.eqn.syntax import (
     Both,
     Call,
@@ -57,6 +58,8 @@ class Indexing(ABC):
     """`kinds` says whether a name is a set, a param or a function. `members` has streams and units too."""
 
     def __init__(self) -> None:
+        self.fluids: dict[Member, Fluid] = {}  # Of each stream that has one.
+        self.has_units = False
         self.kinds: dict[str, str] = {}
         self.members: set[str] = set()
         self.work = 0
@@ -67,12 +70,47 @@ class Indexing(ABC):
         """What a node of this statement stands for, with the loops' indices at these members."""
 
     @abstractmethod
+    def name_in_table(self, base: str, name: str) -> str | None:
+        """The name that this entry of a table of parameters holds; None if it holds a number, or there is none."""
+
+    @abstractmethod
+    def parameter(self, base: str, name: str, at: int) -> Expr:
+        """The value of the parameter `name`, of the family `base`. An error points to the token `at`."""
+
+    @abstractmethod
+    def is_defined(self, base: str, name: str) -> bool:
+        """Whether the parameter or the function `base` has this entry."""
+
+    @abstractmethod
     def members_of(self, name: str) -> Sequence[Member]:
         """The members of the set with this name."""
 
     @abstractmethod
     def is_whole_parameter(self, name: str, at: int) -> bool:
         """Whether this is a parameter whose value is a whole number, and so could be an index."""
+
+    def fixed_fraction(self, members: Sequence[Member]) -> int | None:
+        """x[stream,component], if the stream's fluid leaves no choice."""
+        if len(members) != 2 or not (fluid := self.fluids.get(members[0])) or members[1] not in self._components:
+            return None
+        return 0 if members[1] not in fluid.components else 1 if len(fluid.components) == 1 else None
+
+    @cached_property
+    def _components(self) -> frozenset[Member]:
+        return frozenset(self.members_of("C") if self.kinds.get("C") == "set" else ())
+
+    def is_whole(self, setting: Setting, node: Reference) -> bool:
+        """Whether a reference to a setting stands for its whole value: one number holds for every index."""
+        value, st, indices = setting.place
+        if not node.items or not isinstance(value, Reference):
+            return True
+        if isinstance(outer := self.binding(value, st, indices), Setting):
+            with self.inside(outer):
+                return self.is_whole(outer, node)
+        base = st.word(value.at)
+        if outer is not None or self.kinds.get(base) != "param":
+            return base in indices
+        return self.is_defined(base, self.name(value, st, indices)) and not value.items
 
     def charge(self, work: int, at: int) -> None:
         """Count so many more terms written out, and stop at the limit."""
@@ -124,9 +162,11 @@ class Indexing(ABC):
         return range(low, max(low, high + 1))
 
     def is_many(self, node: Node, st: Statement, indices: Indices) -> bool:
-        """Whether this is a set, a range or a list of streams."""
-        if not isinstance(node, Reference) or node.items:
+        """Whether this is a set, a range or a list of streams; or has one as an index, as `inlet[N]` does."""
+        if not isinstance(node, Reference):
             return isinstance(node, Range)
+        if node.items:
+            return any(self.is_many(item, st, indices) for item in node.items)
         if isinstance(bound := self.binding(node, st, indices), Setting):
             with self.inside(bound) as place:
                 return self.is_many(*place)
@@ -141,6 +181,9 @@ class Indexing(ABC):
         """The members of a set, a range or a port."""
         if isinstance(node, Range):
             return self.range(node, st, indices)
+        if isinstance(node, Reference) and node.items and self.is_many(node, st, indices):
+            base, leading = self.target(node, st, indices)
+            return [self._entry(base, leading + own, node.at) for own, _ in self.family(node, st, indices)]
         if isinstance(bound := self.binding(node, st, indices), Setting):
             with self.inside(bound) as place:
                 return self.domain(*place)
@@ -153,6 +196,22 @@ class Indexing(ABC):
                 raise Mistake("the library needs the components, as in: set C = methane, ethane", node.at)
             raise Mistake(f"'{name}' is not a set or a range such as 1..10{hint}", node.at)
         return self.members_of(name)
+
+    def _entry(self, base: str, members: list[Member], at: int) -> Member:
+        """What `inlet[2]` stands for as an index: a stream of that name, or the entry of a table of parameters."""
+        name = indexed(base, members)
+        if self.kinds.get(base) != "param":
+            if name not in self.members:
+                raise Mistake(f"'{name}' is no stream, and '{base}' no table of parameters", at)
+            return name
+        if (entry := self.name_in_table(base, name)) is not None:
+            if entry not in self.members:
+                hint = did_you_mean(entry, self.members)
+                raise Mistake(f"'{name}' is '{entry}', which is no stream and no member of a set{hint}", at)
+            return entry
+        if not isinstance(value := folded(self.parameter(base, name, at)), int):
+            raise Mistake(f"a whole number is needed here, and '{name}' is none", at)
+        return value
 
     def loop(
         self, loops: Sequence[Loop], st: Statement, indices: Indices, most: int = limits.TERMS
@@ -200,7 +259,15 @@ class Indexing(ABC):
             return self._compared(test, st, indices)
         if isinstance(test, Call) and st.tokens[test.at] == "given" and st.unit and len(test.arguments) == 1:
             return self._is_given(test.arguments[0], st, indices, asked=True)
+        if isinstance(test, Call) and self._is_built_in(test, "carries", st) and len(test.arguments) in (1, 2):
+            stream, *component = (self.member(argument, st, indices) for argument in test.arguments)
+            fluid = self.fluids.get(stream)
+            return not fluid or (component[0] in fluid.components if component else bool(fluid.components))
         return bool(self.number(test, st, indices, "a condition, such as i > 1 or c in S,"))
+
+    def _is_built_in(self, call: Call, word: str, st: Statement) -> bool:
+        """A function of the model's own comes first, but not in the library."""
+        return st.tokens[call.at] == word and (st.text.shipped or word not in self.kinds)
 
     def _compared(self, test: Inequality, st: Statement, indices: Indices) -> bool:
         if (sign := st.tokens[test.sign]) in _ORDERS:
@@ -209,11 +276,16 @@ class Indexing(ABC):
         return same == (sign in ("=", "=="))
 
     def _comparable(self, node: Node, st: Statement, indices: Indices) -> Member | ex.Number:
+        if isinstance(node, Call) and self._is_built_in(node, "fluid", st) and len(node.arguments) == 1:
+            fluid = self.fluids.get(self.member(node.arguments[0], st, indices))
+            return fluid.name if fluid else ""
         bound = self.binding(node, st, indices)
         if isinstance(bound, Setting) and isinstance(node, Reference | Call) and not node.items:
             with self.inside(bound) as place:
                 return self._comparable(*place)
         named = isinstance(node, Reference) and not isinstance(bound, Setting) and st.word(node.at) not in self.kinds
+        if isinstance(node, Reference) and node.items and bound is None and self.kinds.get(st.word(node.at)) == "param":
+            named = self.name_in_table(st.word(node.at), self.name(node, st, indices)) is not None
         return self.member(node, st, indices) if named else self.number(node, st, indices)
 
     def _is_given(self, node: Node, st: Statement, indices: Indices, asked: bool = False) -> bool:
@@ -239,6 +311,8 @@ class Indexing(ABC):
         if node.items:
             if name not in self.kinds and (stream := self.name(node, st, indices)) in self.members:
                 return stream
+            if self.kinds.get(name) == "param" and self.binding(node, st, indices) is None:
+                return self._entry(name, [self.member(item, st, indices) for item in node.items], node.at)
         elif name in self.members:
             if self.is_whole_parameter(name, node.at):
                 raise Mistake(f"'{name}' is both a parameter and a member of a set; rename one of them", node.at)
@@ -263,7 +337,7 @@ class Indexing(ABC):
                 cause = f"is a list of streams; add 'for s in {name}'" if bound.many else "is a stream, with no index"
                 raise Mistake(f"'{name}' {cause}", node.at)
             return bound.streams[0]
-        if isinstance(bound, Setting) and not node.items:
+        if isinstance(bound, Setting) and self.is_whole(bound, node):
             with self.inside(bound) as place:
                 return self.member(*place)
         if isinstance(bound, Own):
@@ -308,7 +382,7 @@ class Indexing(ABC):
         sets, choices = [], []
         for item in node.items:
             many = self.is_many(item, st, indices)
-            sets.append(st.word(item.at) if many and not isinstance(item, Range) else "")
+            sets.append(st.word(item.at) if many and isinstance(item, Reference) and not item.items else "")
             choices.append(self.domain(item, st, indices) if many else [self.member(item, st, indices)])
         if math.prod(map(len, choices)) > limits.RANGE:
             raise Mistake(f"this family is past the limit of {limits.RANGE:,} members", node.at)

@@ -21,6 +21,7 @@ OPENERS = {
     "standalone": "standalone ambient",
     "correlation": "correlation pumpA, pumpB = 0.4",
     "include": 'include energy (or: include "my_units.eqn")',
+    "fluid": "fluid air(N2, O2): intake, blown",
     "unit": "unit drum: many inlets -> top, bottom with Q = 0",
     "own": "own L, V",
     "needs": 'needs "at least two stages": N >= 2',
@@ -77,8 +78,8 @@ def settle_keywords(kinds: tuple[str, ...]) -> list[str]:
 
 def _opening(kinds: tuple[str, ...], plain: list[str]) -> str:
     """The kind of the first token."""
-    # A model may have a kind of unit that is called `mode`.
-    first = "NAME" if kinds[0] == "MODE" and "ARROW" in kinds else kinds[0]
+    # A model may have a kind of unit that is called `mode` or `fluid`.
+    first = "NAME" if kinds[0] in ("MODE", "FLUID") and "ARROW" in kinds else kinds[0]
     if kinds == ("END",) or (first.lower() in OPENERS and plain[1] in ("NAME", "STRING")):
         return first
     if first == "ASSUME" and "COMPARE" in kinds and "EQUAL" not in kinds:

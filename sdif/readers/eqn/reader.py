@@ -17,6 +17,7 @@ from sdif.readers.eqn.as_typed import AsTyped
 from sdif.readers.eqn.correlations import Correlations
 from sdif.readers.eqn.declarations import Declarations
 from sdif.readers.eqn.definitions import is_definition, without_overridden
+from sdif.readers.eqn.fluids import COMPONENTS, FluidStatements, with_pure_streams
 from sdif.readers.eqn.identities import Identities
 from sdif.readers.eqn.includes import Includes
 from sdif.readers.eqn.modes import Modes
@@ -28,6 +29,7 @@ from sdif.readers.eqn.syntax import (
     CorrelationStatement,
     DeclarationStatement,
     EquationStatement,
+    FluidStatement,
     FunctionStatement,
     Inequality,
     InstanceStatement,
@@ -40,7 +42,7 @@ from sdif.readers.eqn.syntax import (
 from sdif.readers.eqn.templates import Templates
 from sdif.readers.eqn.wiring import flowsheet_of, loose_ends
 
-_DECLARING = ("set", "param", "function", "default", "include", "unit", "own")
+_DECLARING = ("set", "param", "function", "default", "include", "unit", "own", "fluid")
 _FLOWS = (EquationStatement, StreamStatement)
 _LONG_STATEMENT = 300  # Tokens. A program wrote it, and has probably written the same parts out many times.
 
@@ -95,6 +97,9 @@ class _Reader:
             self._stop_on_errors()
         self._read(self._of(TitleStatement), self._title)
         self._each(flows, self._flow)
+        if self.includes.level:
+            waived = {st.word(at) for _, st in self._of(ModeStatement) for at in range(len(st.tokens))}
+            self.equations = with_pure_streams(self.equations, waived)
         whole = whole and not self.source.errors
         self.variables = self._variables(definitions)
         empty = whole and not self.variables
@@ -112,8 +117,8 @@ class _Reader:
         statements = []
         for statement in self.includes.statements():
             statements.append(statement)
-            if len(statements) > 3 * limits.EQUATIONS:
-                self.source.report(Mistake(f"this is past the limit of {3 * limits.EQUATIONS:,} statements"), statement)
+            if len(statements) > limits.STATEMENTS:
+                self.source.report(Mistake(f"this is past the limit of {limits.STATEMENTS:,} statements"), statement)
                 break
         # A statement that did not parse may have declared a name; errors that follow from that would mislead.
         for problem in self.source.errors:
@@ -127,14 +132,23 @@ class _Reader:
 
     def _define(self) -> list[Statement]:
         """Work out the definitions, which are returned, and put its statements in the place of each unit."""
-        scope, definitions = self.scope, without_overridden([st for st in self.statements if is_definition(st)])
+        scope, fluids = self.scope, FluidStatements(self.scope, self._of(FluidStatement))
+        definitions = without_overridden([st for st in self.statements if is_definition(st)], fluids.names)
+        if fluids.components:
+            definitions = [st for st in definitions if not (st.default and st.tokens[:2] == ["set", COMPONENTS])]
+        scope.has_units = bool(self.templates.kinds)
         for declaration, st in self._of(DeclarationStatement):
             scope.declared_variables.update(st.word(node.at) for node in declaration.references)
         scope.declared_variables.update(st.word(stream.flow.at) for stream, st in self._of(StreamStatement))
         self._each(definitions, scope.define)
         self._each(definitions, scope.define_inverses)
+        fluids.define()
+        self._read(fluids.stated, fluids.read)
         if self.templates.kinds or self._of(InstanceStatement):
             self.statements = self.templates.expanded(self.statements)
+        for mistake, st in () if self.source.errors else fluids.strays(self.templates.streams):
+            self._report(mistake, st)
+        if self.templates.kinds or self._of(InstanceStatement) or fluids.names:
             self._stop_on_errors()
         self._each(definitions, scope.settle)
         self._read(of_kind(FunctionStatement, definitions), self.identities.read)
@@ -149,6 +163,7 @@ class _Reader:
         declared = Declarations(self.source, self.scope, self.variables, whole)
         self._read(sorted(self._of(DeclarationStatement), key=lambda pair: pair[1].default), declared.declaration)
         self._read([(marking, st) for marking, st in markings if st.tokens[0] != "standalone"], declared.marking)
+        declared.leaks(self.templates.instances, self._of(RequireStatement))
         self._fault_equations(declared.faults)
         model = replace(self._assemble(), faults=tuple(declared.faults))
         modes = Modes(model, self.scope, self.templates.instances)
@@ -246,6 +261,8 @@ class _Reader:
                 raise Mistake(f"the model is past the limit of {limits.EQUATIONS:,} equations")
             scope.met_rounded = self._defines_rounded
             sides = self._sides(scope, syntax, st, indices)
+            if scope.fluids and (st.unit or st.text.shipped) and sides in ((0, 0), (1, 1)):
+                continue  # It is about a component that these streams do not carry, or about their only one.
             self.equations[name] = Equation(name, *sides, st.main_line)
             if scope.met_rounded:
                 self._unfold(name, syntax, st, indices)

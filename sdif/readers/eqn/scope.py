@@ -11,10 +11,10 @@ from sdif.model.errors import counted, did_you_mean
 from sdif.model.expression import BadConstant, Expr
 from sdif.model.operators import BUILT_IN, FUNCTION, GUARDED_NAMES, PARAMETER
 from sdif.model.rounded import folded, is_rounded, leaf
+from sdif.readers.eqn.calls import CURVE_FORM, curve, read_props
 from sdif.readers.eqn.definitions import Definitions, Function
 from sdif.readers.eqn.indexing import indexed
-from sdif.readers.eqn.props import read_props
-from sdif.readers.eqn.statement import Formal, Indices, Member, Mistake, Own, Setting, Statement
+from sdif.readers.eqn.statement import Fluid, Formal, Indices, Member, Mistake, Own, Setting, Statement
 from sdif.readers.eqn.syntax import (
     Call,
     Conditional,
@@ -32,6 +32,9 @@ from sdif.readers.eqn.syntax import (
 )
 
 _FUNCTIONS = {**BUILT_IN, "ln": BUILT_IN["log"]}
+_OF_STREAM = "of"  # The named argument that says whose fluid a function is of.
+# Whatever another fluid's version of these leaves out, they depend on the whole state.
+_OF_A_STATE, _STATE = ("h", "hV", "volume", "isentropic"), ("T", "P")
 _MISPLACED = {
     Quoted: "text in quotes can stand only in props(...), a title or an attribute",
     Range: "a number is needed here, and not a range",
@@ -146,7 +149,7 @@ class Scope(Definitions):
             if node.items or isinstance(index, str):
                 raise Mistake(f"'{base}' stands for an index or an argument here, and cannot be used this way", node.at)
             return index.name if isinstance(index, Formal) else int(index)
-        if st.unit and isinstance(bound := self.binding(node, st, indices), Setting) and not node.items:
+        if st.unit and isinstance(bound := self.binding(node, st, indices), Setting) and self.is_whole(bound, node):
             with self.inside(bound) as place:
                 return self.expression(*place)
         members = [self.member(item, st, indices) for item in node.items] if node.items else []
@@ -161,6 +164,8 @@ class Scope(Definitions):
         name = indexed(base, members)
         if members and isinstance(formal := indices.get(name), Formal):
             return formal.name
+        if base == "x" and self.fluids and (fixed := self.fixed_fraction(members)) is not None:
+            return fixed
         if base in self.kinds and not own:
             if self.kinds[base] != "param":
                 advice = f"give it arguments, as in {base}(T)" if self.kinds[base] == "function" else "not a number"
@@ -204,9 +209,15 @@ class Scope(Definitions):
                 values += [
                     self._named(base, members, node, st, indices) for members, _ in self.family(node, st, indices)
                 ]
+            elif isinstance(node, Call) and self._is_previous(node, st):
+                values += [self._earlier(name, node, st) for name in self._arguments(node.arguments, st, indices)]
             else:
                 values.append(self.expression(node, st, indices))
         return values
+
+    def _is_previous(self, node: Call, st: Statement) -> bool:
+        taken = "previous" in self.kinds or "previous" in self.declared_variables
+        return st.tokens[node.at] == "previous" and len(node.arguments) == 1 and not (node.items or taken)
 
     def _by_name(
         self, name: str, function: Function, nodes: list[NamedArgument], st: Statement, indices: Indices
@@ -217,7 +228,8 @@ class Scope(Definitions):
             raise Mistake("an argument is named twice", nodes[-1].at)
         wanted = list(dict.fromkeys(argument.partition("[")[0] for argument in function.arguments))
         if lacking := [argument for argument in wanted if argument not in offered]:
-            message = f"'{name}' has the argument '{lacking[0]}', but is offered only {', '.join(offered)}"
+            names = (argument for argument in offered if argument != _OF_STREAM)
+            message = f"'{name}' has the argument '{lacking[0]}', but is offered only {', '.join(names)}"
         elif len(values := self._arguments([offered[argument] for argument in wanted], st, indices)) != function.arity:
             message = (
                 f"'{name}' is offered {counted(len(values), 'value')}; write a family among its arguments as in x[C]"
@@ -244,6 +256,8 @@ class Scope(Definitions):
         )
         if base == "previous" and not (taken or node.items):
             return self._previous(node, st, indices)
+        if base == "interp" and not (taken or node.items):
+            return self._curve(node, st, indices)
         if taken or base not in _FUNCTIONS or node.items:
             raise Mistake(f"'{base}' is not a function{self._hint_for_call(base, taken)}", node.at)
         arguments = self._arguments(node.arguments, st, indices)
@@ -253,10 +267,34 @@ class Scope(Definitions):
             raise Mistake(f"'{base}' takes {wanted}, but has {len(arguments)} here", node.at)
         return ex.apply(_FUNCTIONS[base].name, arguments)
 
+    def _curve(self, node: Call, st: Statement, indices: Indices) -> Expr:
+        """The points are two families of parameters, or else all their numbers in a row."""
+        if len(node.arguments) < 3:
+            raise Mistake(CURVE_FORM, node.at)
+        groups = [self._numbers_of(argument, st, indices) for argument in node.arguments[1:]]
+        every = [number for group in groups for number in group]
+        xs, ys = groups if len(groups) == 2 else (every[: len(every) // 2], every[len(every) // 2 :])
+        return curve(self.expression(node.arguments[0], st, indices), xs, ys, node.at)
+
+    def _numbers_of(self, node: Node, st: Statement, indices: Indices) -> list[ex.Number]:
+        values = []
+        if isinstance(node, Reference) and not any(self.is_many(item, st, indices) for item in node.items):
+            base, leading = self.target(node, st, indices)
+            values = self.family_of(base, leading + [self.member(item, st, indices) for item in node.items])
+        numbers = list(map(folded, values or self._arguments([node], st, indices)))
+        if any(isinstance(number, str | tuple) for number in numbers):
+            raise Mistake(f"this has no value, or is no parameter; {CURVE_FORM}", node.at)
+        return [number for number in numbers if not isinstance(number, str | tuple)]
+
     def _previous(self, node: Call, st: Statement, indices: Indices) -> Expr:
-        """A variable of its own, named as it is written."""
         arguments = self._arguments(node.arguments, st, indices)
-        if len(arguments) != 1 or not isinstance(name := arguments[0], str) or name not in self.first_use:
+        return self._earlier(arguments[0] if len(arguments) == 1 else (), node, st)
+
+    def _earlier(self, name: Expr, node: Call, st: Statement) -> Expr:
+        """A variable of its own, named as it is written. A fraction that a stream's fluid fixes stays as it is."""
+        if name in (0, 1) and self.fluids:
+            return name
+        if not isinstance(name, str) or name not in self.first_use:
             raise Mistake("'previous' takes one variable, as in: stock - previous(stock) = inflow", node.at)
         if name in self.carried:
             raise Mistake("'previous' goes back one row only; for two, give previous(x) a name of its own", node.at)
@@ -278,10 +316,28 @@ class Scope(Definitions):
             return f"; to multiply, write {base}*(...)"
         return hint or f"; declare it, as in: function {base}(T)"
 
+    def _of_fluid(self, base: str, name: str, fluid: Fluid, at: int) -> tuple[str, Function]:
+        """The fluid's own function, such as `h[water]`. A mixture may share one that knows of components. Failing
+        that, its own is given by dependency only: another fluid's formula would be wrong."""
+        index = name.partition("[")[2][:-1]
+        own = indexed(base, [fluid.name, *[index] * bool(index)])
+        if self.is_defined(base, own):
+            return own, self.function(base, own, at)
+        shared = self.function(base, name, at)
+        if fluid.components and (index or any("[" in argument for argument in shared.arguments)):
+            return name, shared
+        fractions = [indexed("x", [c]) for c in self.members_of("C")] if fluid.components else []
+        plain = dict.fromkeys([*_STATE * (base in _OF_A_STATE), *(a for a in shared.arguments if "[" not in a)])
+        return own, Function((*plain, *fractions * (base in _OF_A_STATE)), None)
+
     def _declared_call(self, base: str, node: Call, st: Statement, indices: Indices) -> Expr:
         name = self.name(node, st, indices)
-        function = self.function(base, name, node.at)
         named = [argument for argument in node.arguments if isinstance(argument, NamedArgument)]
+        streams = [self.member(a.value, st, indices) for a in named if self.fluids and st.word(a.at) == _OF_STREAM]
+        if streams and (fluid := self.fluids.get(streams[0])):
+            name, function = self._of_fluid(base, name, fluid, node.at)
+        else:
+            function = self.function(base, name, node.at)
         if named and len(named) == len(node.arguments):
             arguments = self._by_name(name, function, named, st, indices)
         else:

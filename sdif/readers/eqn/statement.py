@@ -71,6 +71,13 @@ class Mistake(Exception):
         return Mistake(self.message, self.token, self.statement or statement)
 
 
+class Fluid(NamedTuple):
+    """What some streams carry. One with no `components` is a substance of its own, which mixes with no component."""
+
+    name: str
+    components: tuple[str, ...]
+
+
 class Port(NamedTuple):
     """The streams that an instance connects to an inlet or an outlet of its template."""
 

@@ -339,6 +339,14 @@ class IncludeStatement(NamedTuple):
     name: Position
 
 
+class FluidStatement(NamedTuple):
+    """`fluid air(N2, O2): intake, blown`."""
+
+    name: Position
+    components: Sequence[Position]
+    streams: Sequence[Reference]
+
+
 class UnitStatement(NamedTuple):
     """`unit drum: many inlets -> top, bottom with Q = 0`, which begins a template."""
 
@@ -399,6 +407,7 @@ StatementSyntax: TypeAlias = (
     | CorrelationStatement
     | AssumeStatement
     | IncludeStatement
+    | FluidStatement
     | UnitStatement
     | OwnStatement
     | NeedsStatement

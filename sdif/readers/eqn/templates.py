@@ -25,6 +25,7 @@ from sdif.readers.eqn.statement import (
 from sdif.readers.eqn.syntax import (
     EndStatement,
     EquationStatement,
+    FluidStatement,
     FunctionStatement,
     InstanceStatement,
     ModeStatement,
@@ -47,6 +48,7 @@ _OUTSIDE = (
     SetStatement,
     ParamStatement,
     FunctionStatement,
+    FluidStatement,
     TitleStatement,
     StreamStatement,
     UnitStatement,
@@ -126,7 +128,7 @@ class Templates:
             self.source.report(Mistake(f"'{twice}' stands twice among the ports and settings", syntax.name), head)
         for ports in (syntax.inlets, syntax.outlets):
             lists = [port.many for port in ports if port.many is not None]
-            for at in (at for at in lists if head.tokens[at] != "many"):
+            for at in (at for at in lists if head.tokens[at] not in ("many", "any")):
                 message = "ports have commas between them; 'many' before one makes it a list"
                 self.source.report(Mistake(message, at), head)
             if len(lists) > 1:
@@ -286,7 +288,8 @@ class Templates:
         scope, found = self.scope, list[tuple[Member, int]]()
         for node in items:
             bound, name = scope.binding(node, st, indices), st.word(node.at)
-            if scope.is_many(node, st, indices):
+            indexed_name = isinstance(node, Reference) and bool(node.items)
+            if scope.is_many(node, st, indices) and not indexed_name:
                 streams = list(scope.domain(node, st, indices))
             elif isinstance(node, Sum) and name not in indices and name not in scope.kinds and not name[0].isdigit():
                 raise Mistake("a name such as `S-1` goes in backticks", node.at)
@@ -297,7 +300,9 @@ class Templates:
                 raise Mistake(f"'{name}' is no port of this unit{hint}", node.at)
             else:
                 base, leading = scope.target(node, st, indices)
-                streams = [indexed(base, leading + own) for own, _ in scope.family(node, st, indices)]
+                names = [indexed(base, leading + own) for own, _ in scope.family(node, st, indices)]
+                is_table = scope.kinds.get(base) == "param" and indexed_name
+                streams = [(is_table and scope.name_in_table(base, name)) or name for name in names]
             found += [(stream, node.at) for stream in streams]
         return found
 
@@ -324,6 +329,8 @@ def _settings(
     for name, (at, value) in zip(given, syntax.settings, strict=True):
         if name not in found:
             hint = did_you_mean(name, found) or f"; it has {listing(list(found), 20) or 'none'}"
+            if name == "leak":
+                hint = "; give its definition the setting 'leak = 0', and take leak away in its balances"
             raise Mistake(f"'{instance.kind}' has no setting '{name}'{hint}", at)
         if given.count(name) > 1:
             raise Mistake(f"'{name}' is given twice", at)
@@ -336,14 +343,20 @@ def _ports(
 ) -> dict[str, Binding]:
     """Each port on one side, with its streams. The port that takes many gets all that are to spare."""
     ports = [(template.head.word(port.at), port.many is not None) for port in template.ports(side)]
-    spare, listed = len(streams) - len(ports), any(many for _, many in ports)
+    optional = {
+        template.head.word(port.at)
+        for port in template.ports(side)
+        if port.many and template.head.tokens[port.many] == "any"
+    }
+    needed = [name for name, _ in ports if name not in optional]
+    spare, listed = len(streams) - len(needed), any(many for _, many in ports)
     if spare < 0 or (spare and not listed):
         noun, at = ("inlet", syntax.kind) if side == _INLETS else ("outlet", syntax.arrow)
-        takes = "at least " * listed + counted(len(ports), noun)
-        names = f" ({', '.join(name for name, _ in ports)})" if len(ports) > 1 else ""
+        takes = "at least " * listed + counted(len(needed), noun)
+        names = f" ({', '.join(needed)})" if len(needed) > 1 else ""
         raise Mistake(f"'{st.tokens[syntax.kind]}' takes {takes}{names}, but has {len(streams)} here", at)
     found: dict[str, Binding] = {}
     for name, many in ports:
-        taken = 1 + spare * many
+        taken = (name not in optional) + spare * many
         found[name], streams = Port(tuple(streams[:taken]), many), streams[taken:]
     return found

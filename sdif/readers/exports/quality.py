@@ -1,6 +1,7 @@
 """Which readings a column of qualities lets pass. Words speak for themselves, but each vendor has its own numbers."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
@@ -68,7 +69,7 @@ def verdicts(
 
     `others` are the keys of the table's headings, and `good` the qualities that the user calls good.
     """
-    key, texts = key_of(heading), {cell: text_of(cell) for cell in cells}
+    key, texts = key_of(heading), {cell: unicodedata.normalize("NFKC", text_of(cell)) for cell in cells}
     codes = {cell: code for cell in cells if (code := _code(cell)) is not None}
     chosen = {text_of(value).casefold() for value in good}
     if chosen & {text.casefold() for text in texts.values()}:

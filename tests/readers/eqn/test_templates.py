@@ -10,7 +10,7 @@ from sdif.readers.eqn.templates import Templates
 
 C = 3
 STREAM = C + 2  # The degrees of freedom of one stream, after Gibbs and Duhem.
-HEAD = "set C = A, B, D\nparam nu[C] = -1, 1, 0\nfunction law(T, x[C])\nfunction Kx(T)\n"
+HEAD = "set C = A, B, D\nparam nu[C] = -1, 1, 0\nfunction law(T, x[C])\nfunction Kx(T)\nfunction rise(F)\n"
 STATES = "standalone P[Streams], T[Streams]\n"
 # The unit, and its degrees of freedom at each level. Those of the energy level are the textbook's (Kwauk, as tabled in
 # Seader and Henley, chapter 5), less one for a unit that is adiabatic here.
@@ -37,6 +37,21 @@ UNITS = [
     # no heat and no drop in pressure at the divider.
     ("column U: a -> b, c with N = 3, feed_stage = 2", 2, 2 * C, STREAM + 5),
     ("column U: a -> b, c with N = 3, feed_stage = 1, saturated", 2, 2 * C, STREAM + 4),
+    # These are counted as what goes in, and what is left to choose of what comes out.
+    ("column U: a, e -> b, d, c with N = 4, feed_stage = 2, draw_stage = 3", 4, 4 * C, 2 * STREAM + 5 + 1),
+    ("column U: a -> b, v, c with N = 3, feed_stage = 2, draw_stage = 3", 3, 3 * C, STREAM + 5 + 1),
+    ("header U: a, b -> c, d", 3, 2 * C + 1, 2 * STREAM + 2),  # Its pressure, and the split.
+    ("header U: a, b -> c, d, e with letdown = d, vent = e", 4, 2 * C + 2, 2 * STREAM + 5),  # Three pressures.
+    ("tank U: a -> b", 3, 2 * C + 1, 2 * STREAM + 2),  # What it held, and the outlet's flow and pressure.
+    ("absorber U: a, b -> c, d", 3, 3 * C, 2 * STREAM + C + 3),
+    ("absorber U: a, b -> c, d with removal = 1/2", 3, 2 * C, 2 * STREAM + 3),
+    ("stripper U: a -> b, c", 2, 2 * C, STREAM + C + 4),
+    ("stripper U: a, e -> b, c with removal = 1/2", 3, 2 * C, 2 * STREAM + 4),
+    ("cooling_tower U: a, b -> v, c, d", 4, 3 * C + 1, 2 * STREAM + C + 3),
+    ("cooling_tower U: a, b -> v, c, d with cycles = 4", 3, 3 * C, 2 * STREAM + C + 2),
+    ("pump U: a -> b with curve = rise", 1, C, STREAM + 1),
+    ("pump U: a -> b with curve = rise, speed", 1, C, STREAM + 2),
+    ("valve U: a -> b with curve = rise", 1, C, STREAM + 1),  # Its opening, and not its drop in pressure.
 ]
 
 
@@ -50,7 +65,7 @@ def test_degrees_of_freedom(unit, flows, components, energy):
 
 @pytest.mark.parametrize("unit", dict.fromkeys(row[0] for row in UNITS if " with " not in row[0]))
 def test_each_unit_can_leak(unit):
-    model = sdif.parse(f"include flows\n{unit} with leak\nmeasured F[Streams]")
+    model = sdif.parse(f"include flows\n{unit} with leak\nmeasured F[Streams]" + ", stock[U]" * ("tank" in unit))
     assert sdif.diagnose(model).faults["leak[U]"].detectable
 
 
@@ -81,6 +96,72 @@ def test_numbers_that_can_be_worked_by_hand():
         {"F[a]": 10, "x[a,A]": 0.8, "x[a,B]": 0.2, "T[a]": 18, "F[b]": 9, "x[b,A]": 4 / 9},
     )
     assert [found[name] for name in ("extent[U,one]", "extent[U,two]", "T[b]")] == pytest.approx([4, 1, 24])
+
+
+WATER = "include energy\nfunction h(T, P) = 4*T + P/10\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "readings", "expected"),
+    [
+        (
+            WATER + "header U: a, b -> c, d with letdown = d",
+            {"F[a]": 1, "F[b]": 3, "F[d]": 1, "T[a]": 200, "T[b]": 100, "P[a]": 50, "P[b]": 50, "P[c]": 50, "P[d]": 10},
+            {"F[c]": 3, "T[c]": 125, "T[d]": 126},
+        ),
+        (
+            WATER + "function rise(F) = interp(F, 0, 10, 20, 9, 8, 4)\npump U: a -> b with curve = rise, speed = 1/2",
+            {"F[a]": 7.5, "P[a]": 1},
+            {"P[b]": 1 + 6 / 4},
+        ),
+        (
+            WATER + "function Kv(z) = 10*z\nvalve U: a -> b with curve = Kv",
+            {"F[a]": 12, "P[a]": 5, "P[b]": 1},
+            {"opening[U]": 0.6},
+        ),
+        (
+            "include components\nset C = A, B\nparam e[C] = 9/10, 0\nabsorber U: a, b -> c, d with removal = e",
+            {"F[a]": 10, "x[a,A]": 0.5, "F[b]": 20, "x[b,A]": 0.025},
+            {"F[c]": 5.5, "x[d,A]": 5 / 24.5},
+        ),
+        (
+            "include flows\ncooling_tower U: a, b -> v, c, d with cycles = 4",
+            {"F[a]": 99, "F[b]": 8, "F[d]": 99},
+            {"F[v]": 6},
+        ),
+    ],
+)
+def test_numbers_of_the_kinds_for_sites(text, readings, expected):
+    found = values(text, readings)
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_tank_mixes_what_it_held_with_what_came():
+    model = sdif.parse(
+        "include energy\nset C = A, B\nfunction h(T) = 4*T\ntank U: a -> b with period = 2\n"
+        "measured F[a], stock[U], x[a,A], x[b,A], T[b] with sigma = 0.01"
+    )
+    rows = {"F[a]": [5, 5], "stock[U]": [30, 34], "x[a,A]": [0.9, 0.9], "x[b,A]": [0.1, 0.3], "T[b]": [20, 30]}
+    last = sdif.reconcile(
+        model, [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)]
+    ).samples[-1]
+    assert last.passed and [last.variables[name].value for name in ("F[b]", "T[a]")] == pytest.approx([3, 60])
+
+
+def test_a_kind_of_ones_own_needs_no_word_on_its_leak():
+    kind = "include flows\nunit pot: a -> b, c with leak = 0\n    balance: a -> b, c with leak = leak\nend\n"
+    assert (
+        sdif.diagnose(sdif.parse(kind + "pot U: p -> q, r with leak\nmeasured F[Streams]")).faults["leak[U]"].detectable
+    )
+    with pytest.raises(sdif.InputError, match="leak"):
+        sdif.parse("include flows\nunit pot: a -> b\n    F[a] = F[b]\nend\npot U: p -> q with leak")
+
+
+def test_an_index_from_a_table():
+    model = sdif.parse(
+        "set S = a, b\nparam inlet[1..2] = a, b\nparam next[1..2] = 2, 1\ny[N] = F[inlet[next[N]]] for N in 1..2"
+    )
+    assert list(map(str, model.equations)) == ["y[1] = F[b]", "y[2] = F[a]"]
 
 
 def test_thermodynamics_is_swapped_without_touching_the_flowsheet():
@@ -131,7 +212,27 @@ def test_conditions():
 
 @pytest.mark.parametrize(
     "name",
-    ["unit", "end", "own", "needs", "include", "default", "many", "and", "or", "not", "if", "this", "given", "Streams"],
+    [
+        "unit",
+        "end",
+        "own",
+        "needs",
+        "include",
+        "default",
+        "many",
+        "any",
+        "and",
+        "or",
+        "not",
+        "if",
+        "this",
+        "given",
+        "Streams",
+        "fluid",
+        "interp",
+        "carries",
+        "of",
+    ],
 )
 def test_no_new_word_is_reserved(name):
     model = sdif.parse(f"{name}: {name} = 2*y + sin({name})\nz = y +\n  {name}\nstream s: {name} ->\nmeasured {name}")
