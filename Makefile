@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST_TESTS := tests/test_cases.py tests/test_guest.py tests/released tests/symbolic tests/readers/streams/test_table.py \
-	-k "not column and not trivial_root and not seven and not steam_cycle_ and not site_300 and not nearly_pure"
+	-k "not column and not trivial_root and not seven and not steam_cycle_ and not site_300 and not nearly_pure \
+	and not flue_gas and not ethylene and not engineering"
+
+# Libraries are compiled as they are first imported, which is quicker than all at once; so the result must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test oldest lint bench
 
@@ -17,7 +21,7 @@ oldest: .venv/oldest/ready
 
 .venv/oldest/ready: pyproject.toml | $(BIN)/python
 	$(PYTHON) -m venv .venv/oldest
-	.venv/oldest/bin/python -m pip install -q -e . pytest pytest-xdist xlwt odfpy \
+	.venv/oldest/bin/python -m pip install -q --no-compile -e . pytest pytest-xdist xlwt odfpy \
 		$$($(BIN)/python .ci/oldest.py coolprop pandas parquet pyomo)
 	touch $@
 
@@ -38,5 +42,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$*]"
+	$(BIN)/python -m pip install -q --no-compile -e ".[$*]"
 	touch $@

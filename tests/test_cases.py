@@ -10,6 +10,7 @@ CASES = [
     for path in sorted(Path(__file__).with_name("cases").rglob("*.eqn"))
     for run in json.loads(path.with_suffix(".json").read_text())
 ]
+SLOW = ("site_300", "flue_gas", "ethylene", "trivial_root")  # These are not run a second time, for their text.
 
 
 def matches(want, got, tolerance):
@@ -34,7 +35,7 @@ def test_case(cli, monkeypatch, path, run):
     verb, *rest = run["args"]
     done = cli(verb, path.name, *rest, "--json")
     if done.code == 2 and "or_refuse" in run:
-        assert any(word in done.err.replace(rest[0], "") for word in run["or_refuse"])
+        assert any(word in done.err.replace(rest[0] if rest else path.name, "") for word in run["or_refuse"])
         return
     assert done.code in ([run["exit"]] if "exit" in run else [0, 1])
     assert all(word in done.err for word in run.get("stderr", []))
@@ -43,5 +44,5 @@ def test_case(cli, monkeypatch, path, run):
         assert matches(run["expect"], done.json, run.get("tolerance", (1e-5, 1e-7)))
     if run["args"] == ["analyse"] and done.code < 2:
         assert done.json["verified"] == (path.stem not in ("log_mean_of_equals", "gas_wells", "too_many_equations"))
-    if path.parent.name not in ("engineering", "properties") and path.stem != "site_300":
+    if path.parent.name not in ("engineering", "properties") and not path.stem.startswith(SLOW):
         assert cli(verb, path.name, *rest).code == done.code

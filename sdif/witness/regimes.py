@@ -18,6 +18,7 @@ from sdif.witness.operating import sides_at
 from sdif.witness.polish import Witness
 from sdif.witness.search import Search, Sides, collapsed
 from sdif.witness.start import Origin
+from sdif.witness.stated import stated_unknowns
 
 
 class Survey(NamedTuple):
@@ -63,7 +64,8 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     owners = [problem.simplified.auxiliaries[j - width].owner for j in problem.switches.tolist()]
     # A switch that the equations hold on its corner has no sides, and one in an assumption changes no equation.
     open_ = [k for k, side in _sides(witnesses[0]).items() if side and k not in settled and owners[k] < height]
-    open_ = [k for k in open_ if k not in on_curves]
+    stated = stated_unknowns(problem.simplified) if open_ else set()
+    open_ = [k for k in open_ if k not in on_curves and problem.simplified.names[problem.switches[k]] not in stated]
     _Tour(search, witnesses, held, open_).complete()
     witnesses = _with_every_phase(witnesses, [k for k in open_ if owners[k] not in smoothed])
     one_sided = sorted({owners[k] for k in _unseen(witnesses, open_)})

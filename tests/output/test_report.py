@@ -54,7 +54,7 @@ def test_findings_search_sort_and_explanation(opened, models):
     assert all(words in findings for words in ("3 of 4 requirements unmet", "F_water", "T[out]"))
     assert page.locator("#occurrence rect.block").count() > 10
     assert all(page.locator(f"#{section} svg").count() == 1 for section in ("graph", "signature", "reliability"))
-    assert "T_jacket" in page.inner_text("#design")
+    assert "T[cooled]" in page.inner_text("#design")
     page.fill("#search", "water")
     page.click("#table th >> text=variable")
     assert page.locator("#table tbody td:first-child").all_inner_texts() == ["F_water", "T_water"]

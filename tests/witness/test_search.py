@@ -132,3 +132,10 @@ def test_a_zero_in_a_large_plant_is_moved_without_touching_the_rest(monkeypatch)
     assert {name: verdict.kind for name, verdict in result.variables.items()} == plant.classes()
     ((zeros, share_moved),) = moves
     assert zeros and 0 < share_moved < 0.3
+
+
+def test_a_switch_that_the_model_sets_is_not_sought_on_its_other_side():
+    text = "y = if(b > 0.5, u*v, u)\nb = a\nmeasured y, u\n"
+    result = sdif.analyse(sdif.parse(text + "a = 1"))
+    assert result["v"].kind == "observable" and not result.warnings
+    assert sdif.analyse(sdif.parse(text + "a - a + c = 1"))["v"].kind != "observable"

@@ -73,7 +73,7 @@ def with_pure_streams(equations: dict[str, Equation], waived: set[str]) -> dict[
     result = {}
     for label, equation in equations.items():
         fractions = equation.left[1:] if label in pure and isinstance(equation.left, tuple) else ()
-        if len(fractions) < 3 or pure[label] not in fractions:
+        if not fractions or pure[label] not in fractions:
             result[label] = equation
             continue
         for other in (str(name) for name in fractions if name != pure[label]):
