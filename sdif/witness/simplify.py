@@ -6,6 +6,7 @@ the quantity that selects the side of a switch, and the margin of an assumption,
 sign. Equal parts become one object, and are evaluated once.
 """
 
+from collections import Counter
 from collections.abc import Collection
 from enum import IntEnum, auto
 from fractions import Fraction
@@ -83,6 +84,7 @@ class Simplified:
         self._definitions: list[list[tuple[Number, Expr]]] = []
         self._nodes: dict[Node, Node] = {}
         self._lifted: dict[int, tuple[Node, Expr]] = {}
+        self._inverses = Counter[str]()
         self._in_branch = False
         self.rows: list[list[tuple[Number, Expr]]] = []
         for self._owner, equation in enumerate(model.equations):
@@ -119,8 +121,8 @@ class Simplified:
             self._definitions[-1] += ex.signed_terms(name, value)
         return self._names[kind, value]
 
-    def _new_auxiliary(self, kind: UnknownKind, key: Expr) -> str:
-        name = self._names[kind, key] = f"#{len(self._names)}"
+    def _new_auxiliary(self, kind: UnknownKind, key: Expr, name: str = "") -> str:
+        name = self._names[kind, key] = name or f"#{len(self._names)}"
         self.auxiliaries.append(Auxiliary(kind, self._owner))
         self._definitions.append([])
         return name
@@ -255,7 +257,11 @@ class Simplified:
         """Tsat(P) is the unknown t for which Psat(t) = P. t has this `place` among the arguments."""
         key = (node[0], *parts)
         if (UnknownKind.INVERSE, key) not in self._names:
-            name = self._new_auxiliary(UnknownKind.INVERSE, key)
+            # It cannot be worked out from the variables, so an origin keeps it, by a name that other formulations
+            # share.
+            call = f"#{undone} {place} of {sorted(ex.variables_in(node))}"
+            self._inverses[call] += 1
+            name = self._new_auxiliary(UnknownKind.INVERSE, key, f"{call} {self._inverses[call]}")
             definition = self._definitions[-1]
             forward = (FUNCTION + undone, *node[2 : 2 + place], name, *node[2 + place :])
             definition += ex.signed_terms(self._lift(forward), parts[0])

@@ -39,7 +39,9 @@ def is_guided(model: Model) -> bool:
 def origin_at(problem: SearchProblem, point: Point, x: Array | None = None) -> Origin:
     """The values at a point by name, from which another formulation can start. `x` replaces the point's own."""
     values = (point.x if x is None else x).astype(float).tolist()
-    kept = np.flatnonzero(problem.unknowns.variable | problem.unknowns.constant).tolist()
+    kept = np.flatnonzero(
+        problem.unknowns.of(UnknownKind.VARIABLE, UnknownKind.INVERSE) | problem.unknowns.constant
+    ).tolist()
     names = problem.simplified.names
     return Origin(
         {names[j]: values[j] for j in kept}, point.functions, problem.simplified.pliable and bool(point.functions)

@@ -18,7 +18,7 @@ exchanger X: a, b -> c, d
 def test_an_example_agrees_with_the_plant_written_without_the_library(name, root, models):
     plain, short = (sdif.load(folder / f"{name}.eqn") for folder in (root / "tests/cases/whole_plants", models))
     classes, figures = [sdif.analyse(model) for model in (plain, short)], list(map(sdif.precision, (plain, short)))
-    assert short.sensors == plain.sensors and "\nunit " not in short.source
+    assert short.sensors == plain.sensors and "\nunit " not in short.source and not classes[1].warnings
     for variable in short.variables:
         assert classes[1][variable].kind == classes[0][variable].kind
         assert figures[1][variable].sigma == pytest.approx(figures[0][variable].sigma, rel=1e-4, abs=1e-12)
