@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from sdif.version import VERSION
 
 if TYPE_CHECKING:
-    from sdif.analyses.analyse import Analysis, analyse
+    from sdif.analyses.analyse import analyse
     from sdif.analyses.caveats import Caveats
+    from sdif.analyses.classes import Analysis
     from sdif.analyses.compare import Comparison, compare
     from sdif.analyses.design import design
     from sdif.analyses.designs import Design
@@ -66,7 +67,8 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "analyses.analyse": ("Analysis", "analyse"),
+    "analyses.analyse": ("analyse",),
+    "analyses.classes": ("Analysis",),
     "analyses.caveats": ("Caveats",),
     "analyses.compare": ("Comparison", "compare"),
     "analyses.design": ("design",),

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sdif.analyses.analyse import Analysis, Symbolic, Verdict, analyse, classify
+from sdif.analyses.analyse import Symbolic, analyse, classify
+from sdif.analyses.classes import Analysis, Verdict
 from sdif.engine import assumptions
 from sdif.engine.engine import Engine, classes
 from sdif.engine.literal import artefact_behind, literal_classes

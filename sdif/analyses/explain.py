@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sdif.algebra.motions import Motions
-from sdif.analyses.analyse import Analysis, Step, Verdict, classify
+from sdif.analyses.analyse import classify
+from sdif.analyses.classes import Analysis, Step, Verdict
 from sdif.analyses.precision import assess
 from sdif.engine.engine import Engine, with_notes
 from sdif.engine.literal import artefact_behind, literal_classes

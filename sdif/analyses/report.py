@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from sdif.analyses.analyse import Analysis, classify, classify_with_tree, with_modes
+from sdif.analyses.analyse import classify, classify_with_tree, with_modes
 from sdif.analyses.caveats import Caveats, caveats_with
+from sdif.analyses.classes import Analysis
 from sdif.analyses.design import design_with
 from sdif.analyses.designs import Design
 from sdif.analyses.diagnose import Diagnosis, diagnose_with

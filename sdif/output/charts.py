@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
-from sdif.analyses.analyse import Analysis
+from sdif.analyses.classes import Analysis
 from sdif.output.svg import (
     COLOURS,
     FAINT,

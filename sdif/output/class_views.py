@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
-from sdif.analyses.analyse import CLASSES, Analysis, Step
+from sdif.analyses.classes import CLASSES, Analysis, Step
 from sdif.model.errors import counted, listing
 from sdif.model.plant import Model
 from sdif.output.terminal import Heading, Section, Table, Verbatim

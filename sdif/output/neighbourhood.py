@@ -1,6 +1,6 @@
 """The equations around one variable."""
 
-from sdif.analyses.analyse import Analysis
+from sdif.analyses.classes import Analysis
 from sdif.output.diagram.placing import Box, Link, heights
 from sdif.output.svg import (
     COLOURS,

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from sdif.analyses.analyse import Step
+from sdif.analyses.classes import Step
 from sdif.analyses.report import Review
 from sdif.engine.tree import Branch
 from sdif.model.instruments import read_by
