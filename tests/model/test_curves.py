@@ -54,6 +54,12 @@ def test_any_curve_read_backwards_gives_a_root_and_says_if_there_are_more(seed):
         assert sample.variables["Q"].value in map(pytest.approx, roots) and bool(sample.ambiguous) == (len(roots) > 1)
 
 
+def test_a_step_that_overshoots_onto_the_flat_end_is_taken_back():
+    curve = "H = interp(Q, 31, 74, 103, 142, 183, 190, 220, 50, 35, 50, 46, 53, 82, 83)\nmeasured H with sigma = 0.01"
+    sample = sdif.reconcile(sdif.parse(curve), {"H": 65.5}).samples[0]
+    assert sample.variables["Q"].value == pytest.approx(183 + 7 * 12.5 / 29)
+
+
 def test_a_flat_stretch_is_crossed():
     model = sdif.parse("y = interp(x, 0, 1, 2, 3, 0, 1, 1, 2)\nmeasured y with sigma = 0.01")
     samples = sdif.reconcile(model, [{"y": y} for y in (0.5, 1.5, 0.2)]).samples

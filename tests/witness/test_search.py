@@ -138,4 +138,4 @@ def test_a_switch_that_the_model_sets_is_not_sought_on_its_other_side():
     text = "y = if(b > 0.5, u*v, u)\nb = a\nmeasured y, u\n"
     result = sdif.analyse(sdif.parse(text + "a = 1"))
     assert result["v"].kind == "observable" and not result.warnings
-    assert sdif.analyse(sdif.parse(text + "a - a + c = 1"))["v"].kind != "observable"
+    assert sdif.analyse(sdif.parse(text + "a - a + c = 1\nc = 1"))["v"].kind != "observable"

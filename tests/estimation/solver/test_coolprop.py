@@ -94,6 +94,12 @@ def test_air_that_has_no_state(call, cause):
         sdif.parse(f"y = props({call})")
 
 
+def test_the_slope_of_wet_steam_is_not_that_of_one_phase():
+    low, high = (PropsSI("D", "H", H, "P", 1e6, "Water") for H in (1.5e6 - 10, 1.5e6 + 10))
+    found = estimate('1e9*props("D", "H", H, "P", 1e6, "Water")', H=1.5e6)
+    assert found.sigma == pytest.approx(1e9 * 1e-3 * (low - high) / 20, rel=1e-3)
+
+
 def test_a_command_ends_without_a_word_from_the_bindings(tmp_path):
     path = tmp_path / "water.eqn"
     path.write_text(

@@ -46,6 +46,17 @@ def test_a_stream_is_pure_by_any_words_and_without_a_warning(words):
     assert (result["F[p]"].kind, result.freedom, tuple(result.warnings)) == ("observable", 1, ())
 
 
+def test_only_a_zero_that_nobody_stated_is_news():
+    plant = "include components\nset C = water, salt, sugar\nmixer M: a, b -> c\nheater E: c -> d\nx[a,salt] = 0\n"
+    assert not sdif.analyse(sdif.parse(plant + "x[b,salt] = 0")).warnings
+    assert "x[b,salt]" in str(sdif.analyse(sdif.parse(plant + "x[d,salt] = 0")).warnings)
+
+
+def test_a_mode_that_waives_the_purity_frees_the_other_fractions():
+    text = "include components\nset C = A, B, D\nheater E: a -> b\npure: x[a,A] = 1\nmode fouled: without pure"
+    assert sdif.analyse(sdif.parse(text).in_mode("fouled"))["x[b,B]"].kind == "unobservable"
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -30,6 +30,11 @@ def test_a_quality_that_is_not_understood_is_not_good(read, first, second):
     assert rows(read(text, good=[first, second])) == BOTH[:1]
 
 
+def test_a_quality_in_wide_letters_is_understood(read):
+    good, bad = ("".join(chr(ord(letter) + 0xFEE0) for letter in word) for word in ("Good", "Bad"))
+    assert rows(read(f"Tag,Value,Quality\na,1,{good}\nb,2,{bad}\n")) == [{"a": 1}]
+
+
 def test_an_error_in_place_of_a_sigma_is_reported(read):
     table = read("Tag,Value,Sigma\na,1,#DIV/0!\nb,2,3\n")
     assert rows(table, "sigmas") == [{"b": 3}] and "'#DIV/0!' for a" in str(table.warnings)
