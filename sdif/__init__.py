@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sdif.analyses.monitor import Monitoring
     from sdif.analyses.precision import Precision
     from sdif.analyses.readings import ReadingTable
-    from sdif.analyses.reconcile import Reconciliation
+    from sdif.analyses.reconciliation import Reconciliation
     from sdif.analyses.reliability import Reliability, reliability
     from sdif.api import caveats, load, monitor, precision, readings, reconcile, report
     from sdif.model.errors import InputError, NoWitnessError
@@ -78,7 +78,7 @@ _HOMES = {
     "analyses.monitor": ("Monitoring",),
     "analyses.precision": ("Precision",),
     "analyses.readings": ("ReadingTable",),
-    "analyses.reconcile": ("Reconciliation",),
+    "analyses.reconciliation": ("Reconciliation",),
     "analyses.reliability": ("Reliability", "reliability"),
     "api": ("caveats", "load", "monitor", "precision", "readings", "reconcile", "report"),
     "model.errors": ("InputError", "NoWitnessError"),

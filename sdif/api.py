@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sdif.analyses.monitor import Monitoring
     from sdif.analyses.precision import Precision
     from sdif.analyses.readings import ReadingTable
-    from sdif.analyses.reconcile import Reconciliation
+    from sdif.analyses.reconciliation import Reconciliation
     from sdif.model.readings import Readings
     from sdif.readers.tables.grid import TableOptions
 

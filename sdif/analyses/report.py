@@ -22,7 +22,7 @@ from sdif.network.recognise import Network, recognise
 if TYPE_CHECKING:
     from sdif.analyses.monitor import Monitoring
     from sdif.analyses.precision import Precision
-    from sdif.analyses.reconcile import Reconciliation
+    from sdif.analyses.reconciliation import Reconciliation
     from sdif.estimation.statistics.by_mode import Options
     from sdif.model.readings import Readings
 

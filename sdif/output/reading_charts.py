@@ -12,7 +12,7 @@ from sdif.output.reading_views import cause_text, row_text
 from sdif.output.svg import COLOURS, FAINT, INK, label, picture, rectangle, safe, shortened
 
 if TYPE_CHECKING:
-    from sdif.analyses.reconcile import Reconciliation
+    from sdif.analyses.reconciliation import Reconciliation
 
 _LEFT, _WIDTH, _HEIGHT, _STRIP = 190, 780, 170, 15
 _BINS = 195  # More rows than this share a column of the pictures.

@@ -12,7 +12,7 @@ from sdif.output.terminal import Heading, Section, Table
 
 if TYPE_CHECKING:
     from sdif.analyses.readings import ReadingTable
-    from sdif.analyses.reconcile import Estimate, Reconciliation, Sample
+    from sdif.analyses.reconciliation import Estimate, Reconciliation, Sample
     from sdif.estimation.statistics.causes import Cause
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 8

@@ -49,13 +49,10 @@ def bubbles_of(review: Review, sheet: Flowsheet, latest: Mapping[str, Reading]) 
         states = [review.analysis.variables[name].kind] if name in model.sensors else []
         if states == ["redundant"] and review.precision and review.precision.variables[name].weak:
             states = ["weak"]
-        states += (
-            ["proposed"]
-            if name in proposed
-            else ["offered"]
-            if model.has_offers and name in offers and not states
-            else []
-        )
+        if name in proposed:
+            states.append("proposed")
+        elif not states and model.has_offers and name in offers:
+            states.append("offered")
         for state in states:
             device = model.sensors[name] if name in model.sensors and state != "proposed" else offers[name]
             unit = model.attributes[name].unit if name in model.attributes else ""
