@@ -16,7 +16,7 @@ import numpy as np
 from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.numerics.least_norm import LeastNorm
-from sdif.witness.effort import EFFORT
+from sdif.witness.effort import CAUTION, EFFORT
 from sdif.witness.problem import Point
 from sdif.witness.system import Linearisation, System
 
@@ -47,20 +47,20 @@ def row_scale(system: System, point: Point, here: Linearisation) -> Array:
     return scale
 
 
-def descend(system: System, point: Point, most_steps: int = EFFORT.steps, caution: float = 0.1) -> Descent:
+def descend(system: System, point: Point, most_steps: int = EFFORT.steps, caution: float = CAUTION) -> Descent:
     """Move the point until the rows close or progress stops."""
     history: list[float] = []
     creeping = 0
     while True:
         here = system.linearise(point.x, point.functions)
-        _adapt_floors(system, point, here)
+        adapt_floors(system, point, here)
         misfit = np.nan_to_num(abs(system.by_row(here.terms)) / row_scale(system, point, here), nan=np.inf)
         worst = misfit.max(initial=0)
         if worst < EFFORT.closed or worst > EFFORT.huge or len(history) == most_steps or time_is_up():
             return Descent(misfit, len(history))
         # Nearly closed, it takes a step or two, unless it creeps along a direction that the quick solver cannot see.
         creeping = creeping + 1 if worst < EFFORT.nearly else 0
-        step = _Step(system, point, here, careful=creeping > EFFORT.creeping_steps)
+        step = Step(system, point, here, careful=creeping > EFFORT.creeping_steps)
         history.append(float(step.residual @ step.residual))
         recent, earlier = history[-EFFORT.patience :], history[: -EFFORT.patience]
         if earlier and min(recent) > EFFORT.progress * min(earlier):
@@ -75,7 +75,7 @@ def descend(system: System, point: Point, most_steps: int = EFFORT.steps, cautio
             return Descent(misfit, len(history))
 
 
-class _Step:
+class Step:
     """The linear model at a point. A step `u` is in units of each unknown's `size`, and rows have unit length."""
 
     def __init__(self, system: System, point: Point, here: Linearisation, careful: bool = False) -> None:
@@ -102,13 +102,13 @@ class _Step:
             u, solver = self._within_bounds(caution * min(1.0, worst**2))
         except RuntimeError:  # The factorisation met a zero pivot.
             return None
-        x, after = self._outcome(u)
+        x, after = self.outcome(u)
         if after @ after < before:
             return x
         if after @ after < EFFORT.uphill * max(before, EFFORT.nearly) and abs(u).max() < EFFORT.longest_step:
             correction = solver.solve(after - self.wanted - self.matrix @ u)
             if np.linalg.norm(correction) < EFFORT.contraction * np.linalg.norm(u):
-                corrected, left = self._outcome(u - correction)
+                corrected, left = self.outcome(u - correction)
                 return corrected if left @ left < after @ after else x
         # Shorten the step only around the equations that it harms, so that one of them cannot hold up all.
         u = np.clip(u, -EFFORT.longest_step, EFFORT.longest_step)
@@ -116,7 +116,7 @@ class _Step:
             if not (harmed := abs(after) > EFFORT.harm * worst).any():
                 break
             u = np.where(self.system.columns_in(harmed), EFFORT.shortening * u, u)
-            x, after = self._outcome(u)
+            x, after = self.outcome(u)
             if after @ after < before:
                 return x
         return None
@@ -140,7 +140,7 @@ class _Step:
         u = np.where(self.keeps_sign, np.log(target / old) * old, target - old) / self.size
         return np.where(np.isfinite(u), u, never)
 
-    def _outcome(self, u: Array) -> tuple[Array, Array]:
+    def outcome(self, u: Array) -> tuple[Array, Array]:
         """The point after a step, and the weighted residuals there."""
         old, change = self.point.x, np.clip(u, -EFFORT.longest_step, EFFORT.longest_step) * self.size
         x = np.clip(np.where(self.keeps_sign, old * np.exp(change / old), old + change), self.low, self.high)
@@ -157,7 +157,7 @@ def step_sizes(point: Point) -> Array:
     return limited
 
 
-def _adapt_floors(system: System, point: Point, here: Linearisation) -> None:
+def adapt_floors(system: System, point: Point, here: Linearisation) -> None:
     """A linear unknown, such as a duty, is as large as it takes to matter in its equations."""
     entries = np.flatnonzero(point.linear[system.entry_column])
     if len(entries):
@@ -184,7 +184,7 @@ def _sides(system: System, terms: Array, cushion: Array) -> tuple[Array, Array]:
 
 def tangent(system: System, point: Point, rng: np.random.Generator) -> Array:
     """A random motion at a solution, of the variables and their auxiliaries, in which each moves by up to its size."""
-    step = _Step(system, point, system.linearise(point.x, point.functions))
+    step = Step(system, point, system.linearise(point.x, point.functions))
     u = rng.uniform(0.5, 1, len(point.x)) * rng.choice((-1, 1), len(point.x))
     motion: Array = (u - LeastNorm(step.matrix, 0).solve(step.matrix @ u, refinements=2)) * step.size
     return motion
@@ -193,7 +193,7 @@ def tangent(system: System, point: Point, rng: np.random.Generator) -> Array:
 def response(system: System, point: Point, change: Array, damping: float) -> Array:
     """How a solution follows a small change in unknowns that are held."""
     here = system.linearise(point.x, point.functions)
-    step = _Step(system, point, here)
+    step = Step(system, point, here)
     moved = np.where(change[system.entry_column] == 0, 0, here.partials * change[system.entry_column])
     positive, _ = _sides(system, here.terms, step.cushion)
     wanted = np.bincount(system.entry_row, moved, system.shape[0]) / positive * step.weight
@@ -203,7 +203,7 @@ def response(system: System, point: Point, change: Array, damping: float) -> Arr
 
 def dependent_rows(system: System, point: Point, rng: np.random.Generator) -> Array:
     """A mask of the rows that take part in a combination that vanishes at this solution, to a double's accuracy."""
-    matrix = _Step(system, point, system.linearise(point.x, point.functions)).matrix
+    matrix = Step(system, point, system.linearise(point.x, point.functions)).matrix
     wanted = rng.normal(size=system.shape[0])
     solver = LeastNorm(matrix, EFFORT.equal**2)
     mask: Array = abs(wanted - matrix @ solver.solve(wanted, refinements=3)) > EFFORT.dependent

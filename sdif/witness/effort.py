@@ -6,13 +6,15 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+CAUTION = 0.1  # The damping of a first step.
+
 
 class Style(NamedTuple):
     """One way to start: `scale` is the size of a variable with no guess, `jitter` how far others stray from theirs.
 
     `direct` and `pliable` choose the formulation (see `simplify.py`). With `signed`, variables start with either sign
     and may cross zero at once. With `eased`, smoothed switches are sharpened by degrees. `caution` damps the first
-    steps.
+    steps. With `kinetic`, the rates are written out (see `rates.py`) and the solution is approached by short steps.
     """
 
     scale: float
@@ -21,7 +23,8 @@ class Style(NamedTuple):
     pliable: bool = True
     signed: bool = False
     eased: bool = False
-    caution: float = 0.1
+    caution: float = CAUTION
+    kinetic: bool = False
 
 
 class Repair(Enum):
@@ -49,6 +52,13 @@ class Effort(NamedTuple):
         Style(300, 0.03, eased=True, caution=10),
         Style(3, 0.5, signed=True),
     )
+    # These come first where at least `kinetic_share` of the variables are rates guessed at zero, as in a model of
+    # sludge. Other flowsheets have a few duties guessed so, and are solved less often this way.
+    kinetic: tuple[Style, ...] = (
+        Style(300, 0.01, direct=True, eased=True, kinetic=True),
+        Style(300, 0.03, eased=True, kinetic=True),
+    )
+    kinetic_share: float = 0.1
     # From a solution: far enough to part what is equal by accident, near enough to stay in the regime.
     warm: tuple[Style, ...] = (Style(1, 1e-4, direct=True), Style(1, 1e-8, direct=True), Style(300, 1e-6))
     as_given: Style = Style(300, 0, direct=True)
@@ -75,6 +85,15 @@ class Effort(NamedTuple):
     solvers_hair: float = 1e-6  # Ipopt relaxes bounds by 1e-8; others by more.
     seconds_as_given: float = 3  # For making the guesses a witness, even if the time limit has passed.
     pinned: float = 1e-8  # A solution that its bounds pin down is found this far outside them, at most.
+
+    # The approach.
+    approaching_steps: int = 150
+    approached: float = 1e-3
+    stride: float = 1.0  # In the logarithm. With twice that, the path is lost at the switches of a digester's feed.
+    approaching_damping: float = 1e-8
+    pull: float = 0.3  # The share of the way back to the start that one step goes,
+    full_pull: float = 0.1  # while the worst residual is above this.
+    least_rate: float = 1e-12  # In place of the size of a rate that is guessed at zero.
 
     # The descent.
     steps: int = 80

@@ -30,7 +30,7 @@ from sdif.witness.jacobian import motions_at
 from sdif.witness.polish import Witness, finish
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.simplify import UnknownKind
-from sdif.witness.start import Origin, draw, is_guided, prepare
+from sdif.witness.start import Origin, draw, is_guided, prepare, styles_for
 from sdif.witness.zeros import Forced
 
 Sides = Mapping[int, int]  # For switches, counted in the order of the equations, the sign that each must have.
@@ -70,7 +70,7 @@ class Search:
         self._parting_steps = EFFORT.parting_steps_for(len(model.equations))
         self._vanishing: list[Expr] | None = None
         self.guided = is_guided(model)
-        self.styles = EFFORT.guided if self.guided else EFFORT.unguided
+        self.styles = styles_for(model)
 
     def renew(self) -> None:
         """Grant the steps for another search."""

@@ -14,12 +14,14 @@ import numpy as np
 
 from sdif.model.plant import Model
 from sdif.numerics.arrays import Array
+from sdif.witness.approach import approach
 from sdif.witness.descend import descend
-from sdif.witness.effort import EFFORT, Style
+from sdif.witness.effort import CAUTION, EFFORT, Style
 from sdif.witness.problem import Point, SearchProblem
+from sdif.witness.rates import RatesWrittenOut, unsized
 from sdif.witness.simplify import UnknownKind
 from sdif.witness.stand_ins import StandIn
-from sdif.witness.system import Functions
+from sdif.witness.system import Functions, System
 from sdif.witness.unknowns import Unknowns
 
 
@@ -34,6 +36,15 @@ class Origin(NamedTuple):
 def is_guided(model: Model) -> bool:
     """Whether most variables have a guess."""
     return len(model.guesses) > EFFORT.guided_share * len(model.variables)
+
+
+def styles_for(model: Model) -> tuple[Style, ...]:
+    """The ways to start from the model's own guesses, the likeliest first."""
+    if not is_guided(model):
+        return EFFORT.unguided
+    at_zero = (model.attributes.get(name) for name, guess in model.guesses.items() if guess == 0)
+    rates = sum(attributes is None or (attributes.min, attributes.max) == (None, None) for attributes in at_zero)
+    return (*EFFORT.kinetic, *EFFORT.guided) if rates >= EFFORT.kinetic_share * len(model.variables) else EFFORT.guided
 
 
 def origin_at(problem: SearchProblem, point: Point, x: Array | None = None) -> Origin:
@@ -95,6 +106,9 @@ def draw(
     point.floor[of(UnknownKind.EXPONENT)] = 1.0
     point.floor[unknowns.angle & crosses] = 1.5 * EFFORT.angle
     point.floor[of(UnknownKind.OFFSET)] = EFFORT.released
+    if style.kinetic:
+        rates = unsized(problem) & (guess == 0) & ~unknowns.angle
+        point.linear[rates], point.typical[rates] = True, EFFORT.least_rate
     return point
 
 
@@ -148,29 +162,37 @@ def _complete(problem: SearchProblem, point: Point, stand_ins: list[StandIn], un
 
 def prepare(problem: SearchProblem, point: Point, style: Style, origin: Origin | None) -> int:
     """Settle the variables with no guess, ease into the switches and keep off the assumptions. Returns the steps."""
-    unknowns, system, reach, steps = problem.unknowns, problem.system, point.reach, 0
+    unknowns, system, steps = problem.unknowns, problem.system, 0
     if origin:
         known = np.array([name in origin.values for name in problem.simplified.names])
-        if (~known & (unknowns.variable | unknowns.constant) & (reach > 0)).any():
-            point.reach = np.where(known, 0, reach)
-            steps = descend(system, point, EFFORT.settling_steps).steps
-            point.reach = reach
-        return steps
+        unsettled = ~known & (unknowns.variable | unknowns.constant) & (point.reach > 0)
+        return _descend_holding(known, system, point, EFFORT.settling_steps) if unsettled.any() else 0
     sharpness = unknowns.of(UnknownKind.SHARPNESS)
     degrees = EFFORT.sharpness if style.eased and sharpness.any() else ()
+    point.x[sharpness] = degrees[0] if degrees else 1
     guessed = unknowns.variable & (np.nan_to_num(unknowns.guess) != 0)
-    if is_guided(problem.model) and (~guessed & (reach > 0)).any():
-        point.x[sharpness] = degrees[0] if degrees else 1
-        point.reach = np.where(guessed, 0, reach)
-        steps += descend(system, point, EFFORT.settling_steps).steps
-        point.reach = reach
+    if is_guided(problem.model) and (~guessed & (point.reach > 0)).any():
+        steps += _descend_holding(guessed, system, point, EFFORT.settling_steps)
+    rates = RatesWrittenOut(problem) if style.kinetic else None
+    if rates:
+        # A default flow can be a thousand times too large for a rate law, so the flows find their sizes first.
+        steps += approach(rates.transport, point) + approach(rates.balances, point)
     for degree in degrees:
         point.x[sharpness] = degree
-        steps += descend(system, point, caution=style.caution).steps
+        steps += descend(rates.balances if rates else system, point, caution=style.caution).steps
     point.x[sharpness] = 1
+    if rates:
+        steps += descend(rates.balances, point, caution=style.caution).steps
+        point.release(rates.outputs)
+        steps += _descend_holding(~rates.outputs, system, point, EFFORT.settling_steps, EFFORT.least_caution)
     if (strict := unknowns.of(UnknownKind.MARGIN) & ~unknowns.may_vanish).any():
         # Left free from the start, a margin shrinks towards the very root that it is to exclude.
-        point.reach = np.where(strict, 0, reach)
-        steps += descend(system, point, EFFORT.holding_steps, style.caution).steps
-        point.reach = reach
+        steps += _descend_holding(strict, system, point, EFFORT.holding_steps, style.caution)
+    return steps
+
+
+def _descend_holding(held: Array, system: System, point: Point, most_steps: int, caution: float = CAUTION) -> int:
+    reach, point.reach = point.reach, np.where(held, 0, point.reach)
+    steps = descend(system, point, most_steps, caution).steps
+    point.reach = reach
     return steps
