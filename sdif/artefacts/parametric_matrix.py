@@ -37,14 +37,27 @@ def margin(spelling: str) -> Real:
     return gmpy2.mpfr(gmpy2.mpq(rounded(spelling).margin))
 
 
-def shifted(values: ConstantValues, spellings: Iterable[str], direction: int) -> dict[str, Real]:
+class Shifted(dict[str, Real]):
+    """Values of the constants that differ from the `base` by so little that the plant follows them linearly."""
+
+    def __init__(self, base: ConstantValues) -> None:
+        super().__init__(base)
+        self.base = dict(base)
+
+
+def shifted(values: ConstantValues, spellings: Iterable[str], direction: int) -> Shifted:
     """These constants moved by about `SHIFT` of their margins: just that in direction 0, and else at random."""
-    moved = dict(values)
+    moved = Shifted(values)
     for spelling in spellings:
         rng = random.Random(f"{spelling} {direction}")
         step = rng.choice((-1, 1)) * rng.uniform(0.5, 1) if direction else 1
         moved[spelling] = values.get(spelling, as_written(spelling)) + margin(spelling) * (SHIFT * step)
     return moved
+
+
+def sample_key(point: int, values: ConstantValues) -> Hashable:
+    """What tells one sample from another."""
+    return point, gmpy2.get_context().precision, frozenset(values.items())
 
 
 class ParametricMatrix(ABC):
@@ -86,7 +99,7 @@ class ParametricMatrix(ABC):
 
     def sample(self, point: int, values: ConstantValues) -> tuple[Inputs, dict[Traced, Real]]:
         """The entries at one point for these constants, and the traced numbers worked out there so far."""
-        key = (point, gmpy2.get_context().precision, frozenset(values.items()))
+        key = sample_key(point, values)
         if key not in self._samples:
             if len(self._samples) == _KEPT_SAMPLES:
                 del self._samples[next(iter(self._samples))]

@@ -14,7 +14,14 @@ import numpy as np
 
 from sdif.algebra.arithmetic import Floating, Undecided
 from sdif.algebra.evaluation import Real
-from sdif.artefacts.parametric_matrix import ConstantValues, ParametricMatrix, Unsampled, as_written
+from sdif.artefacts.parametric_matrix import (
+    ConstantValues,
+    ParametricMatrix,
+    Shifted,
+    Unsampled,
+    as_written,
+    sample_key,
+)
 from sdif.artefacts.traced_elimination import Inputs
 from sdif.model import expression as ex
 from sdif.model.expression import Expr, Node
@@ -26,7 +33,7 @@ from sdif.witness.descend import descend, response, tangent
 from sdif.witness.effort import EFFORT
 from sdif.witness.jacobian import model_rows
 from sdif.witness.numbers import to_precise
-from sdif.witness.polish import polish
+from sdif.witness.polish import Follower, polish
 from sdif.witness.problem import Point
 from sdif.witness.search import Search
 from sdif.witness.simplify import UnknownKind
@@ -43,6 +50,7 @@ _RELUCTANCE = 1e-3  # A damping, which leaves out the directions that the equati
 _FOLLOWING_STEPS = 8
 # One sample takes about as long as this many steps of a replay, and so many more for each node of the equations.
 _SAMPLE_WORK, _NODE_WORK = 3000, 4
+_FOLLOWED_FOR_ONE = 4
 
 
 class SampledJacobian(ParametricMatrix):
@@ -62,6 +70,8 @@ class SampledJacobian(ParametricMatrix):
         super().__init__(model, {}, work)
         self.rows, self.slacks = list(rows), list(slacks)
         self._rng = np.random.default_rng(0)
+        self._solutions: dict[Hashable, Array] = {}
+        self._followers: dict[int, tuple[Hashable, Follower]] = {}
         with np.errstate(all="ignore"):
             while (row := self._obstacle(origin, values)) is not None:
                 if len(self.slacks) == len(slacks) + _MOST_SLACKS or row in self.slacks or time_is_up():
@@ -144,9 +154,7 @@ class SampledJacobian(ParametricMatrix):
         for spelling, j in self._columns.items():
             point.x[j] = float(values.get(spelling, as_written(spelling)))
         self.spend(_SAMPLE_WORK * descend(system, point, _FOLLOWING_STEPS).steps)
-        x = to_precise(point.x)
-        for spelling, j in self._columns.items():
-            x[j] = values.get(spelling, as_written(spelling))
+        x = self._with_constants(to_precise(point.x), values)
         return polish(system, point, self._problem.unknowns.constant, gmpy2.get_context().precision, x)
 
     def screening(self, values: ConstantValues) -> list[Inputs]:
@@ -159,19 +167,43 @@ class SampledJacobian(ParametricMatrix):
         with np.errstate(all="ignore"):
             base = self._polished(place, values)[0]
             for variant in self.variants(values):
-                x = base.copy()
-                for spelling, j in self._columns.items():
-                    x[j] = variant.get(spelling, as_written(spelling))
+                x = self._with_constants(base, variant)
                 samples.append(self._at(x + response(system, place, (x - base).astype(float), _RELUCTANCE), place))
         return samples
 
     def _sample(self, point: int, values: ConstantValues) -> Inputs:
         with np.errstate(all="ignore"):
             place = self._point(point + 1)  # The origin itself may be the bent solution, where the effect is nil.
-            x, stuck = self._polished(place, values)
+            x = self._followed(point, values) if isinstance(values, Shifted) else None
+            return self._at(self._solution(point, values) if x is None else x, place)
+
+    def _solution(self, point: int, values: ConstantValues) -> Array:
+        key = sample_key(point, values)
+        if key not in self._solutions:
+            x, stuck = self._polished(self._point(point + 1), values)
             if stuck.any() or time_is_up():
                 raise Unsampled
-        return self._at(x, place)
+            self._solutions[key] = x
+        return self._solutions[key]
+
+    def _followed(self, point: int, values: Shifted) -> Array | None:
+        """Most samples are tiny shifts of a few others, and cost a quarter as much from there."""
+        problem, key = self._problem, sample_key(point, values.base)
+        base = self._solution(point, values.base)
+        if point not in self._followers or self._followers[point][0] != key:
+            try:
+                follower = Follower(problem.system, self._point(point + 1), problem.unknowns.constant, base)
+            except RuntimeError:  # The factorisation met a zero pivot.
+                return None
+            self._followers[point] = key, follower
+        self.spend((_SAMPLE_WORK + _NODE_WORK * problem.system.compiled.size) // _FOLLOWED_FOR_ONE)
+        return self._followers[point][1].to(self._with_constants(base, values))
+
+    def _with_constants(self, x: Array, values: ConstantValues) -> Array:
+        x = x.copy()
+        for spelling, j in self._columns.items():
+            x[j] = values.get(spelling, as_written(spelling))
+        return x
 
     def _at(self, x: Array, place: Point) -> Inputs:
         problem = self._problem

@@ -149,9 +149,9 @@ class CorrectedModel:
             return False
         for _ in range(_ROUNDS if self._mending else 0):
             mends = next((audit.mends for audit in self._audits(counts) if audit.found), None)
-            if mends is None:
+            if mends is None or self._harmless(mends, counts):
                 break
-            candidate = self._solved_with(mends)
+            candidate = self._solved_with(mends, self._start)
             if candidate is None or _fingerprint(candidate, counts) == _fingerprint(self.solved, counts):
                 self.incomplete |= candidate is None
                 break
@@ -176,9 +176,20 @@ class CorrectedModel:
             if audit.exhausted:  # The next witness has the same suspects.
                 return
 
-    def _solved_with(self, mends: list["Mend"]) -> Solved | None:
+    def _harmless(self, mends: list["Mend"], counts: dict[int, int]) -> bool:
+        """Whether a flowsheet has the same verdicts with these mends, beside each witness. That spares a new search."""
+        if self._linear or self._is_small or self._start.operating:
+            return False
+        known = _fingerprint(self.solved, counts)
+        for witness in self.solved.witnesses:
+            beside = self._solved_with(mends, self._start._replace(origin=witness.origin, operating=True))
+            if not (known and beside and (found := _fingerprint(beside, counts)) and found <= known):
+                return False
+        return True
+
+    def _solved_with(self, mends: list["Mend"], start: Start) -> Solved | None:
         try:
-            candidate = Solved(self._with(mends), self.seed, self.thorough, self._start)
+            candidate = Solved(self._with(mends), self.seed, self.thorough, start)
         except InputError:
             return None
         return candidate if candidate.regimes else None
@@ -223,7 +234,7 @@ def _independent_rows(regime: int, regimes: list[Motions]) -> dict[int, "Row"]:
     return regimes[regime].jacobian.independent
 
 
-def _fingerprint(solved: Solved, counts: dict[int, int]) -> Hashable:
+def _fingerprint(solved: Solved, counts: dict[int, int]) -> frozenset[Hashable] | None:
     """All that the analyses say of these sensors, in short: the ranks, the zeros, the classes and the degrees."""
 
     def of(motions: Motions) -> Hashable:

@@ -25,6 +25,7 @@ from sdif.witness.zeros import Forced
 
 GUARD_BITS = 32
 _ZERO_BITS = 0.75  # A value is zero if this share of the bits is lost against its size.
+_FOLLOWED = 1e-10  # What one step of a `Follower` may leave of a change. The next leaves as small a share again.
 _REFINEMENTS = 6
 _BITS_FOR_DOUBLES = 160  # Enough to tell a trace of 1e-20 from zero.
 _CLEAR_OF_UNDERFLOW = 1e-270
@@ -104,6 +105,28 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
             if not worst < EFFORT.astray:
                 break
         return x, ~(sizes < worst * EFFORT.stuck**3).astype(bool)
+
+
+class Follower:
+    """Follows a precise solution `x` through tiny changes in the unknowns that are `still`, with one factorisation."""
+
+    def __init__(self, system: System, point: Point, still: Array, x: Array) -> None:
+        self.system, self.functions, self.x = system, point.functions, x
+        doubles = x.astype(float)
+        cells, self._scale, self._size = _scaled_jacobian(system, point, doubles, ~still & (point.reach > 0))
+        slopes = system.cells(doubles, point.functions)
+        self._by_still = system.matrix(np.where(still[system.cell_column], slopes, 0))
+        self._solver = LeastNorm(system.matrix(cells), 0)
+
+    def to(self, moved: Array) -> Array | None:
+        """The solution with the still unknowns as in `moved`, good to some 20 digits of the change; or else None."""
+        expected = self._by_still @ (moved - self.x).astype(float) / self._scale
+        x = moved - self._solver.solve(expected, _REFINEMENTS) * self._size
+        left = self.system.residuals(x, self.functions).astype(float) / self._scale
+        if not abs(left).max() <= _FOLLOWED * abs(expected).max():
+            return None
+        followed: Array = x - self._solver.solve(left, _REFINEMENTS) * self._size
+        return followed
 
 
 def to_a_double(problem: SearchProblem, point: Point) -> Array | None:
