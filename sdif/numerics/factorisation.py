@@ -8,7 +8,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import block_array, csc_array, csr_array, eye_array
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
 from sdif.numerics.arrays import Array
@@ -17,7 +17,6 @@ from sdif.numerics.arrays import Array
 Solve: TypeAlias = Callable[[Array], Array]
 
 _COLUMNS_AT_A_TIME = 32  # More would not stay in the processor's cache.
-_CROWDED_ROW = 3000  # Entries.
 
 
 def factorised(matrix: csc_array) -> Solve:
@@ -34,29 +33,16 @@ def factorised_very_sparse(matrix: csc_array) -> Solve:
     return partial(_in_parts, splu(matrix, relax=1, panel_size=1).solve)
 
 
-def factorised_definite(matrix: csr_array) -> Solve:
-    """Factorise a symmetric, positive definite matrix. That needs no pivoting, so the order can aim at least fill."""
-    # Minimum degree gives the least fill, but takes quadratic time on a row that meets most others.
-    crowded = np.diff(matrix.indptr).max() > _CROWDED_ROW
-    factors = splu(
-        matrix.T,
-        "COLAMD" if crowded else "MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True, "Equil": False},
-    )
-    return factors.solve
-
-
 def factorised_augmented(matrix: csr_array, shift: float) -> Solve:
     """Factorise [[s I, A'], [A, -s I]], for a matrix A of any shape and rank, and a small shift s above zero.
 
     Its condition is that of A, where the condition of A A' is the square of that.
     """
     height, width = matrix.shape
-    above, below = csr_array(shift * eye_array(width)), csr_array(-shift * eye_array(height))
-    return factorised(block_array([[above, csr_array(matrix.T)], [matrix, below]], format="csc"))
+    diagonal, below = np.arange(width + height), width + np.repeat(np.arange(height), np.diff(matrix.indptr))
+    rows, columns = np.concatenate([diagonal, below, matrix.indices]), np.concatenate([diagonal, matrix.indices, below])
+    entries = np.concatenate([np.where(diagonal < width, shift, -shift), matrix.data, matrix.data])
+    return factorised(csc_array((entries, (rows, columns)), shape=(width + height, width + height)))
 
 
 def _in_parts(solve: Solve, sides: Array) -> Array:

@@ -5,10 +5,11 @@ This is Tikhonov's regularisation, with iterative refinement. Dense columns are 
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import coo_array, csr_array
 
 from sdif.numerics.arrays import Array
-from sdif.numerics.factorisation import factorised_augmented, factorised_definite
+from sdif.numerics.definite import DefiniteSolver
+from sdif.numerics.factorisation import factorised_augmented
 
 _LEAST_DAMPING = 1e-14  # Less is lost in the rounding of A Aᵀ.
 _ROUNDING = 3e-14  # What is left of a residual at best.
@@ -26,10 +27,13 @@ class LeastNorm:
 
     The quick way, through A Aᵀ + damping·I, cannot see singular values below 1e-7. The `careful` way, through the
     augmented matrix with pivoting, reaches 1e-12 at several times the cost; small systems take it where it matters.
-    The smallest are as careful, with a dense QR factorisation.
+    The smallest are as careful, with a dense QR factorisation. A solver that is `reused` spares work on a series of
+    like matrices, but only the last of them can then be solved with, and the caller must test what it gives.
     """
 
-    def __init__(self, matrix: csr_array, damping: float, careful: bool = False) -> None:
+    def __init__(
+        self, matrix: csr_array, damping: float, careful: bool = False, reused: DefiniteSolver | None = None
+    ) -> None:
         self.width = matrix.shape[1]
         self.dense = matrix.shape[0] * matrix.shape[1] <= _DENSE_CELLS
         root = max(damping**0.5, _LEAST_ROOT)
@@ -52,8 +56,9 @@ class LeastNorm:
             self._solve = factorised_augmented(stretched, root)
             return
         own_rows = np.arange(height) < matrix.shape[0]  # Those that hold copies equal must not give way.
-        normal = stretched @ self.transposed + diags_array(max(damping, _LEAST_DAMPING) * own_rows)
-        self._solve = factorised_definite(normal)
+        solver = reused or DefiniteSolver()
+        solver.factorise(stretched @ self.transposed, max(damping, _LEAST_DAMPING) * own_rows)
+        self._solve = solver.solve
 
     def _once(self, wanted: Array) -> Array:
         width = self.matrix.shape[1]

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
+from sdif.numerics.definite import DefiniteSolver
 from sdif.numerics.least_norm import LeastNorm
 from sdif.witness.descend import Step, adapt_floors
 from sdif.witness.effort import EFFORT
@@ -18,7 +19,7 @@ from sdif.witness.system import System
 
 def approach(system: System, point: Point) -> int:
     """Move the point until it is near enough for a descent, or the steps are spent. Returns the steps."""
-    start = point.x.copy()
+    start, reused = point.x.copy(), DefiniteSolver()
     for number in range(EFFORT.approaching_steps):
         here = system.linearise(point.x, point.functions)
         adapt_floors(system, point, here)
@@ -26,15 +27,15 @@ def approach(system: System, point: Point) -> int:
         if not EFFORT.approached < abs(step.wanted).max() < np.inf or time_is_up():
             return number
         strayed = np.where(step.keeps_sign, np.log(point.x / start) * step.size / point.x, 0)
-        if (x := _next_point(step, np.nan_to_num(strayed))) is None:
+        if (x := _next_point(step, np.nan_to_num(strayed), reused)) is None:
             return number
         point.x = x
     return EFFORT.approaching_steps
 
 
-def _next_point(step: Step, strayed: Array) -> Array | None:
+def _next_point(step: Step, strayed: Array, reused: DefiniteSolver) -> Array | None:
     try:
-        solver = LeastNorm(step.matrix, EFFORT.approaching_damping)
+        solver = LeastNorm(step.matrix, EFFORT.approaching_damping, reused=reused)
     except RuntimeError:  # The factorisation met a zero pivot.
         return None
     newton, homeward = -solver.solve(step.wanted), solver.solve(step.matrix @ strayed) - strayed
