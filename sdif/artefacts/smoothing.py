@@ -38,6 +38,7 @@ _ROOT = Shape(0.25, 10, 1000)
 _SOFTPLUS = Shape(0.25, 6, 15)
 # Logistic curves and tanh are common laws of nature, so only very steep ones count as steps.
 _STEP = Shape(0.02, 6, math.inf)
+_TELLING = frozenset(("sqrt", "^", "log", "tanh", "exp", "/"))  # Every switch has one of these.
 _MOST_TERMS = 6  # Of s^2 = u^2 + eps, with the square multiplied out.
 
 
@@ -130,13 +131,14 @@ class _Finder:
     def in_equation(self, row: int) -> Iterator[Smoothing]:
         equation = self.model.equations[row]
         self.label, self.row, sides = equation.label, row, self.model.unfolded_sides(equation)
-        nodes = ex.find(sides, ("sqrt", "^", "log", "tanh", "exp").__contains__)
+        parts = ex.find(sides, _TELLING.__contains__)
+        nodes = [node for node in parts if node[0] != "/"]
         if nodes and (implied := self._complementarity(sides, nodes) or self._squared_root(sides)):
             self._implied.add(implied.soft)
             yield implied
             return
-        if self._exponentials:
-            nodes += ex.find(sides, "/".__eq__)
+        if len(nodes) < len(parts) and self._exponentials:
+            nodes += [node for node in parts if node[0] == "/"]
         finders = {"sqrt": self._root, "^": self._root, "log": self._softplus, "tanh": self._tanh, "/": self._logistic}
         for node in nodes:
             if node[0] in finders and (found := finders[node[0]](node)):
@@ -144,7 +146,7 @@ class _Finder:
 
     @cached_property
     def _exponentials(self) -> bool:
-        return bool(ex.find((side for eq in self.model.equations for side in (eq.left, eq.right)), "exp".__eq__))
+        return any(ex.find((eq.left, eq.right), "exp".__eq__) for eq in self.model.equations)
 
     def repeated(self, found: list[Smoothing]) -> Iterator[Smoothing]:
         """The switches that their own equation shows up, in each other equation that repeats them."""
@@ -216,7 +218,9 @@ class _Finder:
     def _squared_root(self, sides: tuple[Expr, ...]) -> Smoothing | None:
         """s^2 = u^2 + eps is s^2 = u^2, wherever its terms stand."""
         terms = ex.signed_terms(*sides)
-        if len(terms) > _MOST_TERMS or not any(self.number(term) for _, term in terms):
+        if len(terms) > _MOST_TERMS or not any(_may_be_square(term) for _, term in terms):
+            return None
+        if not any(self.number(term) for _, term in terms):
             return None
         for weight, alone in terms:
             if not isinstance(alone, tuple) or alone[0] not in ("*", "^") or self.number(alone) is not None:
@@ -293,6 +297,13 @@ class _Finder:
 
 def _operator(expr: Expr) -> str:
     return expr[0] if isinstance(expr, tuple) else ""
+
+
+def _may_be_square(term: Expr) -> bool:
+    """A quick test, which spares most equations a look at what their names stand for."""
+    factors = term[1:] if isinstance(term, tuple) and term[0] == "*" else (term,)
+    names = [factor for factor in factors if isinstance(factor, str)]
+    return len(set(names)) < len(names) or any(_operator(factor) == "^" for factor in factors)
 
 
 def _steepness(total: Expr) -> Number:

@@ -46,6 +46,13 @@ def without_zeros(problem: SearchProblem, point: Point, rng: np.random.Generator
     return None if best is point else best
 
 
+def with_few_zeros_moved(problem: SearchProblem, point: Point, rng: np.random.Generator) -> Point:
+    """In a large model, a few zeros are tried in their regions for far less than a proof over the whole would cost."""
+    if not EFFORT.has_regions(problem.system.shape[0]) or zeros_at(problem, point).sum() > EFFORT.region_zeros:
+        return point
+    return _moved_in_regions(problem, point, rng, _Allowance())
+
+
 class _Allowance:
     """The work that may go into moving zeros. Most that stay are forced, and a large model has hundreds of those."""
 

@@ -21,6 +21,7 @@ from sdif.witness.degenerate import (
     meeting_equals,
     merged_guesses,
     partings,
+    with_few_zeros_moved,
     without_zeros,
     zeros_at,
 )
@@ -182,7 +183,9 @@ class Search:
         point, forced = self.start(problem, style, sides, origin)
         for number, repair in enumerate((*EFFORT.repairs, None)):
             descent = self._descend(problem, point, style)
-            # What can be proved to vanish should not first be searched for away from zero.
+            if descent.closed:
+                point = with_few_zeros_moved(problem, point, self.rng)
+            # What can be proved to vanish should not first be searched for at length, away from zero.
             if descent.closed and zeros_at(problem, point).any() and self._learns_zeros():
                 return self._attempt(style, sides, origin)
             outcome = self._solve(problem, point, forced, descent, anywhere=not origin)

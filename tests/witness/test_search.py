@@ -123,11 +123,12 @@ def test_a_zero_in_a_large_plant_is_moved_without_touching_the_rest(monkeypatch)
     plant, moves = generators.flowsheet(2400, 4), []
 
     def watched(problem, point, rng):
-        moved = degenerate.without_zeros(problem, point, rng)
+        moved = degenerate.with_few_zeros_moved(problem, point, rng)
         moves.append((degenerate.zeros_at(problem, point).sum(), (moved.x != point.x).mean()))
         return moved
 
-    monkeypatch.setattr("sdif.witness.search.without_zeros", watched)
+    monkeypatch.setattr("sdif.witness.search.with_few_zeros_moved", watched)
+    monkeypatch.setattr("sdif.engine.consistency.examine", lambda _: pytest.fail("a proof was sought over the whole"))
     result = sdif.analyse(sdif.parse(plant.text))
     assert {name: verdict.kind for name, verdict in result.variables.items()} == plant.classes()
     ((zeros, share_moved),) = moves
