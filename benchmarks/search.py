@@ -8,7 +8,6 @@ from pathlib import Path
 import sdif
 from benchmarks import generators
 from sdif.engine.consistency import examine
-from sdif.engine.solved import linear_forms
 from sdif.model.plant import Model
 from sdif.witness.effort import EFFORT
 from sdif.witness.search import Search
@@ -20,7 +19,7 @@ def _models(folders: list[Path]) -> Iterator[Model]:
     for path in sorted(path for folder in folders for path in folder.rglob("*.eqn")):
         if not path.stem.endswith("_solved") and not {"errors", "exports", "plants"} & set(path.parts):
             model = sdif.load(path)
-            if not linear_forms(model):
+            if not model.linear_forms:
                 yield model
     for seed in range(10):
         yield sdif.parse(generators.flowsheet(40 + 30 * seed, seed).text)

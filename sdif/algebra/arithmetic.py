@@ -81,9 +81,12 @@ class Modular(Arithmetic):
 
     def __init__(self, rng: random.Random) -> None:
         self.prime = gmpy2.next_prime(rng.getrandbits(126) | 1 << 126)
+        self._inverses: dict[int, Entry] = {}  # A model has few distinct denominators.
 
     def number(self, value: Number) -> Entry:
-        return gmpy2.divm(value.numerator, value.denominator, self.prime)
+        if value.denominator not in self._inverses:
+            self._inverses[value.denominator] = gmpy2.divm(1, value.denominator, self.prime)
+        return value.numerator * self._inverses[value.denominator] % self.prime
 
     def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
         return gmpy2.divm(-entry, pivot, self.prime)

@@ -2,7 +2,6 @@
 
 import math
 
-from sdif.engine.solved import linear_forms
 from sdif.model.errors import listing
 from sdif.model.expression import LinearForm
 from sdif.model.plant import Model
@@ -24,7 +23,7 @@ def impossible_bounds(model: Model) -> list[str]:
         for side, limit in ((-1, attributes.min), (1, attributes.max))
         if limit is not None and math.isfinite(limit)
     ]
-    forms = linear_forms(model) if bounds else []
+    forms = model.linear_forms if bounds else []
     # If zero is a solution, as in most networks, the solver need not even be loaded.
     if not any(side * limit < 0 for _, side, limit in bounds) and not any(1 in form for form in forms):
         return []

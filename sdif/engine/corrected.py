@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from sdif.algebra.motions import Motions
 from sdif.artefacts.screening import nothing_cancels
-from sdif.engine.solved import Solved, Start, linear_forms
+from sdif.engine.solved import Solved, Start
 from sdif.model.errors import InputError, NoWitnessError, listing
 from sdif.model.expression import Expr, variables_in
 from sdif.model.plant import Model
@@ -64,7 +64,7 @@ class CorrectedModel:
         self._start, self._stalls = Start(), 0
         self._considered: set[tuple[Solved, frozenset[int]]] = set()
         self._literal: dict[str, Solved | None] = {}
-        self._linear = isinstance(recognise(model), Network) or bool(linear_forms(model))
+        self._linear = isinstance(recognise(model), Network) or bool(model.linear_forms)
         if self._linear:
             self._begin_linear()
         else:
@@ -291,7 +291,7 @@ def without_search(model: Model) -> tuple[Model, list[Artefact]]:
     from sdif.artefacts.rounding import Audit, mended
     from sdif.artefacts.smoothing import hardened, smoothings
 
-    if linear_forms(model):
+    if model.linear_forms:
         plant = CorrectedModel(model, 0, thorough=False, exact=False)
         return plant.model, plant.artefacts()
     narrow = [smoothing for smoothing in smoothings(model) if smoothing.narrow]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from sdif.algebra.motions import Motions
 from sdif.model.errors import NoWitnessError, listing
-from sdif.model.expression import LinearForm, find, linear_form
+from sdif.model.expression import LinearForm, find
 from sdif.model.plant import Model
 from sdif.model.runtime import time_is_up
 from sdif.network.graph import GraphMotions
@@ -55,7 +55,7 @@ class Solved:
         self._sources: list[Iterator[Motions]]
         if isinstance(self.network, Network):
             self.kind, self._sources = "cycles", [iter([GraphMotions(self.network, seed)])]
-        elif forms := linear_forms(model):
+        elif forms := model.linear_forms:
             self.kind, self._sources = "exact", [self._exact(forms)]
         else:
             self.kind, self._sources = "witness", self._at_witnesses(start or Start(), thorough)
@@ -212,7 +212,7 @@ class Solved:
             return {j: j in forced.columns and not forced.toss_up for j in sorted(everywhere)}
         model = self.model
         fixed = set(range(len(model.variables))) - self.decide(lambda regimes: regimes[0].moving(()))
-        if fixed and self.kind == "exact" and any(1 in form for form in linear_forms(model)):
+        if fixed and self.kind == "exact" and any(1 in form for form in model.linear_forms):
             fixed = self.decide(lambda regimes: _zero_among(model, regimes[0], fixed))
         return dict.fromkeys(sorted(fixed), True)
 
@@ -221,17 +221,7 @@ def _zero_among(model: Model, motions: Motions, fixed: Collection[int]) -> set[i
     """The fixed variables of a linear model that its constant terms do not reach."""
     from sdif.algebra.elimination import Elimination
 
-    matrix, forms = motions.jacobian, linear_forms(model)
+    matrix, forms = motions.jacobian, model.linear_forms
     one, number = matrix.size, matrix.arithmetic.number
     rows = {i: row | ({one: number(forms[i][1])} if 1 in forms[i] else {}) for i, row in matrix.independent.items()}
     return set(fixed) - Elimination(rows, matrix.arithmetic).eliminate(range(one)).motion({one: number(1)}).keys()
-
-
-def linear_forms(model: Model) -> list[LinearForm]:
-    """Empty unless every equation is linear."""
-    forms = []
-    for equation in model.equations:
-        if (form := linear_form(equation.left, equation.right)) is None:
-            return []
-        forms.append(form)
-    return forms

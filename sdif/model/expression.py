@@ -42,14 +42,18 @@ def checked(value: Number) -> Number:
 
 def add(terms: Sequence[Expr]) -> Expr:
     """The sum. Its numbers are added up, and stand where the first of them did."""
-    rest: list[Expr] = [term for term in terms if isinstance(term, _NOT_NUMBERS)]
-    if len(rest) < len(terms):
-        constant: Number = 0
-        for term in terms:
-            if not isinstance(term, _NOT_NUMBERS):
-                constant = checked(constant + term)
-        if constant:
-            rest.insert(next(i for i, term in enumerate(terms) if not isinstance(term, _NOT_NUMBERS)), constant)
+    rest: list[Expr] = []
+    constant: Number = 0
+    place = None
+    for term in terms:
+        if isinstance(term, _NOT_NUMBERS):
+            rest.append(term)
+        elif place is None:
+            place, constant = len(rest), checked(term)
+        else:
+            constant = checked(constant + term)
+    if constant and place is not None:
+        rest.insert(place, constant)
     return ("+", *rest) if len(rest) > 1 else rest[0] if rest else 0
 
 
@@ -241,7 +245,9 @@ def signed_terms(left: Expr, right: Expr = 0) -> list[tuple[Number, Expr]]:
         elif node[0] == "-":
             stack.append((-factor, node[1]))
         elif node[0] == "*" and type(node[1]) in NUMBER_TYPES:
-            stack.append((node[1] if factor == 1 else factor * node[1], multiply(node[2:])))
+            # A product of fractions is slow, and most factors are 1 or -1.
+            scaled = node[1] if factor == 1 else -node[1] if factor == -1 else factor * node[1]
+            stack.append((scaled, node[2] if len(node) == 3 else multiply(node[2:])))
         else:
             terms.append((factor, node))
     return terms

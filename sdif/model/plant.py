@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from sdif.model import additions
 from sdif.model.errors import InputError, Problem, counted, did_you_mean
-from sdif.model.expression import Expr, find, variables_in
+from sdif.model.expression import Expr, LinearForm, find, linear_form, variables_in
 from sdif.model.flowsheet import Flowsheet
 from sdif.model.fluids import Fluids, is_props
 from sdif.model.frozen import Frozen
@@ -151,6 +151,16 @@ class Model:
     def occurrence(self) -> list[list[int]]:
         """The columns of the variables that stand in each equation."""
         return [self.columns_of(equation) for equation in self.equations]
+
+    @cached_property
+    def linear_forms(self) -> list[LinearForm]:
+        """The coefficients of each equation. Empty unless every one is linear."""
+        forms = []
+        for equation in self.equations:
+            if (form := linear_form(equation.left, equation.right)) is None:
+                return []
+            forms.append(form)
+        return forms
 
     def columns_of(self, equation: Equation) -> list[int]:
         """The number of each variable that stands in the equation."""

@@ -43,6 +43,8 @@ _ORDERS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, "≤": operato
 
 def indexed(base: str, members: Sequence[Member]) -> str:
     """The full name `base[a,b]`."""
+    if len(members) == 1:
+        return f"{base}[{members[0]}]"
     return f"{base}[{','.join(map(str, members))}]" if members else base
 
 

@@ -9,7 +9,6 @@ from sdif.model.errors import InputError, Problem, did_you_mean
 from sdif.model.expression import Expr, Node, shared, subtract, variables_in
 from sdif.model.plant import Model
 from sdif.model.records import Assumption, Equation, Stream, fault_equation, node_balances
-from sdif.model.rounded import constants_in
 from sdif.model.runtime import own_settings, progress
 from sdif.readers.common.text import clean
 from sdif.readers.common.typos import dead_ends, likely_typos
@@ -282,7 +281,7 @@ class _Reader:
             if len(self.source.warnings) < limits.ERRORS_SHOWN:
                 self.source.report(Mistake(message), st, "warning")
             return
-        if constants_in((left, right)):
+        if (left, right) != (self.equations[name].left, self.equations[name].right):
             self.unfolded[name] = (left, right)
 
     def _assume(self, syntax: AssumeStatement, st: Statement, whole: bool) -> None:
