@@ -5,13 +5,13 @@ elimination is repeated.
 """
 
 import random
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
 from sdif.algebra.arithmetic import Arithmetic, Modular, Rational, Row, Undecided
 from sdif.algebra.derivation import Deriver
-from sdif.algebra.elimination import Elimination
+from sdif.algebra.elimination import Elimination, columns_of, core
 from sdif.model.errors import InputError, listing
 from sdif.model.expression import BadConstant, Expr, Number, checked, signed_terms, substitute
 from sdif.model.plant import Model
@@ -40,6 +40,15 @@ def examine(model: Model) -> list[Expr]:
     return [term for term, value in last.fixed.items() if value == 0 and _is_product_of_variables(term)]
 
 
+def repeated_rows(model: Model, kept: Container[int]) -> set[int]:
+    """Equations that are, term by term, sums of multiples of the others. One that is `kept` only repeats such."""
+    arithmetic = Modular(random.Random(0))
+    forms, _ = _forms(model, range(len(model.equations)), {})
+    rows = core(_in_numbers(forms, arithmetic))
+    late = {i for i in rows if i not in kept}
+    return set(Elimination(rows, arithmetic).eliminate(columns_of(rows), late=late).rest)
+
+
 def _is_product_of_variables(term: Expr) -> bool:
     if isinstance(term, tuple):
         return term[0] == "*" and all(isinstance(factor, str) for factor in term[1:])
@@ -59,7 +68,10 @@ def _propagate(model: Model, rows: list[int], outcome: _Outcome) -> _Outcome:
     return outcome._replace(fixed=fixed | outcome.fixed)
 
 
-def _eliminate(model: Model, rows: list[int], values: dict[Expr, Expr]) -> _Outcome:
+def _forms(
+    model: Model, rows: Iterable[int], values: dict[Expr, Expr]
+) -> tuple[dict[int, dict[int, Number]], dict[Expr, int]]:
+    """The coefficients of each equation with these values put in, and the column of each term."""
     columns: dict[Expr, int] = {1: _ONE}
     forms: dict[int, dict[int, Number]] = {}
     variables = {name: value for name, value in values.items() if isinstance(name, str)}
@@ -71,9 +83,17 @@ def _eliminate(model: Model, rows: list[int], values: dict[Expr, Expr]) -> _Outc
                 term = ("*", *sorted(term[1:], key=repr))
             j = columns.setdefault(term, len(columns))
             form[j] = form.get(j, 0) + coefficient
-    rng = random.Random(0)
+    return forms, columns
+
+
+def _in_numbers(forms: dict[int, dict[int, Number]], arithmetic: Arithmetic) -> dict[int, Row]:
+    return {i: {j: arithmetic.number(v) for j, v in form.items() if v} for i, form in forms.items()}
+
+
+def _eliminate(model: Model, rows: list[int], values: dict[Expr, Expr]) -> _Outcome:
+    (forms, columns), rng = _forms(model, rows, values), random.Random(0)
     for arithmetic in (Rational(), Modular(rng)):
-        matrix = {i: {j: arithmetic.number(v) for j, v in form.items() if v} for i, form in forms.items()}
+        matrix = _in_numbers(forms, arithmetic)
         try:
             elimination = Elimination(matrix, arithmetic).eliminate(range(1, len(columns)))
             if any(elimination.rest.values()):

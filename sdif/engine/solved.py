@@ -131,12 +131,13 @@ class Solved:
                 "the guesses solve the equations, so they are taken as the operating point; "
                 "the verdicts are for the side of each switch that the plant is on there"
             )
+        roots = () if found.operating else search.unparted(self.witnesses[0])
         if found.operating and (pair := merged_guesses(self.witnesses[0].problem, self.witnesses[0].values)):
             self.notes.append(
                 f"'{pair[0]}' and '{pair[1]}' are equal in the solution found, but not in the guesses. That may be a "
                 "trivial root, with other verdicts than the plant's; to rule it out, assume that the first is larger"
             )
-        elif not found.operating and (roots := search.unparted(self.witnesses[0])):
+        elif roots:
             self.notes.append(
                 f"{listing(roots)} stay in one proportion in every solution found, which makes some equations say the "
                 "same. That may be a trivial root, with other verdicts than the plant's; to rule it out, give guesses "
@@ -158,7 +159,7 @@ class Solved:
                 "equal there is so by accident, and the other sides of switches; --time-limit allows more"
             )
         self.one_sided = model.labels(found.one_sided)
-        return [*map(self._motions, self.witnesses), *self._with_meaning(self.witnesses[0])]
+        return [*map(self._motions, self.witnesses), *self._with_meaning(self.witnesses[0], roots)]
 
     def _motions(self, witness: "Witness") -> Iterator["JacobianMotions"]:
         from sdif.artefacts.mending import TRUSTED_BITS
@@ -168,26 +169,35 @@ class Solved:
             return motions_at(witness, self.seed, TRUSTED_BITS)
         return motions_at(witness, self.seed)
 
-    def _with_meaning(self, witness: "Witness") -> list[Iterator[Motions]]:
-        """One more regime, if some equations are 0 = 0: any verdict that it changes is not to be trusted."""
+    def _with_meaning(self, witness: "Witness", roots: Collection[str]) -> list[Iterator[Motions]]:
+        """One more regime, if some equations are 0 = 0: any verdict that it changes is not to be trusted.
+
+        At a trivial root, those are among the equations in which the equal `roots` meet.
+        """
         from sdif.algebra.arithmetic import Undecided
+        from sdif.engine.consistency import repeated_rows
         from sdif.witness.empty import empty_rows, filled, hollow_rows
 
-        empty = {i: self.model.occurrence[i] for i in hollow_rows(witness)}
+        model, hollow = self.model, hollow_rows(witness)
+        equal = {model.index[name] for name in roots}
+        meeting = [i for i, row in enumerate(model.occurrence) if len(equal.intersection(row)) > 1] if equal else []
+        empty = {i: model.occurrence[i] for i in sorted({*hollow, *meeting})}
+        repeated = repeated_rows(model, empty) if empty else set()
         for motions in self._motions(witness) if empty else ():
             try:
-                empty = empty_rows(motions, empty)
+                empty = empty_rows(motions, empty, repeated)
                 break
             except Undecided:
                 continue
         if not empty:
             return []
-        self.empty = self.model.labels(empty)
-        self.notes.append(
-            f"0 = 0 wherever the plant runs, so nothing that depends on it is verified: {listing(self.empty)}. "
-            "If that is a log-mean of two equal differences, write it with lmtd(a, b)"
-        )
-        return [(filled(motions, empty) for motions in self._motions(witness))]
+        self.empty = model.labels(empty)
+        if unexplained := model.labels(empty.keys() - set(meeting)):
+            self.notes.append(
+                f"0 = 0 wherever the plant runs, so nothing that depends on it is verified: {listing(unexplained)}. "
+                "If that is a log-mean of two equal differences, write it with lmtd(a, b)"
+            )
+        return [(filled(motions, empty, repeated) for motions in self._motions(witness))]
 
     def _explain_failure(self, search: "Search") -> None:
         from sdif.witness.failure import failure_at

@@ -17,10 +17,10 @@ from sdif.witness.problem import Point
 from sdif.witness.system import System
 
 
-def approach(system: System, point: Point) -> int:
+def approach(system: System, point: Point, most_steps: int = EFFORT.approaching_steps) -> int:
     """Move the point until it is near enough for a descent, or the steps are spent. Returns the steps."""
     start, reused = point.x.copy(), DefiniteSolver()
-    for number in range(EFFORT.approaching_steps):
+    for number in range(most_steps):
         here = system.linearise(point.x, point.functions)
         adapt_floors(system, point, here)
         step = Step(system, point, here)
@@ -30,7 +30,7 @@ def approach(system: System, point: Point) -> int:
         if (x := _next_point(step, np.nan_to_num(strayed), reused)) is None:
             return number
         point.x = x
-    return EFFORT.approaching_steps
+    return most_steps
 
 
 def _next_point(step: Step, strayed: Array, reused: DefiniteSolver) -> Array | None:

@@ -21,7 +21,8 @@ from sdif.model.expression import multiply
 from sdif.model.records import Assumption
 from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
-from sdif.witness.descend import Descent, dependent_rows, descend, tangent
+from sdif.witness.approach import approach
+from sdif.witness.descend import Dependence, Descent, descend
 from sdif.witness.effort import EFFORT
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.region import Region
@@ -149,7 +150,7 @@ def learn_units(problem: SearchProblem, point: Point, x: Array, seed: int) -> No
     own = unknowns.variable & (unknowns.alias == np.arange(len(x))) & problem.curved & (x != 0)
     if own.sum() < 2 or (own := own & _in_dependent_rows(problem, point, rng)).sum() < 2:
         return
-    shares = tangent(problem.system, point, rng) / x
+    shares = Dependence(problem.system, point).motion(rng) / x
     for group in _of_one_value(np.flatnonzero(own & (abs(shares) > EFFORT.unequal)), shares, EFFORT.same_share):
         if not np.allclose(x[group], x[group[0]], rtol=EFFORT.unequal, atol=0):
             problem.units[group] = abs(x[group] / x[group[0]])
@@ -218,7 +219,7 @@ def merged_guesses(problem: SearchProblem, x: Array) -> tuple[str, str] | None:
 
 def _in_dependent_rows(problem: SearchProblem, point: Point, rng: np.random.Generator) -> Array:
     system, alias = problem.system, problem.unknowns.alias
-    return np.bincount(alias, system.columns_in(dependent_rows(system, point, rng)), len(alias)) > 0
+    return np.bincount(alias, system.columns_in(Dependence(system, point).rows(rng)), len(alias)) > 0
 
 
 def _turns(suspects: int) -> Iterator[int]:
@@ -266,7 +267,10 @@ def partings(
         start.x[unknowns.alias == a] = lowered
         start.reach = reach
         held = start.with_constant(at, margin)
-        steps = descend(systems[a, b], held, EFFORT.holding_steps, EFFORT.parting_caution).steps
+        # A descent may always slide off to one limit, such as T = 0, so every other pair of trials keeps near its
+        # start.
+        steps = approach(systems[a, b], held, EFFORT.holding_steps) if attempt // 2 % 2 else 0
+        steps += descend(systems[a, b], held, EFFORT.holding_steps, EFFORT.parting_caution).steps
         trial = replace(start, x=np.delete(held.x, at), floor=np.delete(held.floor, at))
         if (descent := descend(problem.system, trial, EFFORT.holding_steps)).closed:
             trial.reach = point.reach

@@ -203,10 +203,24 @@ def response(system: System, point: Point, change: Array, damping: float) -> Arr
     return motion
 
 
-def dependent_rows(system: System, point: Point, rng: np.random.Generator) -> Array:
-    """A mask of the rows that take part in a combination that vanishes at this solution, to a double's accuracy."""
-    matrix = Step(system, point, system.linearise(point.x, point.functions)).matrix
-    wanted = rng.normal(size=system.shape[0])
-    solver = LeastNorm(matrix, EFFORT.equal**2)
-    mask: Array = abs(wanted - matrix @ solver.solve(wanted, refinements=3)) > EFFORT.dependent
-    return mask
+class Dependence:
+    """The rank of the Jacobian at a solution, as far as doubles can tell it."""
+
+    def __init__(self, system: System, point: Point) -> None:
+        step = Step(system, point, system.linearise(point.x, point.functions))
+        # The slopes of an equation that is 0 = 0 are rounding errors, which must not be scaled up to a row of its own.
+        shrunk = np.minimum(1, 1 / (EFFORT.unequal * step.weight))
+        self._matrix, self._size = system.matrix(step.cells * shrunk[system.cell_row]), step.size
+        self._solver = LeastNorm(self._matrix, EFFORT.equal**2)
+
+    def rows(self, rng: np.random.Generator) -> Array:
+        """A mask of the rows that take part in a combination that vanishes."""
+        wanted = rng.normal(size=self._matrix.shape[0])
+        mask: Array = abs(wanted - self._matrix @ self._solver.solve(wanted, refinements=3)) > EFFORT.dependent
+        return mask
+
+    def motion(self, rng: np.random.Generator) -> Array:
+        """As `tangent`, but a row that all but follows from the others holds nothing back."""
+        u = rng.uniform(0.5, 1, len(self._size)) * rng.choice((-1, 1), len(self._size))
+        motion: Array = (u - self._solver.solve(self._matrix @ u, refinements=3)) * self._size
+        return motion

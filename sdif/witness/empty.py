@@ -30,17 +30,22 @@ def hollow_rows(witness: Witness) -> list[int]:
     return np.flatnonzero((hollow | system.rows_with(factors))[: len(problem.model.equations)]).tolist()
 
 
-def empty_rows(motions: JacobianMotions, hollow: dict[int, list[int]]) -> dict[int, list[int]]:
-    """Of the hollow rows, each given with its columns, those that say nothing beyond the other equations."""
+def empty_rows(motions: JacobianMotions, hollow: dict[int, list[int]], repeated: set[int]) -> dict[int, list[int]]:
+    """Of the hollow rows, each given with its columns, those that say nothing beyond the other equations.
+
+    A row that is `repeated` counts neither as hollow nor among the others.
+    """
+    hollow = {i: columns for i, columns in hollow.items() if i not in repeated}
     rank = len(motions.independent)
     tested = list(hollow.items())[:_MOST_TESTED]
-    meaningful = {i for i, columns in tested if len(filled(motions, {i: columns}).independent) <= rank}
+    meaningful = {i for i, columns in tested if len(filled(motions, {i: columns}, repeated).independent) <= rank}
     return {i: columns for i, columns in hollow.items() if i not in meaningful}
 
 
-def filled(motions: JacobianMotions, empty: dict[int, list[int]]) -> JacobianMotions:
-    """The motions that the plant would have if these equations tied their variables in some generic way."""
+def filled(motions: JacobianMotions, empty: dict[int, list[int]], repeated: set[int]) -> JacobianMotions:
+    """The motions that the plant would have if the `empty` equations tied their variables in some generic way."""
     rng, number = random.Random(motions.seed), motions.arithmetic.random
-    rows = motions.rows | {i: {j: number(rng) for j in columns} for i, columns in empty.items()}
-    twin = filled(motions.twin, empty) if motions.twin else None
+    rows = {i: {} if i in repeated else row for i, row in motions.rows.items()}
+    rows |= {i: {j: number(rng) for j in columns} for i, columns in empty.items()}
+    twin = filled(motions.twin, empty, repeated) if motions.twin else None
     return JacobianMotions(rows, motions.size, motions.arithmetic, motions.seed, twin)

@@ -192,6 +192,7 @@ def finish(problem: SearchProblem, point: Point, forced: Forced) -> Witness | Ar
         return system.rows_with(singular)
     unproved = frozenset(np.flatnonzero(zero & unknowns.of(UnknownKind.VARIABLE, UnknownKind.FACTOR)).tolist())
     vanished = frozenset(system.term_row[system.hollow_terms(values, point.functions, EFFORT.vanished)].tolist())
+    point.x = np.where(zero, point.x, values)
     return Witness(problem, point, x, values, bits, forced, unproved, vanished, tuned, functions)
 
 

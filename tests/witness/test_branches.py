@@ -152,3 +152,23 @@ def test_identities_and_choices_survive_writing(name):
     for copy in (model, sdif.parse(sdif.to_eqn(model.with_sensors(drop=first).with_sensors(first)))):
         result = sdif.analyse(copy)
         assert result.ok and {variable: result[variable].kind for variable in expected} == expected
+
+
+def test_an_empty_equation_that_stands_twice_is_missed_once():
+    rate = "Q*ln((T3 - T2)/(T4 - T1)) = UA*(T3 - T2 - T4 + T1)\n"
+    text = "Q = F*(T2 - T1)\nQ = F*(T3 - T4)\nmeasured F, T1, T2, T3, T4\n" + rate
+    once, twice = (sdif.analyse(sdif.parse(text + more)) for more in ("", rate))
+    assert [v.kind for v in twice.variables.values()] == [v.kind for v in once.variables.values()]
+    assert twice["F"].verified and not twice["UA"].verified
+
+
+def test_a_shut_switch_is_not_empty_for_standing_in_a_sum_too():
+    text = """
+        Tboil = 400 + P
+        V = F*(T - Tboil + abs(T - Tboil))
+        Tboil + V = 400 + P + F*(T - Tboil + abs(T - Tboil))
+        variable P with min = 1, max = 2
+        variable T with min = 300, max = 330
+        measured F, T"""
+    result = sdif.analyse(sdif.parse(text))
+    assert result["P"].kind == "unobservable" and result.ok

@@ -1,5 +1,7 @@
 """Two roots of one cubic are one quantity, whatever units they are written in."""
 
+import pytest
+
 import sdif
 
 PROPANE = """
@@ -18,6 +20,28 @@ def test_a_saturated_fluid_has_one_freedom_though_one_root_is_per_mille():
     assert sdif.analyse(sdif.parse(PROPANE)).to_dict()["variables"]["T"]["class"] == "redundant"
 
 
+LIQUID_PER_MILLE = PROPANE.replace("ZV/1000", "ZV").replace("(ZL,", "(ZL/1000,")
+COVOLUME_PER_MILLE = (
+    PROPANE.replace("ZV/1000", "ZV")
+    .replace("B = 0.0778", "B/1000 = 0.0778")
+    .replace("L, A, B)", "L, A, B/1000)")
+    .replace("V, A, B)", "V, A, B/1000)")
+)
+
+
+@pytest.mark.parametrize(("text", "seed"), [(LIQUID_PER_MILLE, 2), (LIQUID_PER_MILLE, 6), (COVOLUME_PER_MILLE, 0)])
+def test_the_roots_part_whichever_variable_is_per_mille(text, seed):
+    verdict = sdif.analyse(sdif.parse(text), seed=seed)["T"]
+    assert verdict.kind == "redundant" and verdict.verified
+
+
 def test_roots_that_will_not_part_are_named():
     one_root = "a^3 + a = T\n(b/1000)^3 + b/1000 = T\na^5 = (b/1000)^5\nmeasured T"
     assert any("a, b stay in one proportion" in warning for warning in sdif.analyse(sdif.parse(one_root)).warnings)
+
+
+def test_a_class_that_rests_on_a_trivial_root_is_not_verified(monkeypatch):
+    monkeypatch.setattr("sdif.witness.search.partings", lambda *_: ())
+    result = sdif.analyse(sdif.parse(PROPANE))
+    assert result["T"].kind == "unknown" and result["A"].verified
+    assert not any("lmtd" in warning for warning in result.warnings)
