@@ -87,6 +87,18 @@ def scaling(inputs: Inputs) -> Iterator[tuple]:
     yield "the same, memory in MB", "10,000 equations", large.megabytes, small.megabytes, "", ""
 
 
+def cost_of_rounding(inputs: Inputs) -> Iterator[tuple]:
+    """1.01 is a rounded constant, and 101/100 the same number taken exactly."""
+    paths = [inputs.folder / name for name in ("rounded_chain.eqn", "exact_chain.eqn")]
+    for path, factor in zip(paths, ("1.01", "r"), strict=True):
+        chain = f"x[i] = {factor}*x[i-1] + 1 for i in 1..100000\nmeasured x[0], x[100000]"
+        path.write_text("param r = 101/100\n" + chain)
+    runs = side_by_side(*([*SDIF, "analyse", path, "--json"] for path in paths))
+    truth = {f"x[{i}]": "observable" for i in range(1, 100_000)} | dict.fromkeys(("x[0]", "x[100000]"), "redundant")
+    errors = [wrong(kinds(run.json), truth) for run in runs]
+    yield "analyse, linear chain of 100,000", "no rounded constant", *(run.seconds for run in runs), *errors
+
+
 def against_bridges(_: Inputs) -> Iterator[tuple]:
     plant = generators.network(100_000, 1)
     model = sdif.parse(plant.text)
@@ -160,6 +172,7 @@ ALL = {
     "pyomo": against_pyomo,
     "qr": against_qr,
     "scaling": scaling,
+    "chain": cost_of_rounding,
     "bridges": against_bridges,
     "degrees": against_dijkstra,
     "start": start_up,

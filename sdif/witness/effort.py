@@ -53,7 +53,7 @@ class Effort(NamedTuple):
         Style(3, 0.5, signed=True),
     )
     # These come first where at least `kinetic_share` of the variables are rates guessed at zero, as in a model of
-    # sludge. Other flowsheets have a few duties guessed so, and are solved less often this way.
+    # sludge. Other flowsheets have a few duties guessed so, and are solved less often this way: it comes last there.
     kinetic: tuple[Style, ...] = (
         Style(300, 0.01, direct=True, eased=True, kinetic=True),
         Style(300, 0.03, eased=True, kinetic=True),

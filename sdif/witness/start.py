@@ -44,7 +44,9 @@ def styles_for(model: Model) -> tuple[Style, ...]:
         return EFFORT.unguided
     at_zero = (model.attributes.get(name) for name, guess in model.guesses.items() if guess == 0)
     rates = sum(attributes is None or (attributes.min, attributes.max) == (None, None) for attributes in at_zero)
-    return (*EFFORT.kinetic, *EFFORT.guided) if rates >= EFFORT.kinetic_share * len(model.variables) else EFFORT.guided
+    if rates >= EFFORT.kinetic_share * len(model.variables):
+        return (*EFFORT.kinetic, *EFFORT.guided)
+    return (*EFFORT.guided, EFFORT.kinetic[0]) if rates else EFFORT.guided
 
 
 def origin_at(problem: SearchProblem, point: Point, x: Array | None = None) -> Origin:

@@ -1,0 +1,53 @@
+"""What spares the test of rounding work in a flowsheet changes none of its answers."""
+
+import gmpy2
+import numpy as np
+import pytest
+
+import sdif
+from sdif.artefacts.parametric_matrix import shifted
+from sdif.artefacts.sampled_jacobian import SampledJacobian
+from sdif.artefacts.traced_elimination import BITS
+from sdif.engine.engine import Engine
+from sdif.witness.search import Search
+
+PIPES = "\nG[i] = G[i-1] for i in 1..160\nmeasured G[0]"
+
+
+def slope_by(spelling, follows, monkeypatch):
+    """How the first entry of the Jacobian changes with a constant."""
+    model = sdif.parse("a*b = 1.234\na + b^3 = 4.567\nc = a*d")
+    if not follows:
+        monkeypatch.setattr(SampledJacobian, "_followed", lambda *_: None)
+    with gmpy2.context(precision=BITS), np.errstate(all="ignore"):
+        matrix = SampledJacobian(model, range(3), (), Search(model, 0).find()[0].origin, {}, 10**7)
+        before = matrix.sample(0, {})[0]((0, 0))
+        if follows:
+            monkeypatch.setattr(matrix, "_polished", lambda *_: pytest.fail("the plant was solved again"))
+        return matrix.sample(0, shifted({}, [spelling], 0))[0]((0, 0)) - before
+
+
+@pytest.mark.parametrize("spelling", ["1.234", "4.567"])
+def test_a_shift_that_is_followed_gives_what_solving_again_does(spelling, monkeypatch):
+    followed, solved = (slope_by(spelling, follows, monkeypatch) for follows in (True, False))
+    assert solved and abs(followed - solved) < 1e-20 * abs(solved)
+
+
+def test_rounding_that_changes_a_class_of_a_flowsheet_is_mended():
+    text = "Q = 0.333*F*T\nR = F*T*w/3\nw = 1 + u - v\nu = v\nS = Q - R\nmeasured S, F" + PIPES
+    assert sdif.analyse(sdif.parse(text), exact=True)["T"].kind == "observable"
+    assert sdif.analyse(sdif.parse(text))["T"].kind == "unobservable"
+
+
+def test_rounding_that_changes_nothing_costs_a_flowsheet_no_second_search(monkeypatch):
+    cold, find = [], Search.find
+
+    def watched(search, sides=None, origin=None, **options):
+        cold.append(origin is None)
+        return find(search, sides, origin, **options)
+
+    monkeypatch.setattr(Search, "find", watched)
+    engine = Engine(
+        sdif.parse("S = (0.333 - 1/3)*F*T + F*F + T\nR = (0.333 - 1/3)*F*T*u + F*T\nR = u*u\nmeasured F, T" + PIPES)
+    )
+    assert len(cold) > 1 and sum(cold) == 1 and not engine.artefacts
