@@ -11,7 +11,7 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from sdif.model.expression import Expr, Number, variables_in
+from sdif.model.expression import Expr, Number
 from sdif.numerics.arrays import Array
 from sdif.witness.problem import SearchProblem
 from sdif.witness.system import System
@@ -77,10 +77,8 @@ class RatesWrittenOut:
         return [term for term, c in self._rows[i].items() if c and isinstance(term, str) and term in self._open]
 
     def _defined_by(self, i: int) -> str | None:
-        names, row = self._open_in(i), self._rows[i]
-        if len(names) != 1 or len(row) > _LONGEST_LAW:
-            return None
-        return None if names[0] in variables_in(*(term for term in row if isinstance(term, tuple))) else names[0]
+        names = self._open_in(i)
+        return names[0] if len(names) == 1 and len(self._rows[i]) <= _LONGEST_LAW else None
 
     def _substitute(self, name: str, source: int, target: int) -> None:
         law, row = self._rows[source], self._rows[target]

@@ -185,7 +185,6 @@ def prepare(problem: SearchProblem, point: Point, style: Style, origin: Origin |
     point.x[sharpness] = 1
     if rates:
         steps += descend(rates.balances, point, caution=style.caution).steps
-        point.release(rates.outputs)
         steps += _descend_holding(~rates.outputs, system, point, EFFORT.settling_steps, EFFORT.least_caution)
     if (strict := unknowns.of(UnknownKind.MARGIN) & ~unknowns.may_vanish).any():
         # Left free from the start, a margin shrinks towards the very root that it is to exclude.

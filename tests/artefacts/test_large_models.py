@@ -11,25 +11,27 @@ from sdif.artefacts.traced_elimination import BITS
 from sdif.engine.engine import Engine
 from sdif.witness.search import Search
 
+PLAIN = "a*b = 1.234\na + b^3 = 4.567\nc = a*d"
+ILL_CONDITIONED = "a*b = 1.234\na*b + b/10^10 = 1.234 + 4.567/10^10\nc = a*d"
 PIPES = "\nG[i] = G[i-1] for i in 1..160\nmeasured G[0]"
 
 
-def slope_by(spelling, follows, monkeypatch):
+def slope_by(text, spelling, follows, monkeypatch):
     """How the first entry of the Jacobian changes with a constant."""
-    model = sdif.parse("a*b = 1.234\na + b^3 = 4.567\nc = a*d")
+    model = sdif.parse(text)
     if not follows:
         monkeypatch.setattr(SampledJacobian, "_followed", lambda *_: None)
     with gmpy2.context(precision=BITS), np.errstate(all="ignore"):
         matrix = SampledJacobian(model, range(3), (), Search(model, 0).find()[0].origin, {}, 10**7)
         before = matrix.sample(0, {})[0]((0, 0))
-        if follows:
+        if follows and text == PLAIN:
             monkeypatch.setattr(matrix, "_polished", lambda *_: pytest.fail("the plant was solved again"))
         return matrix.sample(0, shifted({}, [spelling], 0))[0]((0, 0)) - before
 
 
-@pytest.mark.parametrize("spelling", ["1.234", "4.567"])
-def test_a_shift_that_is_followed_gives_what_solving_again_does(spelling, monkeypatch):
-    followed, solved = (slope_by(spelling, follows, monkeypatch) for follows in (True, False))
+@pytest.mark.parametrize(("text", "spelling"), [(PLAIN, "1.234"), (PLAIN, "4.567"), (ILL_CONDITIONED, "4.567")])
+def test_a_shift_that_is_followed_gives_what_solving_again_does(text, spelling, monkeypatch):
+    followed, solved = (slope_by(text, spelling, follows, monkeypatch) for follows in (True, False))
     assert solved and abs(followed - solved) < 1e-20 * abs(solved)
 
 

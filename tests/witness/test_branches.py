@@ -1,8 +1,11 @@
 """Trivial roots, empty equations, zeros, assumptions and operating points."""
 
+from itertools import permutations
+
 import pytest
 
 import sdif
+from sdif.engine.consistency import repeated_rows
 
 TRIVIAL = {
     # Two liquid phases in equilibrium leave one degree of freedom, and one liquid taken twice leaves two.
@@ -162,13 +165,16 @@ def test_an_empty_equation_that_stands_twice_is_missed_once():
     assert twice["F"].verified and not twice["UA"].verified
 
 
-def test_a_shut_switch_is_not_empty_for_standing_in_a_sum_too():
-    text = """
-        Tboil = 400 + P
-        V = F*(T - Tboil + abs(T - Tboil))
-        Tboil + V = 400 + P + F*(T - Tboil + abs(T - Tboil))
-        variable P with min = 1, max = 2
-        variable T with min = 300, max = 330
-        measured F, T"""
-    result = sdif.analyse(sdif.parse(text))
+@pytest.mark.parametrize("order", permutations(range(3)))
+def test_a_shut_switch_is_not_empty_for_standing_in_a_sum_too(order):
+    boiled = "F*(T - Tboil + abs(T - Tboil))"
+    equations = ["Tboil = 400 + P + P*P", f"V = {boiled}", f"Tboil + V = 400 + P + P*P + {boiled}"]
+    rest = ["variable P with min = 1, max = 2", "variable T with min = 300, max = 330", "measured F, T"]
+    result = sdif.analyse(sdif.parse("\n".join([equations[k] for k in order] + rest)))
     assert result["P"].kind == "unobservable" and result.ok
+
+
+@pytest.mark.parametrize("kept", range(3))
+def test_of_three_equations_that_repeat_each_other_the_kept_one_stays(kept):
+    (repeated,) = repeated_rows(sdif.parse("a = b*c\nd = e*f\na + d = b*c + e*f\ng = a"), {kept})
+    assert repeated in {0, 1, 2} - {kept}

@@ -99,3 +99,16 @@ def test_the_approach_ends_at_the_solution_that_is_nearest_to_the_start():
         approach(problem.system, point)
     # Steps of least norm alone would double b on the way.
     assert point.x == pytest.approx([1e6, 0.5], rel=0.05)
+
+
+def test_a_rate_that_is_guessed_at_zero_takes_its_size_from_its_equations():
+    search = Search(sdif.parse("r = 1e-9*c\ns = r*c\nvariable r, s with guess = 0\nvariable c with guess = 1"), 0)
+    with np.errstate(all="ignore"):
+        point, _ = search.start(search.problem(direct=True, pliable=False), search.styles[0], None, None)
+    assert point.size[0] < 1e-7
+
+
+def test_a_long_chain_of_sums_is_not_written_out_whole():
+    text = "s[i] = s[i-1] + a[i]^2 for i in 1..1000\ns[0] = 0\nvariable a[1..1000] with guess = 1"
+    problem = Search(sdif.parse(text), 0).problem(direct=True, pliable=False)
+    assert 0 < RatesWrittenOut(problem).outputs.sum() < 300

@@ -1,8 +1,11 @@
 """Two roots of one cubic are one quantity, whatever units they are written in."""
 
+import numpy as np
 import pytest
 
 import sdif
+from sdif.witness.descend import Dependence
+from sdif.witness.search import Search
 
 PROPANE = """
 A = 0.45724*(1 + 0.603*(1 - sqrt(T/369.8)))^2*(P/42.48)/(T/369.8)^2
@@ -45,3 +48,13 @@ def test_a_class_that_rests_on_a_trivial_root_is_not_verified(monkeypatch):
     result = sdif.analyse(sdif.parse(PROPANE))
     assert result["T"].kind == "unknown" and result["A"].verified
     assert not any("lmtd" in warning for warning in result.warnings)
+
+
+def test_an_equation_whose_slopes_are_rounding_errors_is_dependent():
+    text = "function f(z) = z^4/4 + z^2/2 - T*z\na^3 + a = T\n(b/7)^3 + b/7 = T\nf(a) = f(b/7)"
+    search = Search(sdif.parse(text), 0)
+    with np.errstate(all="ignore"):
+        problem, point = search.rough(1)
+        for a in np.linspace(0.5, 3, 20):
+            point.x = np.array([{"a": a, "b": 7 * a, "T": a**3 + a}[name] for name in problem.simplified.names])
+            assert Dependence(problem.system, point).rows(np.random.default_rng(0))[2]
