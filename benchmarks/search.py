@@ -13,6 +13,7 @@ from sdif.witness.effort import EFFORT
 from sdif.witness.search import Search
 
 SEEDS = range(1, 6)
+KINDS = {"guided": EFFORT.guided, "kinetic": EFFORT.kinetic, "unguided": EFFORT.unguided}
 
 
 def _models(folders: list[Path]) -> Iterator[Model]:
@@ -35,8 +36,8 @@ def contributions(folders: list[Path]) -> None:
             self.last = ["no repair"]
             witness = super()._attempt(style, sides, origin)
             if witness:
-                kind = "guided" if self.guided else "unguided"
-                self.sources[id(witness)] = (witness, f"{kind} style {self.styles.index(style) + 1}", self.last[-1])
+                kind, styles = next(pair for pair in KINDS.items() if style in pair[1] and pair[1][0] in self.styles)
+                self.sources[id(witness)] = (witness, f"{kind} style {styles.index(style) + 1}", self.last[-1])
             return witness
 
         def _repair(self, repair, *rest):
@@ -49,7 +50,7 @@ def contributions(folders: list[Path]) -> None:
             search.sources = {}
             found = search.find()
             credit.update(search.sources[id(found[0])][1:] if found else [f"none found: {model.name}"])
-    for kind, styles in (("guided", EFFORT.guided), ("unguided", EFFORT.unguided)):
+    for kind, styles in KINDS.items():
         credit.update({f"{kind} style {k + 1}": 0 for k in range(len(styles))})
     for name, times in sorted(credit.items()):
         print(f"| {name} | {times} |")

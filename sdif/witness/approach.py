@@ -12,14 +12,15 @@ from sdif.numerics.arrays import Array
 from sdif.numerics.definite import DefiniteSolver
 from sdif.numerics.least_norm import LeastNorm
 from sdif.witness.descend import Step, adapt_floors
-from sdif.witness.effort import EFFORT
+from sdif.witness.effort import EFFORT, STRIDE
 from sdif.witness.problem import Point
 from sdif.witness.system import System
 
 
-def approach(system: System, point: Point, most_steps: int = EFFORT.approaching_steps) -> int:
-    """Move the point until it is near enough for a descent, or the steps are spent. Returns the steps."""
+def approach(system: System, point: Point, stride: float = STRIDE, length: float = EFFORT.longest_approach) -> int:
+    """Move the point until it is near enough for a descent, or it has gone this `length`. Returns the steps."""
     start, reused = point.x.copy(), DefiniteSolver()
+    most_steps = int(length / stride)
     for number in range(most_steps):
         here = system.linearise(point.x, point.functions)
         adapt_floors(system, point, here)
@@ -27,13 +28,13 @@ def approach(system: System, point: Point, most_steps: int = EFFORT.approaching_
         if not EFFORT.approached < abs(step.wanted).max() < np.inf or time_is_up():
             return number
         strayed = np.where(step.keeps_sign, np.log(point.x / start) * step.size / point.x, 0)
-        if (x := _next_point(step, np.nan_to_num(strayed), reused)) is None:
+        if (x := _next_point(step, np.nan_to_num(strayed), stride, reused)) is None:
             return number
         point.x = x
     return most_steps
 
 
-def _next_point(step: Step, strayed: Array, reused: DefiniteSolver) -> Array | None:
+def _next_point(step: Step, strayed: Array, stride: float, reused: DefiniteSolver) -> Array | None:
     try:
         solver = LeastNorm(step.matrix, EFFORT.approaching_damping, reused=reused)
     except RuntimeError:  # The factorisation met a zero pivot.
@@ -41,7 +42,7 @@ def _next_point(step: Step, strayed: Array, reused: DefiniteSolver) -> Array | N
     newton, homeward = -solver.solve(step.wanted), solver.solve(step.matrix @ strayed) - strayed
     # The pull bends the residuals a little, so it fades as they vanish.
     fading = min(1.0, abs(step.wanted).max() / EFFORT.full_pull)
-    u = _at_most(newton, EFFORT.stride) + fading * _at_most(EFFORT.pull * homeward, EFFORT.stride / 2)
+    u = _at_most(newton, stride) + fading * _at_most(EFFORT.pull * homeward, stride / 2)
     for _ in range(EFFORT.tries):
         x, after = step.outcome(u)
         if np.isfinite(after).all():

@@ -269,7 +269,7 @@ def partings(
         held = start.with_constant(at, margin)
         # A descent may always slide off to one limit, such as T = 0, so every other pair of trials keeps near its
         # start.
-        steps = approach(systems[a, b], held, EFFORT.holding_steps) if attempt // 2 % 2 else 0
+        steps = approach(systems[a, b], held, length=EFFORT.holding_steps) if attempt // 2 % 2 else 0
         steps += descend(systems[a, b], held, EFFORT.holding_steps, EFFORT.parting_caution).steps
         trial = replace(start, x=np.delete(held.x, at), floor=np.delete(held.floor, at))
         if (descent := descend(problem.system, trial, EFFORT.holding_steps)).closed:

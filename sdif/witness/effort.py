@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 CAUTION = 0.1  # The damping of a first step.
+STRIDE = 1.0  # Of an approach, in the logarithm. With twice that, the path is lost at the switches of a digester.
 
 
 class Style(NamedTuple):
@@ -14,7 +15,8 @@ class Style(NamedTuple):
 
     `direct` and `pliable` choose the formulation (see `simplify.py`). With `signed`, variables start with either sign
     and may cross zero at once. With `eased`, smoothed switches are sharpened by degrees. `caution` damps the first
-    steps. With `kinetic`, the rates are written out (see `rates.py`) and the solution is approached by short steps.
+    steps. With `kinetic`, the rates are written out (see `rates.py`) and the solution is approached by steps of a
+    `stride`.
     """
 
     scale: float
@@ -25,6 +27,7 @@ class Style(NamedTuple):
     eased: bool = False
     caution: float = CAUTION
     kinetic: bool = False
+    stride: float = STRIDE
 
 
 class Repair(Enum):
@@ -56,7 +59,7 @@ class Effort(NamedTuple):
     # sludge. Other flowsheets have a few duties guessed so, and are solved less often this way: it comes last there.
     kinetic: tuple[Style, ...] = (
         Style(300, 0.01, direct=True, eased=True, kinetic=True),
-        Style(300, 0.03, eased=True, kinetic=True),
+        Style(300, 0.03, direct=True, eased=True, kinetic=True, stride=STRIDE / 2),
     )
     kinetic_share: float = 0.1
     # From a solution: far enough to part what is equal by accident, near enough to stay in the regime.
@@ -87,9 +90,8 @@ class Effort(NamedTuple):
     pinned: float = 1e-8  # A solution that its bounds pin down is found this far outside them, at most.
 
     # The approach.
-    approaching_steps: int = 150
+    longest_approach: float = 150  # The sum of its strides.
     approached: float = 1e-3
-    stride: float = 1.0  # In the logarithm. With twice that, the path is lost at the switches of a digester's feed.
     approaching_damping: float = 1e-8
     pull: float = 0.3  # The share of the way back to the start that one step goes,
     full_pull: float = 0.1  # while the worst residual is above this.

@@ -178,7 +178,8 @@ def prepare(problem: SearchProblem, point: Point, style: Style, origin: Origin |
     rates = RatesWrittenOut(problem) if style.kinetic else None
     if rates:
         # A default flow can be a thousand times too large for a rate law, so the flows find their sizes first.
-        steps += approach(rates.transport, point) + approach(rates.balances, point)
+        steps += approach(rates.transport, point, style.stride)
+        steps += approach(rates.balances, point, style.stride)
     for degree in degrees:
         point.x[sharpness] = degree
         steps += descend(rates.balances if rates else system, point, caution=style.caution).steps
