@@ -114,6 +114,9 @@ class Floating(Arithmetic):
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.context = gmpy2.context(precision=bits)
+        # Looked up once, since most rows are so short that the look-up would cost as much as their sums.
+        self._multiply, self._multiply_add = self.context.mul, self.context.fma
+        self._divide, self._negate = self.context.div, self.context.minus
         self._zero = gmpy2.mpfr(0)
         self._coarse = gmpy2.context(precision=bits // 3)
         self.zero_below = gmpy2.exp2(-int(0.7 * bits))
@@ -128,10 +131,10 @@ class Floating(Arithmetic):
         return gmpy2.mpfr(gmpy2.mpq(value), self.bits)
 
     def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
-        return self.context.minus(self.context.div(entry, pivot))
+        return self._negate(self._divide(entry, pivot))
 
     def accumulate(self, row: Row, factor: Entry, source: Row) -> None:
-        multiply, multiply_add, exponent = self.context.mul, self.context.fma, gmpy2.get_exp
+        multiply, multiply_add, exponent = self._multiply, self._multiply_add, gmpy2.get_exp
         for key, value in source.items():
             if key not in row:
                 row[key] = multiply(factor, value)

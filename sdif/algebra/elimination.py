@@ -6,11 +6,11 @@ only among those above a threshold. No entry is dropped for being small: the `Ar
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from heapq import heapify, heappop, heappush
 from math import inf
 from sys import float_info
-from typing import NamedTuple
 
 from sdif.algebra.arithmetic import Arithmetic, Entry, Row, Undecided
 
@@ -26,7 +26,8 @@ _COLUMN_BITS = 32
 _COLUMN_MASK = (1 << _COLUMN_BITS) - 1
 
 
-class _Step(NamedTuple):
+@dataclass(slots=True)
+class _Step:
     """The `pivot`, the other entries of its `row`, and those that stood `below` it, in its column.
 
     Nothing is divided by the pivot until it is needed, since most steps of a plant's matrix need no arithmetic.
@@ -199,9 +200,9 @@ class Elimination:
         heapify(heap)
         while heap:
             if (j := heappop(heap)[1]) in values:
-                pivot, row, _ = self._steps[j]
-                arithmetic.accumulate(values, arithmetic.cancelling(values.pop(j), pivot), row)
-                for k in row:
+                step = self._steps[j]
+                arithmetic.accumulate(values, arithmetic.cancelling(values.pop(j), step.pivot), step.row)
+                for k in step.row:
                     if k not in queued and k in order:
                         queued.add(k)
                         heappush(heap, (order[k], k))

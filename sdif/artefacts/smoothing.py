@@ -81,7 +81,7 @@ class _Square(NamedTuple):
 def smoothings(model: Model) -> list[Smoothing]:
     """Everything in the model that may be a smoothed switch."""
     finder = _Finder(model)
-    found = [smoothing for row in range(len(model.equations)) for smoothing in finder.in_equation(row)]
+    found = [smoothing for row, parts in enumerate(finder.parts) if parts for smoothing in finder.in_equation(row)]
     return list(dict.fromkeys([*found, *finder.repeated(found)]))
 
 
@@ -120,18 +120,19 @@ def _replaced(expr: Expr, limits: Mapping[Node, Expr]) -> Expr:
 
 
 class _Finder:
-    """`label` and `row` are those of the equation that it is reading."""
+    """`label` and `row` are those of the equation that it is reading. `parts` has those of each that may matter."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.definitions = model, Definitions(model)
         self.number = self.definitions.number
         self.label, self.row = "", 0
+        self.parts = [ex.find(model.unfolded_sides(equation), _TELLING.__contains__) for equation in model.equations]
         self._implied: set[Node] = set()  # Parts that are a switch only by what their equation says of them.
 
     def in_equation(self, row: int) -> Iterator[Smoothing]:
         equation = self.model.equations[row]
         self.label, self.row, sides = equation.label, row, self.model.unfolded_sides(equation)
-        parts = ex.find(sides, _TELLING.__contains__)
+        parts = self.parts[row]
         nodes = [node for node in parts if node[0] != "/"]
         if nodes and (implied := self._complementarity(sides, nodes) or self._squared_root(sides)):
             self._implied.add(implied.soft)
@@ -146,7 +147,18 @@ class _Finder:
 
     @cached_property
     def _exponentials(self) -> bool:
-        return any(ex.find((eq.left, eq.right), "exp".__eq__) for eq in self.model.equations)
+        """Whether an exponential is a term of some sum or equation. In a rate law it is only a factor."""
+        for equation, parts in zip(self.model.equations, self.parts, strict=True):
+            if any(node[0] == "exp" for node in parts):
+                sides = self.model.unfolded_sides(equation)
+                terms = (
+                    term
+                    for total in (*sides, *ex.find(sides, "+".__eq__))
+                    for _, term in ex.signed_terms(folded(total))
+                )
+                if any(_operator(term) == "exp" for term in terms):
+                    return True
+        return False
 
     def repeated(self, found: list[Smoothing]) -> Iterator[Smoothing]:
         """The switches that their own equation shows up, in each other equation that repeats them."""

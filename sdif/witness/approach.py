@@ -9,7 +9,6 @@ import numpy as np
 
 from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
-from sdif.numerics.definite import DefiniteSolver
 from sdif.numerics.least_norm import LeastNorm
 from sdif.witness.descend import Step, adapt_floors
 from sdif.witness.effort import EFFORT, STRIDE
@@ -19,8 +18,7 @@ from sdif.witness.system import System
 
 def approach(system: System, point: Point, stride: float = STRIDE, length: float = EFFORT.longest_approach) -> int:
     """Move the point until it is near enough for a descent, or it has gone this `length`. Returns the steps."""
-    start, reused = point.x.copy(), DefiniteSolver()
-    most_steps = int(length / stride)
+    start, most_steps = point.x.copy(), int(length / stride)
     for number in range(most_steps):
         here = system.linearise(point.x, point.functions)
         adapt_floors(system, point, here)
@@ -28,15 +26,15 @@ def approach(system: System, point: Point, stride: float = STRIDE, length: float
         if not EFFORT.approached < abs(step.wanted).max() < np.inf or time_is_up():
             return number
         strayed = np.where(step.keeps_sign, np.log(point.x / start) * step.size / point.x, 0)
-        if (x := _next_point(step, np.nan_to_num(strayed), stride, reused)) is None:
+        if (x := _next_point(step, np.nan_to_num(strayed), stride)) is None:
             return number
         point.x = x
     return most_steps
 
 
-def _next_point(step: Step, strayed: Array, stride: float, reused: DefiniteSolver) -> Array | None:
+def _next_point(step: Step, strayed: Array, stride: float) -> Array | None:
     try:
-        solver = LeastNorm(step.matrix, EFFORT.approaching_damping, reused=reused)
+        solver = LeastNorm(step.matrix, EFFORT.approaching_damping, reused=step.system.solver)
     except RuntimeError:  # The factorisation met a zero pivot.
         return None
     newton, homeward = -solver.solve(step.wanted), solver.solve(step.matrix @ strayed) - strayed

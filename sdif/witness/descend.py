@@ -15,7 +15,6 @@ import numpy as np
 
 from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
-from sdif.numerics.definite import DefiniteSolver
 from sdif.numerics.least_norm import LeastNorm
 from sdif.witness.effort import CAUTION, EFFORT
 from sdif.witness.problem import Point
@@ -51,7 +50,7 @@ def row_scale(system: System, point: Point, here: Linearisation) -> Array:
 def descend(system: System, point: Point, most_steps: int = EFFORT.steps, caution: float = CAUTION) -> Descent:
     """Move the point until the rows close or progress stops."""
     history: list[float] = []
-    creeping, reused = 0, DefiniteSolver()
+    creeping = 0
     while True:
         here = system.linearise(point.x, point.functions)
         adapt_floors(system, point, here)
@@ -67,7 +66,7 @@ def descend(system: System, point: Point, most_steps: int = EFFORT.steps, cautio
         if earlier and min(recent) > EFFORT.progress * min(earlier):
             return Descent(misfit, len(history))
         for attempt in range(EFFORT.tries):
-            if (x := step.attempt(caution, reused)) is not None:
+            if (x := step.attempt(caution)) is not None:
                 point.x = x
                 caution *= 1 if attempt else EFFORT.bolder
                 break
@@ -96,11 +95,11 @@ class Step:
         self.matrix = system.matrix(self.cells)
         self.low, self.high = (point.x + EFFORT.towards_bound * (bound - point.x) for bound in (point.low, point.high))
 
-    def attempt(self, caution: float, reused: DefiniteSolver) -> Array | None:
+    def attempt(self, caution: float) -> Array | None:
         """The next point, if a step with this much damping leads to a better one."""
         worst, before = abs(self.wanted).max(), self.wanted @ self.wanted
         try:
-            u, solver = self._within_bounds(caution * min(1.0, worst**2), reused)
+            u, solver = self._within_bounds(caution * min(1.0, worst**2))
         except RuntimeError:  # The factorisation met a zero pivot.
             return None
         x, after = self.outcome(u)
@@ -122,9 +121,9 @@ class Step:
                 return x
         return None
 
-    def _within_bounds(self, damping: float, reused: DefiniteSolver) -> tuple[Array, LeastNorm]:
+    def _within_bounds(self, damping: float) -> tuple[Array, LeastNorm]:
         """An unknown that would pass its bound stops short of it, and the others make up for that."""
-        solver = LeastNorm(self.matrix, damping, self.careful, reused)
+        solver = LeastNorm(self.matrix, damping, self.careful, self.system.solver)
         u = -solver.solve(self.wanted)
         lowest, highest = self._step_to(self.low, -np.inf), self._step_to(self.high, np.inf)
         held, fixed = np.zeros(len(u), bool), np.zeros(len(u))
@@ -133,7 +132,7 @@ class Step:
                 break
             held, fixed = held | beyond, np.where(beyond, np.clip(u, lowest, highest), fixed)
             matrix = self.system.matrix(self.cells * ~held[self.system.cell_column])
-            solver = LeastNorm(matrix, damping, self.careful, reused)
+            solver = LeastNorm(matrix, damping, self.careful, self.system.solver)
             u = fixed - solver.solve(self.wanted + self.matrix @ fixed)
         return u, solver
 

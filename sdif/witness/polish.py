@@ -97,7 +97,7 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
                 if not worst < last / EFFORT.gain:
                     break
                 try:
-                    solver = solver or LeastNorm(system.matrix(cells), 0, attempt > 1)
+                    solver = solver or LeastNorm(system.matrix(cells), 0, attempt > 1, system.solver)
                 except RuntimeError:
                     break
                 step = solver.solve((residual / worst).astype(float), _REFINEMENTS) * size
@@ -214,7 +214,7 @@ def _to_the_last_digit(system: System, point: Point, movable: Array) -> Array:
     if not abs(residual).max() > EFFORT.last_digit:
         return point.x
     try:
-        x: Array = point.x - LeastNorm(system.matrix(cells), 0).solve(residual, 1) * size
+        x: Array = point.x - LeastNorm(system.matrix(cells), 0, reused=system.solver).solve(residual, 1) * size
     except RuntimeError:
         return point.x
     left = abs(system.residuals(x, point.functions) / scale).max()

@@ -14,6 +14,7 @@ from sdif.algebra.evaluation import Real
 from sdif.model.expression import Expr, Number
 from sdif.model.operators import Domain, Operator, Sign
 from sdif.numerics.arrays import Array
+from sdif.numerics.definite import DefiniteSolver
 from sdif.witness.compiled import CompiledTerms, Stage, operator_of, sign_of
 from sdif.witness.numbers import maths_for, totals
 
@@ -55,6 +56,7 @@ class System:
         self.signs = np.sign(self._numbers[0][compiled.term_coefficient])
         self.nonlinear = np.bincount(self.entry_column, ~compiled.plain[self.entry_term], len(index)) > 0
         self._branches = any(stage.operator == "if" for stage in compiled.stages)
+        self.solver = DefiniteSolver()  # For one step at a time: each factorisation replaces the last.
         # Polishing ends on the precise residuals at its solution. The values behind them serve again, up to `cells`.
         self._last: _Evaluation | None = None
 

@@ -100,7 +100,8 @@ class Grammar:
         text = (data_folder("grammar") / "eqn.lark").read_text(encoding="utf-8")
         self.lark = Lark(text, parser="lalr", lexer="basic", transformer=_Records(), cache=_cache_file())
         self.patterns = {name: re.compile(self.lark.get_terminal(name).pattern.value) for name in _PATTERNS}
-        self.token = re.compile("|".join([r"\.\.", *(p.pattern for p in self.patterns.values()), _SIGNS]))
+        kinds = "|".join([r"\.\.", *(p.pattern for p in self.patterns.values()), _SIGNS])
+        self.token = re.compile(rf"(?=\S)(?:{kinds})")  # Looking ahead spares trying each kind at every space.
         unnamed = {terminal.pattern.value: terminal.name for terminal in self.lark.terminals}
         self.terminal = {"DOTS": unnamed[".."]}
 
