@@ -31,9 +31,10 @@ from sdif.model.runtime import give_up_if_late, time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.descend import descend, response, tangent
 from sdif.witness.effort import EFFORT
+from sdif.witness.follower import Follower
 from sdif.witness.jacobian import model_rows
 from sdif.witness.numbers import to_precise
-from sdif.witness.polish import Follower, polish
+from sdif.witness.polish import polish
 from sdif.witness.problem import Point
 from sdif.witness.search import Search
 from sdif.witness.simplify import UnknownKind

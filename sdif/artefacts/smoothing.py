@@ -148,15 +148,10 @@ class _Finder:
     @cached_property
     def _exponentials(self) -> bool:
         """Whether an exponential is a term of some sum or equation. In a rate law it is only a factor."""
-        for equation, parts in zip(self.model.equations, self.parts, strict=True):
-            if any(node[0] == "exp" for node in parts):
-                sides = self.model.unfolded_sides(equation)
-                terms = (
-                    term
-                    for total in (*sides, *ex.find(sides, "+".__eq__))
-                    for _, term in ex.signed_terms(folded(total))
-                )
-                if any(_operator(term) == "exp" for term in terms):
+        rows = (row for row, parts in enumerate(self.parts) if any(node[0] == "exp" for node in parts))
+        for sides in (self.model.unfolded_sides(self.model.equations[row]) for row in rows):
+            for total in (*sides, *ex.find(sides, "+".__eq__)):
+                if any(_operator(term) == "exp" for _, term in ex.signed_terms(folded(total))):
                     return True
         return False
 

@@ -25,8 +25,7 @@ from sdif.witness.zeros import Forced
 
 GUARD_BITS = 32
 _ZERO_BITS = 0.75  # A value is zero if this share of the bits is lost against its size.
-_FOLLOWED = 1e-10  # What one step of a `Follower` may leave of a change. The next leaves as small a share again.
-_REFINEMENTS = 6
+REFINEMENTS = 6
 _BITS_FOR_DOUBLES = 160  # Enough to tell a trace of 1e-20 from zero.
 _CLEAR_OF_UNDERFLOW = 1e-270
 _FADING = 1e-7  # The share of its row below which a term is on its way to zero.
@@ -83,7 +82,7 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
         x = to_precise(point.x) if start is None else start
         movable = ~still & (point.reach > 0)
         for attempt in range(EFFORT.factorisations):
-            cells, scale, size = _scaled_jacobian(system, point, x.astype(float), movable)
+            cells, scale, size = scaled_jacobian(system, point, x.astype(float), movable)
             # Doubles are quicker for the residuals and the steps, unless those could underflow.
             in_doubles = min(scale.min(), size[size > 0].min(initial=1)) * 2.0**-bits > _CLEAR_OF_UNDERFLOW
             solver, last = None, gmpy2.inf()
@@ -100,33 +99,11 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
                     solver = solver or LeastNorm(system.matrix(cells), 0, attempt > 1, system.solver)
                 except RuntimeError:
                     break
-                step = solver.solve((residual / worst).astype(float), _REFINEMENTS) * size
+                step = solver.solve((residual / worst).astype(float), REFINEMENTS) * size
                 x, last = x - step * worst, worst
             if not worst < EFFORT.astray:
                 break
         return x, ~(sizes < worst * EFFORT.stuck**3).astype(bool)
-
-
-class Follower:
-    """Follows a precise solution `x` through tiny changes in the unknowns that are `still`, with one factorisation."""
-
-    def __init__(self, system: System, point: Point, still: Array, x: Array) -> None:
-        self.system, self.functions, self.x = system, point.functions, x
-        doubles = x.astype(float)
-        cells, self._scale, self._size = _scaled_jacobian(system, point, doubles, ~still & (point.reach > 0))
-        slopes = system.cells(doubles, point.functions)
-        self._by_still = system.matrix(np.where(still[system.cell_column], slopes, 0))
-        self._solver = LeastNorm(system.matrix(cells), 0)
-
-    def to(self, moved: Array) -> Array | None:
-        """The solution with the still unknowns as in `moved`, good to some 20 digits of the change; or else None."""
-        expected = self._by_still @ (moved - self.x).astype(float) / self._scale
-        x = moved - self._solver.solve(expected, _REFINEMENTS) * self._size
-        left = self.system.residuals(x, self.functions).astype(float) / self._scale
-        if not abs(left).max() <= _FOLLOWED * abs(expected).max():
-            return None
-        followed: Array = x - self._solver.solve(left, _REFINEMENTS) * self._size
-        return followed
 
 
 def to_a_double(problem: SearchProblem, point: Point) -> Array | None:
@@ -137,7 +114,7 @@ def to_a_double(problem: SearchProblem, point: Point) -> Array | None:
     return None if stuck.any() else x
 
 
-def _scaled_jacobian(system: System, point: Point, x: Array, movable: Array) -> tuple[Array, Array, Array]:
+def scaled_jacobian(system: System, point: Point, x: Array, movable: Array) -> tuple[Array, Array, Array]:
     """The cells, in rows of unit length; the unit of each row; and that of each unknown, which is 0 if it is held."""
     here = system.linearise(x, point.functions)
     scale = row_scale(system, point, here)
@@ -209,7 +186,7 @@ def _give(problem: SearchProblem, bound: Array) -> Array:
 
 def _to_the_last_digit(system: System, point: Point, movable: Array) -> Array:
     """One more step in doubles. Each precise step gains about as many bits as the factorised point has."""
-    cells, scale, size = _scaled_jacobian(system, point, point.x, movable)
+    cells, scale, size = scaled_jacobian(system, point, point.x, movable)
     residual = system.residuals(point.x, point.functions) / scale
     if not abs(residual).max() > EFFORT.last_digit:
         return point.x

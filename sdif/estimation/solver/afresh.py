@@ -27,12 +27,18 @@ def afresh(
     large = states.equations.large
     if large:
         supply, fewest = islice(supply, _STARTS_IF_LARGE), 1
+
+    def solved(x: Array) -> Estimates:
+        same = np.zeros(len(x), int)
+        return states.solve(x, row.at(same)._replace(typical=np.fmax(typical_sizes(x), abs(row.y))), pins[same])
+
     with time_limited(ROW_SECONDS):
         while len(x := np.array(list(islice(supply, fewest if large or not found else _AT_A_TIME)))):
-            same = np.zeros(len(x), int)
-            typical = np.fmax(typical_sizes(x), abs(row.y))
-            found.append(states.solve(x, row.at(same)._replace(typical=typical), pins[same]))
+            found.append(solved(x))
             every = _ranked(states, found)
+            if (pieced := _pieced_together(states, every)) is not None:
+                found.append(solved(pieced))
+                every = _ranked(states, found)
             best, whole = every.chi_square[0], not states.equations.lacking(every.x[:1])[0]
             agreeing = np.isfinite(every.chi_square) & (every.chi_square <= best * (1 + _SAME_FIT) + _SAME_FIT)
             # An output with no value may only have had a poor start.
@@ -40,6 +46,18 @@ def afresh(
             if (whole and best <= enough) or confirmed or time_is_up():
                 break
     return every
+
+
+def _pieced_together(states: States, ranked: Estimates) -> Array | None:
+    """The best fit with the values that it lacks from the others, if they have them all.
+
+    Each output needs a start in its own range, as below the critical point, and no one start may suit all of them.
+    """
+    x = ranked.x[np.isfinite(ranked.chi_square)]
+    if not len(x) or not states.equations.lacking(x[:1])[0]:
+        return None
+    pieced = np.take_along_axis(x, np.isnan(x).argmin(axis=0)[None], axis=0)
+    return None if states.equations.lacking(pieced)[0] else np.where(np.isnan(pieced), 1.0, pieced)
 
 
 def _ranked(states: States, found: list[Estimates]) -> Estimates:

@@ -5,9 +5,11 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import sdif
+from sdif.estimation.solver.starts import Starts
 
 
 def call(output, first, a, second, b, fluid="Water"):
@@ -114,3 +116,18 @@ def test_a_slope_is_not_taken_across_a_phase_boundary(T):
     model = sdif.parse("function h(T)\nH = h(T)\nmeasured T with sigma = 0.5")
     boiling = model.with_functions({"h": lambda T: 4 * T if T < 100 else 2400 + 2 * T})
     assert sdif.reconcile(boiling, {"T": T}).samples[0].variables["H"].sigma == pytest.approx(2 if T < 100 else 1)
+
+
+def test_outputs_that_no_one_start_suits_are_pieced_together(monkeypatch):
+    """The first start is below the domain of one root, and the second above that of the other."""
+    text = "a = b\nsqrt(u - 10) = a\nsqrt(20 - v) = b\nmeasured a, b with sigma = 0.1\nvariable a with nominal = 2"
+    model = sdif.parse(text)
+
+    def starts(self, *_):
+        for far in (0.0, 30.0):
+            x = np.full(self.equations.width, 2.0)
+            x[[model.index["u"], model.index["v"]]] = 14.5 if far else 5.0, far or 15.5
+            yield x
+
+    monkeypatch.setattr(Starts, "for_row", starts)
+    assert sdif.precision(model).to_dict()["variables"]["u"]["sigma"] == pytest.approx(4 * 0.1 / 2**0.5)
