@@ -230,3 +230,21 @@ def test_the_operating_point_of_a_long_header_is_found_from_its_sensors_alone():
     known = {name: figures.value for name, figures in found.items() if figures.sigma is not None}
     assert len(known) > len(model.sensors)
     assert known == pytest.approx({name: values[name] for name in known}, rel=1e-5)
+
+
+def test_what_the_equations_fix_has_no_sigma_from_the_noise_of_the_solver():
+    text = """
+        F = G + B
+        F*z = G*y + B*x
+        z = 0
+        y = 0
+        x + w = 1
+        F*exp(T/100) = G*exp(U/100)*(1 + y) + B*exp(V/100)*w
+        U = V + x
+        measured F, G, T with sigma = 1%
+        variable F with nominal = 57
+        variable G with nominal = 56.4
+        variable T with nominal = 80"""
+    found = sdif.precision(sdif.parse(text)).variables
+    assert [(found[name].value, found[name].sigma) for name in "xw"] == [(0, 0), (1, 0)]
+    assert found["B"].sigma == pytest.approx((0.57**2 + 0.564**2) ** 0.5)

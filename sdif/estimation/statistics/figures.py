@@ -20,7 +20,7 @@ from sdif.estimation.statistics.covariance import (
     rise_without,
     variances,
 )
-from sdif.estimation.statistics.operating_point import OperatingPoint
+from sdif.estimation.statistics.operating_point import SOLVERS_TRACE, OperatingPoint
 from sdif.model import limits
 from sdif.model.errors import InputError, Problem, listing, percent
 from sdif.model.plant import Model
@@ -111,7 +111,7 @@ def figures_at(model: Model, point: OperatingPoint) -> tuple[dict[str, Figures],
     advice = _advice(model, point, covariance, found, lost)
     biases = _biases(covariance, found, redundancy)
 
-    variables = {}
+    variables, movable = {}, point.moving(())
     for j, (name, number) in enumerate(zip(model.variables, point.values.tolist(), strict=True)):
         value = _if_finite(number)
         if j in lost:
@@ -127,6 +127,8 @@ def figures_at(model: Model, point: OperatingPoint) -> tuple[dict[str, Figures],
             contributors=_contributions(model, covariance, found, j),
             best_candidate=advice.get(j),
         )
+        if j not in movable and math.sqrt(found.variance[j]) < SOLVERS_TRACE:
+            figures = Figures(value, 0.0, 0.0, smallest_bias=figures.smallest_bias)
         if j in checked:
             figures = figures._replace(weak=_weak_check(figures, *biases[j]))
         elif j not in counts:

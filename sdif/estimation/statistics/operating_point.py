@@ -29,6 +29,8 @@ _ZERO_SPREAD = 1e-6  # A nominal zero is meant: it gives way as if it were this 
 _NOTABLE_MOVE = 1e-3  # Less is the rounding of a value typed to four digits.
 _MOVES_SHOWN = 5
 _NOISE = 1e-30  # Of the largest value: what the last step of a solver leaves of a zero.
+# What the solver may leave in a variable that the equations fix. More shows a side of a switch that no witness covers.
+SOLVERS_TRACE = 1e-9
 _LEAST_PART = 1e-3  # Of its equations, that any unknown is taken to make up.
 _SUITS = 1e-6  # See `Covariance.misfit`.
 
@@ -158,6 +160,7 @@ class OperatingPoint:
     def values(self) -> Array:
         values = self._located[0][: len(self.names)].copy()
         values[abs(values) < _NOISE * abs(values).max()] = 0
+        values[[j for j in self.engine.solved.zeros if abs(values[j]) < SOLVERS_TRACE]] = 0
         values[list(self.open)] = np.nan
         return values
 
