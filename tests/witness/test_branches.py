@@ -165,7 +165,7 @@ def test_an_empty_equation_that_stands_twice_is_missed_once():
     assert twice["F"].verified and not twice["UA"].verified
 
 
-@pytest.mark.parametrize("order", permutations(range(3)))
+@pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_a_shut_switch_is_not_empty_for_standing_in_a_sum_too(order):
     boiled = "F*(T - Tboil + abs(T - Tboil))"
     equations = ["Tboil = 400 + P + P*P", f"V = {boiled}", f"Tboil + V = 400 + P + P*P + {boiled}"]
