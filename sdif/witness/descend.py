@@ -183,10 +183,15 @@ def _sides(system: System, terms: Array, cushion: Array) -> tuple[Array, Array]:
     return system.by_row(np.maximum(terms, 0)) + cushion + _TINY, system.by_row(np.maximum(-terms, 0)) + cushion + _TINY
 
 
+def _random_step(width: int, rng: np.random.Generator) -> Array:
+    u: Array = rng.uniform(0.5, 1, width) * rng.choice((-1, 1), width)
+    return u
+
+
 def tangent(system: System, point: Point, rng: np.random.Generator) -> Array:
     """A random motion at a solution, of the variables and their auxiliaries, in which each moves by up to its size."""
     step = Step(system, point, system.linearise(point.x, point.functions))
-    u = rng.uniform(0.5, 1, len(point.x)) * rng.choice((-1, 1), len(point.x))
+    u = _random_step(len(point.x), rng)
     motion: Array = (u - LeastNorm(step.matrix, 0).solve(step.matrix @ u, refinements=2)) * step.size
     return motion
 
@@ -220,6 +225,6 @@ class Dependence:
 
     def motion(self, rng: np.random.Generator) -> Array:
         """As `tangent`, but a row that all but follows from the others holds nothing back."""
-        u = rng.uniform(0.5, 1, len(self._size)) * rng.choice((-1, 1), len(self._size))
+        u = _random_step(len(self._size), rng)
         motion: Array = (u - self._solver.solve(self._matrix @ u, refinements=3)) * self._size
         return motion

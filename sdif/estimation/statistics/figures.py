@@ -110,8 +110,11 @@ def figures_at(model: Model, point: OperatingPoint) -> tuple[dict[str, Figures],
         found = found._replace(rise=np.maximum(found.rise, rise_without(covariance, found.variance, meters)))
     advice = _advice(model, point, covariance, found, lost)
     biases = _biases(covariance, found, redundancy)
+    # Asking what the equations fix takes an elimination, so only a sigma that may be noise calls for it.
+    noisy = set(np.flatnonzero(found.variance < SOLVERS_TRACE**2).tolist()) - lost
+    fixed = noisy and noisy - point.moving(())
 
-    variables, movable = {}, point.moving(())
+    variables = {}
     for j, (name, number) in enumerate(zip(model.variables, point.values.tolist(), strict=True)):
         value = _if_finite(number)
         if j in lost:
@@ -127,7 +130,7 @@ def figures_at(model: Model, point: OperatingPoint) -> tuple[dict[str, Figures],
             contributors=_contributions(model, covariance, found, j),
             best_candidate=advice.get(j),
         )
-        if j not in movable and math.sqrt(found.variance[j]) < SOLVERS_TRACE:
+        if j in fixed:
             figures = Figures(value, 0.0, 0.0, smallest_bias=figures.smallest_bias)
         if j in checked:
             figures = figures._replace(weak=_weak_check(figures, *biases[j]))
