@@ -41,12 +41,31 @@ def examine(model: Model) -> list[Expr]:
 
 
 def repeated_rows(model: Model, kept: Container[int]) -> set[int]:
-    """Equations that are, term by term, sums of multiples of the others. One that is `kept` only repeats such."""
+    """Equations that are, term by term, sums of multiples of the others.
+
+    One that is `kept` is among them only if it repeats other such, or is a shorter such one with others added.
+    """
     arithmetic = Modular(random.Random(0))
     forms, _ = _forms(model, range(len(model.equations)), {})
     rows = core(_in_numbers(forms, arithmetic))
-    late = {i for i in rows if i not in kept}
-    return set(Elimination(rows, arithmetic).eliminate(columns_of(rows), late=late).rest)
+    others = {i: row for i, row in rows.items() if i not in kept}
+    sums = _sums_of_shorter(rows, others, arithmetic)
+    rows = {i: row for i, row in rows.items() if i not in sums}
+    return sums | Elimination(rows, arithmetic).eliminate(columns_of(rows), late=others).rest.keys()
+
+
+def _sums_of_shorter(rows: dict[int, Row], others: dict[int, Row], arithmetic: Arithmetic) -> set[int]:
+    """The rows that add something to the `others`, but nothing that shorter rows have not added already."""
+    by_others = Elimination(others, arithmetic).eliminate(columns_of(others))
+    added: dict[int, Row] = {}
+    sums = set()
+    for i in sorted(rows.keys() - others.keys(), key=lambda i: (len(rows[i]), i)):
+        if own := by_others.express(rows[i]):
+            if Elimination(added, arithmetic).eliminate(columns_of(added)).express(own):
+                added[i] = own
+            else:
+                sums.add(i)
+    return sums
 
 
 def _is_product_of_variables(term: Expr) -> bool:

@@ -178,3 +178,13 @@ def test_a_shut_switch_is_not_empty_for_standing_in_a_sum_too(order):
 def test_of_three_equations_that_repeat_each_other_the_kept_one_stays(kept):
     (repeated,) = repeated_rows(sdif.parse("a = b*c\nd = e*f\na + d = b*c + e*f\ng = a"), {kept})
     assert repeated in {0, 1, 2} - {kept}
+
+
+@pytest.mark.parametrize("order", permutations(range(3)))
+def test_an_empty_equation_that_also_stands_in_a_sum_costs_no_more_verdicts(order):
+    cold, rate = ("Q", "F*(b - a)"), ("Q*ln((c - b)/(d - a))", "UA*((c - b) - (d - a))")
+    equations = [" = ".join(cold), " = ".join(rate), f"{cold[0]} + {rate[0]} = {cold[1]} + {rate[1]}"]
+    result = sdif.analyse(
+        sdif.parse("\n".join([*(equations[k] for k in order), "Q = F*(c - d)", "measured F, a, b, c, d"]))
+    )
+    assert [name for name, verdict in result.variables.items() if not verdict.verified] == ["UA"]
