@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sdif.algebra.arithmetic import Row
     from sdif.artefacts.rounding import Audit, Mend
     from sdif.artefacts.smoothing import Smoothing
+    from sdif.witness.polish import DoubleRoot
     from sdif.witness.search import Setback
 
 _ROUNDS = 8  # Mending one identity can uncover, or break, another.
@@ -87,10 +88,16 @@ class CorrectedModel:
 
         return EFFORT.is_small(len(self.written.equations))
 
-    def _audit(self, sampling: bool = False) -> "Audit":
+    def _audit(self) -> "Audit":
         from sdif.artefacts.rounding import Audit
 
-        return Audit(self.hard, self.mends, _SHARE_OF_A_FLOWSHEET if sampling and not self._is_small else 1)
+        return Audit(self.hard, self.mends)
+
+    def _sampling_audit(self, roots: Collection["DoubleRoot"] = ()) -> "Audit":
+        from sdif.artefacts.rounding import Audit
+        from sdif.witness.double_roots import deflated
+
+        return Audit(deflated(self.hard, roots), self.mends, 1 if self._is_small else _SHARE_OF_A_FLOWSHEET)
 
     def _begin_linear(self) -> None:
         try:
@@ -137,7 +144,7 @@ class CorrectedModel:
         self._stalls += 1
         # A large model mostly stalls for other reasons, and another start costs far less than an audit.
         if 0 < self._stalls - (0 if self._is_small else _UNAUDITED_STALLS) <= _AUDITED_STALLS + len(self.mends):
-            audit = self._audit(sampling=True).around(origin_at(setback.problem, setback.point), None, ())
+            audit = self._sampling_audit().around(origin_at(setback.problem, setback.point), None, ())
             if audit.found:
                 self.mends = audit.mends
                 raise _Mended
@@ -170,7 +177,7 @@ class CorrectedModel:
                 rows = self.solved.decide(partial(_independent_rows, k))
             except NoWitnessError:
                 return
-            audit = self._audit(sampling=True).around(witness.origin, rows, held)
+            audit = self._sampling_audit(witness.double_roots).around(witness.origin, rows, held)
             self.incomplete |= audit.incomplete
             yield audit
             if audit.exhausted:  # The next witness has the same suspects.

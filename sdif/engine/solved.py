@@ -39,7 +39,8 @@ class Solved:
     """`regimes` has the motions at each witness, and is empty if there is none. `notes` are warnings.
 
     If some equations are `empty` at the witness, the last regime is the one in which they have a meaning.
-    `one_sided` equations have a switch whose other side no witness covers.
+    `one_sided` equations have a switch whose other side no witness covers. If all witnesses lie on double roots,
+    `model` is the deflated one.
     """
 
     def __init__(self, model: Model, seed: int, thorough: bool = False, start: Start | None = None) -> None:
@@ -121,6 +122,13 @@ class Solved:
         if not self.witnesses:
             self._explain_failure(search)
             return []
+        for rows in dict.fromkeys(root.rows for witness in self.witnesses for root in witness.double_roots):
+            self.notes.append(
+                f"there is a double root, as in (a - b)^2 = 0, in {listing(model.labels(rows))}. The verdicts take it "
+                "as a - b = 0; solvers do better if the model says that"
+            )
+        if all(witness.double_roots for witness in self.witnesses):
+            self.model = self.witnesses[0].problem.model
         if any(witness.tuned for witness in self.witnesses):
             self.notes.append(
                 "the equations hold only for special values of the parameters or functions that the model leaves open; "

@@ -161,6 +161,7 @@ class Effort(NamedTuple):
     trace_growth: float = 1e9  # but by no more than this many times its own size.
     vanished: float = 1e-13
     constants_nudge: float = 1e-13
+    deflations: int = 3  # One after the other, as for a root of higher order.
 
     # Regimes.
     every_combination: int = 4  # Up to this many switches.

@@ -5,10 +5,12 @@ at a singular point, and where the equations agree only to within rounding: neit
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
 
+from sdif.model.expression import Expr
 from sdif.model.runtime import progress
 from sdif.numerics.arrays import Array
 from sdif.numerics.least_norm import LeastNorm
@@ -31,6 +33,14 @@ _CLEAR_OF_UNDERFLOW = 1e-270
 _FADING = 1e-7  # The share of its row below which a term is on its way to zero.
 
 
+class DoubleRoot(NamedTuple):
+    """The equations `rows` have a double root. `slope` = 0, with its constants unfolded, stands for the one `row`."""
+
+    row: int
+    rows: tuple[int, ...]
+    slope: Expr
+
+
 @dataclass
 class Witness:
     """A solution `x` of `bits` bits; `values` has it in doubles, with exact zeros.
@@ -38,6 +48,7 @@ class Witness:
     `zero` holds the unknowns that came out as zero without a proof that they must, and `vanished` the inner sums
     that did. It is `tuned` if the equations close only for special values of the constants that have none given.
     `x` is precise for these `functions`, which agree with those of the point as far as doubles can tell.
+    On `double_roots`, the problem is that of the deflated model.
     """
 
     problem: SearchProblem
@@ -50,6 +61,7 @@ class Witness:
     vanished: frozenset[int]
     tuned: bool
     functions: Functions
+    double_roots: tuple[DoubleRoot, ...] = ()
 
     @property
     def origin(self) -> Origin:
@@ -72,7 +84,7 @@ class Witness:
         """What makes this point less than generic, in terms that hold for any formulation of the model."""
         groups = coincidences(self.problem, self.values, EFFORT.identical)
         equal = [j for group in groups for j in group.tolist()]
-        owners = map(self.problem.simplified.owner, self.vanished)
+        owners = [*map(self.problem.simplified.owner, self.vanished), *(i for r in self.double_roots for i in r.rows)]
         return {("zero", j) for j in self.zero_variables} | {("sum", i) for i in owners} | {("equal", j) for j in equal}
 
 

@@ -26,12 +26,13 @@ from sdif.witness.degenerate import (
     zeros_at,
 )
 from sdif.witness.descend import Descent, descend
+from sdif.witness.double_roots import deflated, double_roots, hold_at
 from sdif.witness.effort import EFFORT, Repair, Style
 from sdif.witness.jacobian import motions_at
-from sdif.witness.polish import Witness, finish
+from sdif.witness.polish import DoubleRoot, Witness, finish
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.simplify import UnknownKind
-from sdif.witness.start import Origin, draw, is_guided, prepare, styles_for
+from sdif.witness.start import Origin, draw, is_guided, origin_at, prepare, styles_for
 from sdif.witness.zeros import Forced
 
 Sides = Mapping[int, int]  # For switches, counted in the order of the equations, the sign that each must have.
@@ -72,6 +73,8 @@ class Search:
         self._vanishing: list[Expr] | None = None
         self.guided = is_guided(model)
         self.styles = styles_for(model)
+        self.deflations_left = EFFORT.deflations
+        self._deflated: dict[tuple[DoubleRoot, ...], Search] = {}
 
     def renew(self) -> None:
         """Grant the steps for another search."""
@@ -189,6 +192,8 @@ class Search:
             if descent.closed and zeros_at(problem, point).any() and self._learns_zeros():
                 return self._attempt(style, sides, origin)
             outcome = self._solve(problem, point, forced, descent, anywhere=not origin)
+            if isinstance(outcome, Setback) and descent.closed:
+                outcome = self._on_double_roots(problem, point, sides) or outcome
             if isinstance(outcome, Setback) and number == 0 and forced.columns:
                 outcome = self._without_absent(problem, style, sides, origin) or outcome
             if isinstance(outcome, Setback) and number == 0 and self.stalled and not sides:
@@ -205,6 +210,22 @@ class Search:
             if self.steps_left <= 0 or time_is_up() or (origin and repair is Repair.REDRAW):
                 break
             self._repair(repair, problem, point, outcome.stuck, style)
+        return None
+
+    def _on_double_roots(self, problem: SearchProblem, point: Point, sides: Sides | None) -> Witness | None:
+        """A witness of the deflated model, if the point will not polish because it lies on double roots."""
+        if not self.deflations_left or not (found := double_roots(problem, point)):
+            return None
+        # All witnesses had better be of one model, so the equations that served before are tried first.
+        for roots in dict.fromkeys([*self._deflated, found]):
+            search = self._deflated.get(roots) or Search(deflated(self.model, roots), self.seed, self.examine)
+            search.operating, search.deflations_left = self.operating, self.deflations_left - 1
+            search.steps_left = self.steps_left
+            witnesses = search.find(sides, origin_at(problem, point), starts=1)
+            self.steps_left = search.steps_left
+            if witnesses and hold_at(witnesses[0], self.model, roots):
+                self._deflated[roots] = search
+                return replace(witnesses[0], double_roots=(*roots, *witnesses[0].double_roots))
         return None
 
     def _learns_zeros(self) -> bool:
@@ -324,7 +345,8 @@ class Search:
 
 def _is_plain(witness: Witness) -> bool:
     """Whether nothing about this solution suggests that there is a more generic one."""
-    return not (witness.zero or witness.vanished or witness.tuned or witness.forced.toss_up or _backwards(witness))
+    special = witness.zero or witness.vanished or witness.double_roots
+    return not (special or witness.tuned or witness.forced.toss_up or _backwards(witness))
 
 
 def collapsed(witness: Witness) -> list[int]:
