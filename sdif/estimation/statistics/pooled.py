@@ -25,6 +25,9 @@ class Pooled:
         allowed = whitening @ information[:, sensors] * unit * allowance
         whitening = np.linalg.solve(np.linalg.cholesky(np.eye(len(kept)) + allowed @ allowed.T), whitening)
         self.residual, self.signatures = whitening @ (pool.score[sensors] * unit), whitening @ information
+        # A slope that is zero at the estimates is rounding noise, which a bias of 1e15 sigmas would make a fault of.
+        per_sigma = np.linalg.norm(self.signatures, axis=0) * pool.unit
+        self.signatures[:, (pool.unit > 0) & (per_sigma < _RANK * per_sigma.max(initial=0))] = 0
 
     def fit(self, readings: Array, _: Array) -> Fit:
         """As an estimator: each row reads zero but for the faults that it drops, whose values are minus their sizes."""

@@ -32,3 +32,17 @@ def test_a_bias_of_half_a_sigma_is_found_and_sized():
     steady = sdif.reconcile(SEPARATOR, rows(0, 0.5)).steady
     sizes = {cause.faults: cause.sizes[0] for cause in steady.explanations}
     assert not steady.passed and sizes["F",] == pytest.approx(0.5, abs=0.2)
+
+
+BLEND = sdif.parse("""
+v = x*a + (1 - x)*b
+1/v = x/a + (1 - x)/b
+variable x with min = 0.1, max = 0.9
+measured x, a, b, v with sigma = 0.01
+""")
+
+
+def test_a_sensor_whose_slope_is_rounding_noise_is_not_blamed():
+    table = np.random.default_rng(0).normal([0.4, 3, 3.2, 3.4], 0.01, (40, 4))
+    steady = sdif.reconcile(BLEND, [dict(zip("xabv", row, strict=True)) for row in table]).steady
+    assert not steady.passed and not any("x" in cause.faults for cause in steady.explanations)
