@@ -97,14 +97,16 @@ def draw(
     stand_ins = [StandIn(name, n, seeded) for name, n in problem.simplified.arities.items() if name not in known]
     functions = {**known, **{stand_in.operator.name: stand_in.operator for stand_in in stand_ins}}
     crosses = (low < 0) & (high > 0)
-    linear = (unknowns.duties | of(UnknownKind.SWITCH)) & crosses
+    # A duty that is guessed on its bound of zero keeps its sign, but starts far too small to grow in proportion.
+    idle = unknowns.duties & (guess == 0) & ((low == 0) != (high == 0)) & (origin is None)
+    linear = ((unknowns.duties | of(UnknownKind.SWITCH)) & crosses) | idle
     point = Point(x, np.zeros(len(x)), reach, low, high, linear, x, functions)
     _complete(problem, point, stand_ins, np.isnan(guess), style)
     point.typical = np.where(point.x == 0, 1.0, abs(point.x))
     # If all that is drawn from a pipe network had to stay positive, its sum could be zero only with no flow at all.
     either_sign = linear | unknowns.reversible | unknowns.drawn | of(UnknownKind.WITHIN_ONE)
     either_sign |= (guess == 0) | (style.signed & unknowns.variable)
-    point.floor = np.where(crosses & either_sign, np.where(guess == 0, 1.0, point.typical), 0.0)
+    point.floor = np.where((crosses & either_sign) | idle, np.where(guess == 0, 1.0, point.typical), 0.0)
     point.floor[of(UnknownKind.EXPONENT)] = 1.0
     point.floor[unknowns.angle & crosses] = 1.5 * EFFORT.angle
     point.floor[of(UnknownKind.OFFSET)] = EFFORT.released

@@ -88,3 +88,22 @@ def test_the_search_does_not_depend_on_names(root):
     renamed = text.replace("Tb", "a.flow").replace("Td", "b.flow").replace("V[", "c.temperature[")
     first, second = (Search(sdif.parse(each), 0).rough(1)[1].x for each in (text, renamed))
     assert first == pytest.approx(second, rel=1e-9)
+
+
+COOLED_REACTOR = """
+Q + F*1000*(T0 - T) + 90000*r = 0
+r = 0.75*F
+T = 500
+T0 = 450 + F/1000
+F = 1000
+variable Q with max = 0, guess = 0
+variable F with guess = 1000
+variable T, T0 with guess = 500, min = 300
+"""
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_duty_guessed_on_its_bound_of_zero_grows_to_its_size_in_a_few_steps(seed):
+    search = Search(sdif.parse(COOLED_REACTOR), seed)
+    before = search.steps_left
+    assert search.find(starts=1) and before - search.steps_left < 30
