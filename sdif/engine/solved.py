@@ -125,7 +125,7 @@ class Solved:
         for rows in dict.fromkeys(root.rows for witness in self.witnesses for root in witness.double_roots):
             self.notes.append(
                 f"there is a double root, as in (a - b)^2 = 0, in {listing(model.labels(rows))}. The verdicts take it "
-                "as a - b = 0; solvers do better if the model says that"
+                "as a - b = 0, even with equipment at rest; it is better to write that condition itself"
             )
         if all(witness.double_roots for witness in self.witnesses):
             self.model = self.witnesses[0].problem.model

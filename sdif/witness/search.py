@@ -73,7 +73,7 @@ class Search:
         self._vanishing: list[Expr] | None = None
         self.guided = is_guided(model)
         self.styles = styles_for(model)
-        self.deflations_left = EFFORT.deflations
+        self._deflations_left = EFFORT.deflations
         self._deflated: dict[tuple[DoubleRoot, ...], Search] = {}
 
     def renew(self) -> None:
@@ -191,9 +191,7 @@ class Search:
             # What can be proved to vanish should not first be searched for at length, away from zero.
             if descent.closed and zeros_at(problem, point).any() and self._learns_zeros():
                 return self._attempt(style, sides, origin)
-            outcome = self._solve(problem, point, forced, descent, anywhere=not origin)
-            if isinstance(outcome, Setback) and descent.closed:
-                outcome = self._on_double_roots(problem, point, sides) or outcome
+            outcome = self._solve(problem, point, forced, descent, sides, anywhere=not origin)
             if isinstance(outcome, Setback) and number == 0 and forced.columns:
                 outcome = self._without_absent(problem, style, sides, origin) or outcome
             if isinstance(outcome, Setback) and number == 0 and self.stalled and not sides:
@@ -212,22 +210,6 @@ class Search:
             self._repair(repair, problem, point, outcome.stuck, style)
         return None
 
-    def _on_double_roots(self, problem: SearchProblem, point: Point, sides: Sides | None) -> Witness | None:
-        """A witness of the deflated model, if the point will not polish because it lies on double roots."""
-        if not self.deflations_left or not (found := double_roots(problem, point)):
-            return None
-        # All witnesses had better be of one model, so the equations that served before are tried first.
-        for roots in dict.fromkeys([*self._deflated, found]):
-            search = self._deflated.get(roots) or Search(deflated(self.model, roots), self.seed, self.examine)
-            search.operating, search.deflations_left = self.operating, self.deflations_left - 1
-            search.steps_left = self.steps_left
-            witnesses = search.find(sides, origin_at(problem, point), starts=1)
-            self.steps_left = search.steps_left
-            if witnesses and hold_at(witnesses[0], self.model, roots):
-                self._deflated[roots] = search
-                return replace(witnesses[0], double_roots=(*roots, *witnesses[0].double_roots))
-        return None
-
     def _learns_zeros(self) -> bool:
         """Examine the equations, unless that has been done. Returns whether it showed some terms to vanish."""
         if self._vanishing is not None:
@@ -241,22 +223,52 @@ class Search:
         return descent
 
     def _solve(
-        self, problem: SearchProblem, point: Point, forced: Forced, descent: Descent, anywhere: bool
+        self,
+        problem: SearchProblem,
+        point: Point,
+        forced: Forced,
+        descent: Descent,
+        sides: Sides | None,
+        anywhere: bool,
     ) -> Witness | Setback:
         """Leave any degenerate branch, and polish. Unless it may end `anywhere`, it stays near the point."""
         if not descent.closed:
             return Setback(problem, point.copy(), descent.stuck, [], float(descent.misfit.max()))
         outcome = None
-        if moved := without_zeros(problem, point, self.rng):
-            outcome = finish(problem, moved, forced)
-        if not _is_running(outcome):
-            outcome = finish(problem, point, forced)
+        if place := without_zeros(problem, point, self.rng):
+            outcome = self._finish(problem, place, forced, sides)
+        if not (place and _is_running(outcome)):
+            place, outcome = point, self._finish(problem, point, forced, sides)
         # A trivial root is often singular: the descent only comes near it, and polishing fails.
         witness = outcome if isinstance(outcome, Witness) else None
+        if witness and witness.double_roots:
+            return (self._parted(problem, place, forced, None, anywhere) if anywhere else None) or witness
         if witness := self._parted(problem, witness.point if witness else point, forced, witness, anywhere):
             return witness
         assert isinstance(outcome, np.ndarray)
         return Setback(problem, point.copy(), outcome, [], EFFORT.nearly)
+
+    def _finish(self, problem: SearchProblem, point: Point, forced: Forced, sides: Sides | None) -> Witness | Array:
+        """As `finish`. If the point will not polish because it lies on double roots, the deflated model is solved."""
+        outcome = finish(problem, point, forced)
+        if isinstance(outcome, Witness) or not self._deflations_left or not (found := double_roots(problem, point)):
+            return outcome
+        # All witnesses had better be of one model, so the equations that served before are tried first.
+        for roots in dict.fromkeys([*self._deflated, found]):
+            search = self._deflated.get(roots) or self._with_deflated(roots)
+            search.steps_left = self.steps_left
+            witnesses = search.find(sides, origin_at(problem, point), starts=1)
+            self.steps_left = search.steps_left
+            if witnesses and hold_at(witnesses[0], self.model, roots):
+                self._deflated[roots] = search
+                return replace(witnesses[0], double_roots=(*roots, *witnesses[0].double_roots))
+        return outcome
+
+    def _with_deflated(self, roots: tuple[DoubleRoot, ...]) -> "Search":
+        """A search that stays on these roots: what is equal there is not to be parted."""
+        search = Search(deflated(self.model, roots), self.seed, self.examine, operating=self.operating)
+        search._deflations_left, search._parting_steps = self._deflations_left - 1, 0
+        return search
 
     def _parted(
         self, problem: SearchProblem, point: Point, forced: Forced, witness: Witness | None, anywhere: bool
@@ -319,7 +331,7 @@ class Search:
         if not descend(problem.system, point).closed:
             return None
         point.reach, point.floor[absent] = reach, point.typical[absent]
-        outcome = self._solve(problem, point, forced, self._descend(problem, point, style), anywhere=not origin)
+        outcome = self._solve(problem, point, forced, self._descend(problem, point, style), sides, anywhere=not origin)
         return outcome if isinstance(outcome, Witness) else None
 
     def _repair(self, repair: Repair | None, problem: SearchProblem, point: Point, rows: Array, style: Style) -> None:
