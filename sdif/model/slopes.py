@@ -70,7 +70,7 @@ def slopes_of(expr: Expr) -> dict[str, Expr]:
     """The derivative by each variable, not simplified. Raises `NotSmooth`.
 
     >>> slopes_of(("*", "a", ("exp", "b")))
-    {'a': ('exp', 'b'), 'b': ('*', ('exp', 'b'), 'a')}
+    {'a': ('exp', 'b'), 'b': ('*', 'a', ('exp', 'b'))}
     """
     if not isinstance(expr, tuple):
         return {expr: 1} if isinstance(expr, str) else {}

@@ -180,7 +180,7 @@ def test_of_three_equations_that_repeat_each_other_the_kept_one_stays(kept):
     assert repeated in {0, 1, 2} - {kept}
 
 
-@pytest.mark.parametrize("order", permutations(range(3)))
+@pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_an_empty_equation_that_also_stands_in_a_sum_costs_no_more_verdicts(order):
     cold, rate = ("Q", "F*(b - a)"), ("Q*ln((c - b)/(d - a))", "UA*((c - b) - (d - a))")
     equations = [" = ".join(cold), " = ".join(rate), f"{cold[0]} + {rate[0]} = {cold[1]} + {rate[1]}"]
