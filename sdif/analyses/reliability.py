@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdif.algebra.motions import Motions
-from sdif.engine.engine import Engine
+from sdif.engine.engine import Engine, with_notes
 from sdif.engine.result import JsonObject, Result, finite, plain
 from sdif.lifetime.life import ExactLife, SimulatedLife, life_of
 from sdif.lifetime.parts import split
@@ -124,9 +124,13 @@ def reliability_with(model: Model, engine: Engine, time: float | None, failure_r
     at_time = None if time is None else float(life.curve(np.array([float(time)]))[0])
     tolerated = life.survivors()
     simulated = life if isinstance(life, SimulatedLife) else None
+    warnings = engine.warnings
+    if simulated and simulated.cut_short:
+        late = f"the time limit left room for only {simulated.runs:,} simulated runs; --time-limit allows more"
+        warnings += with_notes(model, [late])[-1:]
     return Reliability(
         model,
-        engine.warnings,
+        warnings,
         required=names,
         lost=(),
         mttf=life.mttf,

@@ -29,7 +29,7 @@ def by_instruments(diagram: Diagram, instruments: Instruments, budget: Budget) -
         # variable.
         for place in [*(place for place in on[k] if place != j and place not in asked), j]:
             budget.left -= _WORK_OF_A_STATE * len(states)
-            if budget.left < 0:
+            if budget.is_spent:
                 return None
             onward: dict[_State, int] = {}
             children = []

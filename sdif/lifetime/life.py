@@ -14,11 +14,12 @@ from sdif.lifetime.parts import SensorGroup
 from sdif.lifetime.simulation import simulate
 from sdif.lifetime.sweep import Budget, sweep
 from sdif.model.instruments import Instruments
-from sdif.model.runtime import progress
+from sdif.model.runtime import extra_time, progress, seconds_left, time_is_up, time_limited
 from sdif.numerics.arrays import Array
 
 _SWEEP_WORK, _SIMULATION_WORK, _RUNS = 5_000_000, 10_000_000, 20_000
 _COUNTED_SENSORS = 2000
+_LEAST_SECONDS = 0.75  # For counting, and again for simulating, however late it is.
 _STEP = 0.1
 Z95 = 1.959964
 
@@ -95,11 +96,14 @@ class ExactLife:
 
 
 class SimulatedLife:
-    """The figures of `ExactLife` from seeded runs: the time at which each ended, and the sensor that ended it."""
+    """The figures of `ExactLife` from seeded runs: the time at which each ended, and the sensor that ended it.
 
-    def __init__(self, times: Array, causes: Array) -> None:
+    If it was `cut_short` by the time limit, more time would have given more runs, or exact figures.
+    """
+
+    def __init__(self, times: Array, causes: Array, work: int = 0, cut_short: bool = False) -> None:
         self.times, self.causes, self.runs = np.sort(times), causes, len(times)
-        self.mttf, self.work = float(times.mean()), 0
+        self.mttf, self.work, self.cut_short = float(times.mean()), work, cut_short
 
     def curve(self, times: Array) -> Array:
         """The share of runs that outlast each of the times."""
@@ -131,22 +135,34 @@ def life_of(
     parts: Sequence[SensorGroup], instruments: Instruments, rates: Mapping[int, float], seed: int, effort: float = 1.0
 ) -> ExactLife | SimulatedLife:
     """`effort` below 1 suits a search that asks many times; the result's `work` tells it the cost."""
-    counts = instruments.counts
-    work = int(effort * _SWEEP_WORK) + 500 * len(counts)
+    work = int(effort * _SWEEP_WORK) + 500 * len(instruments.counts)
     shared = Budget(work)
+    # Counting may come to nothing, so it leaves half of the time to a simulation.
+    with extra_time(_LEAST_SECONDS), time_limited(max(seconds_left() / 2, _LEAST_SECONDS)):
+        diagrams = _diagrams(parts, instruments, seed, shared, effort == 1)
+        cut_short = time_is_up()
+    if diagrams is None:
+        with extra_time(_LEAST_SECONDS):
+            times, causes = simulate(parts, instruments, rates, seed, _RUNS, int(effort * _SIMULATION_WORK))
+            return SimulatedLife(times, causes, 3 * work, cut_short or time_is_up())
+    exact = ExactLife(diagrams, instruments.counts, rates)
+    exact.work = work - shared.left + 1000 * len(instruments.counts)
+    return exact
+
+
+def _diagrams(
+    parts: Sequence[SensorGroup], instruments: Instruments, seed: int, shared: Budget, full_effort: bool
+) -> list[Diagram] | None:
+    """One for each part; None if they cannot all be afforded."""
     diagrams = []
     for part in sorted(parts, key=lambda part: -len(part.sensors)):
-        if effort == 1 and len(part.sensors) > 15:
+        if full_effort and len(part.sensors) > 15:
             progress(f"counting the tolerated failures among {len(part.sensors):,} sensors")
-        small = effort == 1 and len(part.sensors) <= MOST_SENSORS
+        small = full_effort and len(part.sensors) <= MOST_SENSORS
         diagram = sweep(part, Budget(_SWEEP_WORK // 8) if small else shared)
-        if diagram is None and small:
+        if diagram is None and small and not time_is_up():
             diagram = enumerate_part(part, seed) or sweep(part, shared)
         if diagram is None or (diagram := by_instruments(diagram, instruments, shared)) is None:
-            simulated = SimulatedLife(*simulate(parts, instruments, rates, seed, _RUNS, int(effort * _SIMULATION_WORK)))
-            simulated.work = 3 * work
-            return simulated
+            return None
         diagrams.append(diagram)
-    exact = ExactLife(diagrams, counts, rates)
-    exact.work = work - shared.left + 1000 * len(counts)
-    return exact
+    return diagrams

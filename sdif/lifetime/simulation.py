@@ -9,11 +9,12 @@ from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.algebra.elimination import transpose
 from sdif.lifetime.parts import SensorGroup
 from sdif.model.instruments import Instruments
-from sdif.model.runtime import progress
+from sdif.model.runtime import progress, time_is_up
 from sdif.numerics.arrays import Array
 
 _REQUIRED = -1
 _LEAST_RUNS = 400
+_LEAST_RUNS_IF_LATE = 30  # With fewer, the mean is too far from normal for its interval.
 
 
 class FailureRun:
@@ -53,7 +54,7 @@ class FailureRun:
 def simulate(
     parts: Sequence[SensorGroup], instruments: Instruments, rates: Mapping[int, float], seed: int, runs: int, work: int
 ) -> tuple[Array, Array]:
-    """The time of the loss in each run, and the place of its cause. It stops early when the work is spent."""
+    """The time of the loss in each run, and the place of its cause. It stops early when work or time is spent."""
     run, rng, on = FailureRun(parts, seed), np.random.default_rng(seed), instruments.places_on
     columns = np.array([j for j in run.columns if all(rates[place] for place in on[j])], int)
     places = {place: k for k, place in enumerate(dict.fromkeys(p for j in columns.tolist() for p in on[j]))}
@@ -63,6 +64,8 @@ def simulate(
     starts = np.cumsum([0, *(len(on[j]) for j in columns.tolist())])[:-1]
     times, causes = list[float](), list[int]()
     while len(times) < runs and (run.work < work or len(times) < _LEAST_RUNS):
+        if len(times) >= _LEAST_RUNS_IF_LATE and time_is_up():
+            break
         if len(times) % 200 == 0:
             progress(f"simulating failures: run {len(times) + 1:,}")
         lives = -np.log1p(-(rng.random(len(places)) ** (1 / count))) / rate

@@ -14,6 +14,7 @@ import numpy as np
 from sdif.algebra.arithmetic import Arithmetic, Row
 from sdif.lifetime.diagram import LOST, SAFE, Diagram
 from sdif.lifetime.parts import SensorGroup
+from sdif.model.runtime import time_is_up
 
 Space: TypeAlias = tuple[tuple[int, int], ...]  # (pivot, row number), by pivot
 
@@ -23,6 +24,11 @@ class Budget:
 
     def __init__(self, work: int) -> None:
         self.left = work
+
+    @property
+    def is_spent(self) -> bool:
+        """It is when the time is up, too."""
+        return self.left < 0 or time_is_up()
 
 
 class _Echelon:
@@ -63,7 +69,7 @@ class _Echelon:
         # Last rows first: a new pivot then comes before the others, and no stored row has to change.
         for row in sorted(({place[j]: value for j, value in row.items()} for row in rows), key=min, reverse=True):
             self.budget.left -= len(space) // 8
-            if self.budget.left < 0:
+            if self.budget.is_spent:
                 break
             for pivot, number in space:
                 if pivot in row:
@@ -93,7 +99,7 @@ def sweep(part: SensorGroup, budget: Budget) -> Diagram | None:
         onward: dict[tuple[tuple[Space, Space], ...], int] = {}
         level = []
         for state in states:
-            if budget.left < 0:
+            if budget.is_spent:
                 return None
             steps = [(form.after(r, k), form.after(w, k)) for form, (r, w) in zip(forms, state, strict=True)]
             lost = any(
