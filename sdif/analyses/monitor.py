@@ -141,12 +141,13 @@ def monitor_readings(model: Model, readings: Readings, sound: Readings | None, o
             raise InputError(Problem(f"to learn from, at least {LEAST_ROWS} rows must test something", sound.file))
     survey = surveyed(history, baseline, options.alpha)
     found = corrected(history, survey)
-    notes += ["the time limit was reached, so events may have been missed"] * time_is_up()
+    late = time_is_up()
+    notes += ["the time limit was reached, so events may have been missed"] * late
     checked = dict(zip(history.directions, survey.checked.tolist(), strict=True))
     unchecked = tuple(name for name in readings.sensors if not checked[name])
     warnings = (*history.plants.warnings, *(sound.warnings if sound else ()))
     warnings += tuple(f"{model.file}: warning: {note}" for note in notes)
-    untested = tuple(_untested(history, survey, unchecked, found, baseline is not None))
+    untested = tuple(_untested(history, survey, unchecked, found, baseline is not None, late))
     events, sigmas = _events(history, survey), _sigmas(history, survey, readings.sensors)
     return Monitoring(given, warnings, readings, options.alpha, events, sigmas, unchecked, untested, found)
 
@@ -187,9 +188,11 @@ def _sigmas(history: History, survey: Survey, sensors: list[str]) -> dict[str, L
 
 
 def _untested(
-    history: History, survey: Survey, unchecked: tuple[str, ...], found: Corrected, has_sound: bool
+    history: History, survey: Survey, unchecked: tuple[str, ...], found: Corrected, has_sound: bool, late: bool
 ) -> Iterator[str]:
-    if not survey.tested_rows:
+    if late:
+        yield f"The time limit was reached, with {survey.tested_rows:,} of {counted(len(history.y), 'row')} tested."
+    elif not survey.tested_rows:
         yield "No reading is checked by another, so no bias, drift or leak could be found."
     elif unchecked:
         yield f"Nothing checks {listing(unchecked)}, so a bias or a drift there would go unseen."

@@ -36,7 +36,7 @@ def reconcile_readings(
         rows, period, totals, notes = _over_the_period(model, plants, readings, rows, alpha)
         warnings += tuple(f"{model.file}: warning: {note}" for note in notes)
     if time_is_up():
-        late = "the time limit was reached. Some rows may not be solved, or have a better solution that was not sought"
+        late = "the time limit was reached. Some rows may not be solved, or lack an explanation or a better solution"
         warnings += (str(Problem(late, readings.file, severity="warning")),)
     return Reconciliation(
         model, warnings, alpha, plants.left_out, tuple(readings.times), tuple(readings.timestamps), plants.names,

@@ -15,6 +15,7 @@ EXACT = 1e-4  # An exact value has this share of the least sigma: its variance i
 AGREES = 1e-2  # The chi-square of values that are one solution, but for their last digits.
 _ORDINARY = 1.5  # Standard deviations of the chi-square above its mean: less than any usual test allows.
 _VANISHED = 0.2  # Of a sensor's typical sigma.
+NO_TIME = "the time limit came before this row was solved"
 
 
 class Pattern:
@@ -152,6 +153,16 @@ class Fit:
         self.errors: dict[int, str] = {}
         self.rivals: dict[int, list[Rival]] = {}
         self.unevaluated: dict[int, dict[int, str]] = {}  # For each output that has no value, why.
+
+    def leave_unsolved(self, rows: Array, why: str) -> None:
+        """Take back whatever these rows have."""
+        for array in (self.value, self.sigma, self.adjustment, self.bias_sigma, self.chi_square):
+            array[rows] = np.nan
+        nothing = Pattern()
+        for row in rows.tolist():
+            self.patterns[row], self.residuals[row], self.errors[row] = nothing, no_residuals, why
+            for notes in (self.at_bound, self.rivals, self.unevaluated):
+                notes.pop(row, None)
 
     def take(self, rows: Array, other: "Fit") -> None:
         """Replace the estimates and tests of these rows by all those of the other fit."""

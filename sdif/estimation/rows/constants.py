@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.estimation.correlation import Correlation
-from sdif.estimation.fit import Fit, Shared, by_pattern
+from sdif.estimation.fit import NO_TIME, Fit, Shared, by_pattern
 from sdif.estimation.rows.schedule import RowSchedule
 from sdif.estimation.solver.afresh import afresh
 from sdif.estimation.solver.equations import sizes, typical_sizes
 from sdif.estimation.solver.interior import Rows
 from sdif.estimation.solver.states import Estimates, Pin
-from sdif.model.runtime import progress
+from sdif.model.runtime import progress, time_is_up
 from sdif.numerics.arrays import Array
 
 _PASSES = 300  # Over all rows.
@@ -58,6 +58,8 @@ class ConstantFitter:
         rows.typical[:], pins[:, self.fitted] = np.fmax(typical_sizes(start), abs(rows.y)), Pin.HELD
         found = self.states.solve(np.tile(start, (len(pins), 1)), rows, pins)
         for at in everyone[np.isinf(found.chi_square), None]:
+            if time_is_up():
+                break
             progress(f"reconciling row {at[0] + 1:,} of {len(readings):,}")
             held = dict(zip(self.fitted, start[self.fitted].tolist(), strict=True))
             found.put(at, afresh(self.states, self.schedule.starts, rows.at(at), pins[at], held, _ANY).at(everyone[:1]))
@@ -67,6 +69,9 @@ class ConstantFitter:
         self._checked = np.isin(self.fitted, list(checked))
         if len(good) and self._checked.any():
             found.put(good, self._minimised(found.at(good), rows.at(good), pins[good], start))
+        if time_is_up():  # Every row rests on the constants, which may not have settled.
+            fit.leave_unsolved(everyone, NO_TIME)
+            return fit
         self.schedule.recorder.record(fit, everyone, found, rows)
         if np.isfinite(found.chi_square).any():
             size = sizes(found.x, rows.typical)[good]

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdif.algebra.motions import Motions
 from sdif.engine.engine import Engine
-from sdif.estimation.fit import Fit, Pool
+from sdif.estimation.fit import NO_TIME, Fit, Pool
 from sdif.estimation.rows.linear import LinearEstimator
 from sdif.estimation.solver.properties import has_true_values
 from sdif.model.errors import InputError, Problem, listing
@@ -18,7 +18,7 @@ from sdif.model.operators import is_open
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
 from sdif.model.records import Attributes, Correlated, Equation, Sensor
-from sdif.model.runtime import on_progress, progress_bar
+from sdif.model.runtime import on_progress, progress_bar, time_is_up
 from sdif.numerics.arrays import Array
 from sdif.numerics.pieces import blank, is_long, pieces
 
@@ -137,6 +137,9 @@ class Estimator:
             return self._piece(y, sigmas, pooled)
         fit = Fit(len(y), y.shape[1], Pool(y, sigmas) if pooled else None)
         for piece in pieces(*y.shape):
+            if piece.start and time_is_up():
+                fit.leave_unsolved(np.arange(piece.start, len(y)), NO_TIME)
+                break
             progress_bar("reconciling", piece.start, len(y))
             with on_progress(lambda _: None):
                 fit.put(piece, self._piece(y[piece], sigmas[piece], pooled))
@@ -154,7 +157,7 @@ class Estimator:
         shut = ((y == 0) & (sigmas == 0)).sum(axis=1) > 1
         rows = np.flatnonzero(((fit.value < low) | (fit.value > high) | hidden).any(axis=1) | shut)
         for row in np.flatnonzero(~np.isfinite(fit.chi_square)).tolist():
-            fit.errors[row] = "the readings are too large to compute with"
+            fit.errors.setdefault(row, "the readings are too large to compute with")
         if len(rows):
             pool, fit.pool = fit.pool, None  # These rows are in it already.
             self._filled(lambda: fit, rows, y, sigmas).pool = pool

@@ -10,10 +10,11 @@ from sdif.algebra.arithmetic import Rational, Row
 from sdif.algebra.jacobian import JacobianMotions
 from sdif.algebra.relations import Relations
 from sdif.estimation.correlation import Correlation
-from sdif.estimation.fit import Fit, Pattern, Pool, by_pattern, softened
+from sdif.estimation.fit import NO_TIME, Fit, Pattern, Pool, by_pattern, softened
 from sdif.estimation.rows.gaps import Whole, without_sensors
 from sdif.model.expression import by_column, linear_form
 from sdif.model.plant import Model
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 
 _ENTRIES_AT_A_TIME = 4_000_000
@@ -72,7 +73,10 @@ class LinearEstimator:
         self._signature = lru_cache(_KEPT_SIGNATURES)(self._signature_of)
 
     def fit(self, readings: Array, sigmas: Array, pooled: bool = False) -> Fit:
-        """The estimates for rows of readings and sigmas, in which NaN is no reading."""
+        """The estimates for rows of readings and sigmas, in which NaN is no reading.
+
+        Once the time is up, no further factorisation is begun.
+        """
         fit, groups = (
             Fit(len(readings), self.one, Pool(readings, sigmas) if pooled else None),
             list(by_pattern(readings)),
@@ -85,15 +89,17 @@ class LinearEstimator:
             pattern, residuals = self._pattern(sensors), partial(self._residuals, tuple(sensors), readings, sigmas)
             for row in rows.tolist():
                 fit.patterns[row], fit.residuals[row] = pattern, residuals
-            if len(rows := rows[~done[rows]]):
-                self._fit_alike(fit, rows, self._matrices(sensors), readings, stated)
+            if len(rows := rows[~done[rows]]) and not (time_is_up() and done.any()):
+                done[self._fit_alike(fit, rows, self._matrices(sensors), readings, stated)] = True
+        fit.leave_unsolved(np.flatnonzero(~done), NO_TIME)
         return fit
 
-    def _fit_alike(self, fit: Fit, rows: Array, matrices: _Matrices, readings: Array, sigmas: Array) -> None:
-        sensors, known = matrices.sensors, matrices.known
+    def _fit_alike(self, fit: Fit, rows: Array, matrices: _Matrices, readings: Array, sigmas: Array) -> Array:
+        """Returns the rows for which there was time."""
+        sensors, known, done = matrices.sensors, matrices.known, []
         y, stated = readings[rows[:, None], sensors], sigmas[rows[:, None], sensors]
         for part, found in _projections(y, softened(y, stated), matrices):
-            at = rows[part]
+            done.append(at := rows[part])
             fit.chi_square[at], fit.redundancy[at] = (found.misfit**2).sum(axis=1), len(matrices.checks)
             fit.value[at[:, None], known], fit.sigma[at[:, None], known] = found.value, found.spread
             bias_sigma = 1 / np.where(matrices.checked, found.lengths, np.nan)
@@ -103,6 +109,7 @@ class LinearEstimator:
                 columns = np.array(sensors, int)
                 counted = fit.pool.counted(columns, y[part], stated[part], fit.value[at[:, None], columns])
                 fit.pool.add_roots(columns, found.scores, found.roots, counted)
+        return np.concatenate(done)
 
     def _fit_with_gaps(self, fit: Fit, rows: Array, readings: Array, sigmas: Array) -> list[int]:
         """Returns the rows that could be done so."""
@@ -198,6 +205,8 @@ def _projections(y: Array, sigma: Array, matrices: _Matrices) -> Iterator[tuple[
     for first in range(0, len(y), step):
         part = slice(first, first + step)
         yield part, _projected(y[part], sigma[part], matrices, _factors(sigma[part], matrices))
+        if time_is_up():
+            return
 
 
 def _shared_factors(sigma: Array, matrices: _Matrices) -> _Factors:

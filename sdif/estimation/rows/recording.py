@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from sdif.estimation.fit import Fit, Pattern, no_residuals
+from sdif.estimation.fit import NO_TIME, Fit
 from sdif.estimation.flows import idle_flows
 from sdif.estimation.solver.equations import HOLDS, sizes
 from sdif.estimation.solver.interior import Rows
@@ -12,6 +12,7 @@ from sdif.estimation.solver.response import Response
 from sdif.estimation.solver.states import Estimates, Pin, States, groups
 from sdif.estimation.solver.structure import Layout
 from sdif.model.errors import listing
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 
 _NO_SIGMA = 1e-7  # Of a size. Less comes from a pin, or from an equation that fixes the value.
@@ -27,15 +28,14 @@ class Recorder:
 
     def record(self, fit: Fit, numbers: Array, found: Estimates, rows: Rows) -> None:
         """Fill in the rows of the fit that have these numbers."""
-        for array in (fit.value, fit.sigma, fit.adjustment, fit.bias_sigma, fit.chi_square):
-            array[numbers] = np.nan
+        late = time_is_up()
+        fit.leave_unsolved(numbers, NO_TIME)
         for at, response in self.states.responses(found, rows):
             self._solved(fit, numbers[at], found.at(at), rows.at(at), response)
-        for k in np.flatnonzero(np.isinf(found.chi_square)).tolist():
+        for k in () if late else np.flatnonzero(np.isinf(found.chi_square)).tolist():
             row = int(numbers[k])
             layouts = self.structure.generic(~np.isnan(rows.y[k]), found.pins[k] == Pin.HELD)
             fit.redundancy[row] = min(layout.redundancy for layout in layouts)
-            fit.patterns[row], fit.residuals[row] = Pattern(), no_residuals
             fit.errors[row] = self._failure(found.x[k], rows.at(np.array([k])))
 
     def _solved(self, fit: Fit, numbers: Array, found: Estimates, rows: Rows, response: Response) -> None:
@@ -60,6 +60,7 @@ class Recorder:
         residuals = _Residuals(self, layout, numbers, found.x, rows)
         for k, row in enumerate(numbers.tolist()):
             fit.patterns[row], fit.residuals[row] = layout.pattern, residuals
+            del fit.errors[row]
             if held:
                 fit.at_bound[row] = held
             if lacking and (notes := self._unevaluated(lacking, found.x[k], ~np.isnan(rows.y[k]), pins)):

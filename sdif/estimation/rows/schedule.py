@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.algebra.jacobian import JacobianMotions
-from sdif.estimation.fit import AGREES, Fit, ordinary, softened
+from sdif.estimation.fit import AGREES, NO_TIME, Fit, ordinary, softened
 from sdif.estimation.rows.chord import accelerated
 from sdif.estimation.rows.recording import Recorder
 from sdif.estimation.rows.rivals import AS_GOOD, Contest
@@ -23,7 +23,7 @@ from sdif.estimation.solver.starts import Starts
 from sdif.estimation.solver.states import Estimates, Pin, States, groups
 from sdif.estimation.solver.structure import Structure, structure_of
 from sdif.model.plant import Model
-from sdif.model.runtime import progress, time_limited
+from sdif.model.runtime import progress, time_is_up, time_limited
 from sdif.numerics.arrays import Array
 from sdif.witness.polish import Witness
 
@@ -78,6 +78,9 @@ class RowSchedule:
         wanted = wanted[_typical_first(readings[wanted], sigmas[wanted])]
         step = _ROWS_WITH_PROPERTIES if self.equations.functions else max(1, _ENTRIES // self.equations.width)
         for first in range(0, len(wanted), step):
+            if time_is_up():
+                fit.leave_unsolved(wanted[first:], NO_TIME)
+                return
             progress(f"reconciling row {first + 1:,} of {len(wanted):,}")
             numbers = wanted[first : first + step]
             contest = Contest(self.recorder, *self.rows_of(readings[numbers], sigmas[numbers]))
@@ -91,6 +94,8 @@ class RowSchedule:
         for row in everyone[:_TYPICAL_ROWS].tolist() if not self.anchors else ():
             self._afresh(contest, row, thorough)
             fresh[row] = True
+            if time_is_up():
+                break
             if not self._doubtful(contest, everyone[[row]])[0] and not self.equations.lacking(contest.best.x[[row]])[0]:
                 break
         if self.anchors:
@@ -131,6 +136,8 @@ class RowSchedule:
         rows = rows[self._doubtful(contest, rows)]
         rows = rows[np.argsort(-chi_square[rows], kind="stable")]
         for k, row in enumerate(rows.tolist()):
+            if time_is_up():
+                break
             before, resting = float(chi_square[row]), bool(contest.pins[row].any())
             if np.isfinite(before) and not (self._doubts_left and self._doubtful(contest, rows[k : k + 1])[0]):
                 continue

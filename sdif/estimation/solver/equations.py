@@ -138,4 +138,5 @@ class Equations:
     def label(self, row: int) -> str:
         """The label of the model's equation that a row belongs to."""
         owner, model = self.problem.simplified.owner(row), self.problem.model
-        return [*(e.label for e in model.equations), *(a.label for a in model.assumptions)][owner]
+        count = len(model.equations)
+        return model.equations[owner].label if owner < count else model.assumptions[owner - count].label

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.problem import Point
 from sdif.witness.system import System
@@ -19,7 +20,7 @@ def solve_in_order(system: System, point: Point, known: Array) -> None:
         ready = (np.bincount(system.cell_row, unknown, system.shape[0]) == 1) & ~tried
         cells = np.flatnonzero(unknown & ready[system.cell_row])
         columns, first = np.unique(system.cell_column[cells], return_index=True)
-        if not len(columns):
+        if not len(columns) or time_is_up():
             return
         cells, x = cells[first], point.x.copy()
         rows, settled = system.cell_row[cells], np.zeros(len(cells), bool)

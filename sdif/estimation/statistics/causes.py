@@ -20,6 +20,7 @@ from sdif.model.errors import NoWitnessError
 from sdif.model.expression import add
 from sdif.model.plant import Model
 from sdif.model.records import Attributes, Correlated, fault_equation, node_balances
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 
 MOST_VARIABLES = 500  # Past this, one row's refits take seconds.
@@ -102,6 +103,8 @@ class Causes:
             rows = [row for row, held in enumerate(bounded) if enforced == (held or not linear)]
             for first in range(0, len(rows), _ROWS_AT_A_TIME):
                 part = rows[first : first + _ROWS_AT_A_TIME]
+                if time_is_up():
+                    return causes
                 try:
                     estimate = self._within_bounds if enforced else self._unbounded
                     with np.errstate(all="ignore"):
@@ -109,6 +112,8 @@ class Causes:
                         found = explainer.explain(y[part], sigmas[part])
                 except NoWitnessError:
                     break
+                if time_is_up():  # The true cause may be among those that were not tried.
+                    return causes
                 for row, each in zip(part, found, strict=True):
                     causes[row] = tuple(map(self._named, each))
         return causes

@@ -6,14 +6,14 @@ cannot tell its variable, but its zero would stop flows that read far from zero.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Mapping
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from sdif.estimation.fit import Fit
-from sdif.estimation.rows.estimator import bounds_of
+from sdif.estimation.fit import NO_TIME, Fit
+from sdif.estimation.rows.estimator import Estimator, bounds_of
 from sdif.estimation.statistics.eliminating import Bias
 from sdif.estimation.statistics.thresholds import critical_value, failing_rows
 from sdif.model.plant import Model
@@ -32,19 +32,33 @@ _TIED = 1  # Of a chi-square.
 _MUCH_BETTER = 0.05  # Of the chi-square, for a row that has another fault too.
 
 
-def dead_meters(
-    model: Model, estimate: Callable[[Array, Array], Fit], y: Array, sigmas: Array, fit: Fit, alpha: float
-) -> dict[int, tuple[Bias, ...]]:
-    """For each row that has any, with how much each reads above what the others give; NaN if they give nothing."""
+class Doubt(NamedTuple):
+    """The readings of a row that may be dead, and whether its fit has stopped flows that read far from zero."""
+
+    columns: list[int]
+    stops_others: bool
+
+
+def rows_in_doubt(model: Model, y: Array, sigmas: Array, fit: Fit, alpha: float) -> dict[int, Doubt]:
+    """The rows that fail grossly or have no solution, and have a reading that may be dead."""
     gross = (row for row in failing_rows(fit, alpha) if fit.chi_square[row] > fit.redundancy[row] + _FAR**2)
-    failing, trials, stops_others = np.array(sorted({*gross, *fit.errors}), int), [], dict[int, bool]()
+    unsolved = (row for row, why in fit.errors.items() if why != NO_TIME)
+    failing, doubts = np.array(sorted({*gross, *unsolved}), int), {}
     for own in (failing[(failing >= piece.start) & (failing < piece.stop)] for piece in pieces(*y.shape)):
         # A reading that the fit has moved, but by little, is in no conflict with the others.
         odd = _odd(model, y[own], sigmas[own]) & (~(abs(fit.adjustment[own]) < _READS_ZERO) | (fit.value[own] == 0))
         stops = ((fit.value[own] == 0) & (abs(y[own]) > _FAR * sigmas[own])).any(axis=1)
-        stops_others |= dict(zip(own.tolist(), stops.tolist(), strict=True))
-        for row, mask in zip(own.tolist(), odd, strict=True):
-            trials += [(row, dropped) for dropped in _sets(np.flatnonzero(mask).tolist())]
+        for row, mask, stopping in zip(own.tolist(), odd, stops.tolist(), strict=True):
+            if mask.any():
+                doubts[row] = Doubt(np.flatnonzero(mask).tolist(), stopping)
+    return doubts
+
+
+def dead_meters(
+    estimate: Estimator, y: Array, sigmas: Array, fit: Fit, alpha: float, doubts: Mapping[int, Doubt]
+) -> dict[int, tuple[Bias, ...]]:
+    """For each row that has any, with how much each reads above what the others give; NaN if they give nothing."""
+    trials = [(row, dropped) for row, doubt in doubts.items() for dropped in _sets(doubt.columns)]
     if not trials:
         return {}
     rows = [row for row, _ in trials]
@@ -59,9 +73,9 @@ def dead_meters(
         passes = chi_square <= critical_value(int(without.redundancy[k]), alpha)
         noisy = (reading != 0) & (abs(reading) <= _READS_ZERO * sigmas[row, columns])
         far = abs(bias) > np.maximum(np.where(noisy, _FAR_IF_NOISY, _FAR) * sigma, _FAR_SHARE * abs(value))
-        far |= np.isnan(value) & (reading == 0) & stops_others[row] & passes
+        far |= np.isnan(value) & (reading == 0) & doubts[row].stops_others & passes
         if far.all() and (passes or not chi_square > _MUCH_BETTER * fit.chi_square[row]):
-            found = tuple(map(Bias, model.names(columns), bias.tolist(), sigma.tolist(), [()] * len(columns)))
+            found = tuple(map(Bias, estimate.model.names(columns), bias.tolist(), sigma.tolist(), [()] * len(columns)))
             verdicts[row].append(_Verdict(not passes, len(dropped) if passes else 0, chi_square, found))
     return {row: meters for row, own in verdicts.items() if (meters := _clear_best(own))}
 

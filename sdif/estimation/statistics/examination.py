@@ -4,18 +4,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from sdif.estimation.fit import Fit
+from sdif.estimation.fit import NO_TIME, Fit
 from sdif.estimation.flows import idle_flows
 from sdif.estimation.rows.estimator import Estimator
 from sdif.estimation.rows.periods import best_turns
 from sdif.estimation.statistics.causes import MOST_VARIABLES, Causes, Explained
-from sdif.estimation.statistics.dead import dead_meters
+from sdif.estimation.statistics.dead import dead_meters, rows_in_doubt
 from sdif.estimation.statistics.eliminating import Bias, eliminated
 from sdif.estimation.statistics.joining import Findings
 from sdif.estimation.statistics.steady import Steady, has_means, steady_test
 from sdif.estimation.statistics.thresholds import failing_rows
 from sdif.model.errors import listing, rows_text
 from sdif.model.plant import Model
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.numerics.pieces import copied, pieces
 
@@ -38,12 +39,19 @@ class Examination:
         self._y = y = turned
         self._living = fit = first = self._fitted()
         # With constants, no row can be fitted without the others.
-        self.dead = {} if self.model.constants else dead_meters(self.model, estimate, y, sigmas, fit, alpha)
+        doubts = {} if self.model.constants else rows_in_doubt(self.model, y, sigmas, fit, alpha)
+        self.dead = {} if time_is_up() else dead_meters(estimate, y, sigmas, fit, alpha, doubts)
         if self.dead:
             self._y = y = copied(y)
             for row, meters in self.dead.items():
                 y[row, [self.model.index[bias.sensor] for bias in meters]] = np.nan
             self._living = fit = self._fitted()
+        self._cut_short = time_is_up()
+        if self._cut_short and doubts:
+            # With a dead meter in it, a row would blame sound ones. The other rows keep their first fit.
+            first.leave_unsolved(np.array(list(doubts)), NO_TIME)
+            self._y = y = turned
+            self._living, fit, self.dead = first, first, {}
         self.explained = Explained(Causes(plant, estimate, alpha, fit.shared), y, sigmas, fit, self.dead)
         self.spared = self.explained.in_process(failing_rows(fit, alpha)) if eliminate else set()
         self.final, self.biases = eliminated(estimate, fit, y, sigmas, alpha, self.spared) if eliminate else (fit, {})
@@ -60,7 +68,9 @@ class Examination:
         return self._estimate(self._y, self._sigmas, small and not has_means(self._y, self._sigmas, linear))
 
     def steady(self) -> Steady | None:
-        """The test of all rows together."""
+        """The test of all rows together, unless the time ran out before each was examined."""
+        if self._cut_short:
+            return None
         return steady_test(self._y, self._sigmas, self._living, self._estimate, self.explained.causes)
 
     @property

@@ -17,13 +17,15 @@ from sdif.estimation.rows.periods import unwrapped
 from sdif.estimation.solver.locating import locate
 from sdif.estimation.solver.structure import structure_of
 from sdif.estimation.statistics.covariance import Covariance, Meter
-from sdif.model.errors import InputError, Problem, counted, listing
+from sdif.model.errors import InputError, NoWitnessError, Problem, counted, listing
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
 from sdif.model.records import Attributes, Candidate, Sensor
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.operating import operating_point
 
+_LATE = "the time limit came before the operating point was found; --time-limit allows more"
 _NOMINAL_SPREAD = 0.01  # Where nominal values conflict, each gives way in proportion to its size.
 _ZERO_SPREAD = 1e-6  # A nominal zero is meant: it gives way as if it were this share of the smallest other value.
 _NOTABLE_MOVE = 1e-3  # Less is the rounding of a value typed to four digits.
@@ -140,6 +142,8 @@ class OperatingPoint:
 
         with np.errstate(all="ignore"):
             found = self.engine.decide(located)
+        if found is None and time_is_up():
+            raise NoWitnessError(str(Problem(_LATE, self.file, severity="warning")))
         if found is None:
             message = "no solution of the equations was found near the values given; check their units and the bounds"
             raise InputError(Problem(message, self.file))
