@@ -6,7 +6,7 @@ Zippel, a chance cancellation is all but impossible.
 """
 
 import random
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -114,6 +114,12 @@ class JacobianMotions:
         """The motions at the same point, if these equations need not hold."""
         kept = {i: row for i, row in self.rows.items() if i not in rows}
         return JacobianMotions(kept, self.size, self.arithmetic, self.seed)
+
+    def part(self, rows: Iterable[int], columns: Sequence[int]) -> "JacobianMotions":
+        """The motions that these equations allow with all other variables held. Columns are numbered as they come."""
+        place = {j: k for k, j in enumerate(columns)}
+        kept = {i: {place[j]: value for j, value in self.rows[i].items() if j in place} for i in rows if i in self.rows}
+        return JacobianMotions(kept, len(place), self.arithmetic, self.seed)
 
     def projected(self, kept: Iterable[int]) -> "JacobianMotions":
         """The motions of the kept variables alone, as a smaller matrix."""

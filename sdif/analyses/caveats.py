@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sdif.engine.engine import Engine, with_notes
 from sdif.engine.result import JsonObject, Result, plain
-from sdif.model.errors import InputError, counted, listing
+from sdif.model.errors import InputError, NoWitnessError, counted, listing
 from sdif.model.expression import variables_in
 from sdif.model.notation import expression_text, spelt
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
 from sdif.model.records import Equation
-from sdif.model.runtime import own_settings, time_limited
+from sdif.model.runtime import own_settings, time_is_up, time_limited
 
 if TYPE_CHECKING:  # These load SciPy, which a linear model does not need.
     from sdif.estimation.statistics.operating_point import Given
@@ -117,6 +117,10 @@ def _warned(result: Caveats, note: str) -> Caveats:
     return replace(result, warnings=tuple(dict.fromkeys((*result.warnings, *with_notes(result.model, [note])))))
 
 
+def _why_no_point() -> str:
+    return "the time limit came first" if time_is_up() else "no solution was found there"
+
+
 def _with_blind_spots(
     result: Caveats, engine: Engine, kept: set[int], given: "Mapping[str, Given] | None", located: bool
 ) -> Caveats:
@@ -135,6 +139,8 @@ def _with_blind_spots(
             spots = [spot._replace(nearness=near) for spot, near in zip(spots, distances, strict=True)]
         except InputError as error:
             result = _warned(result, f"no distance to a blind spot is given: {error.problems[0].message}")
+        except NoWitnessError:
+            result = _warned(result, f"no distance to a blind spot is given: {_why_no_point()}")
     notes = []
     if offered.unwritten:
         names = listing([name for name in model.variables if name in offered.unwritten], 6)
@@ -183,6 +189,8 @@ def _base(
             return replace(result, basis="the operating point"), base
     except InputError as error:
         result = _warned(result, f"the operating point is not used: {error.problems[0].message}")
+    except NoWitnessError:
+        result = _warned(result, f"the operating point is not used: {_why_no_point()}")
     return replace(result, basis="a witness"), engine.solved.witnesses[0].origin
 
 
@@ -202,7 +210,7 @@ def _with_second_solutions(
     differing = ({name: values[name] for name in search.differing(values, open_)} for values in search.found)
     others = tuple(_settled(model, values, base.values) for values in differing if values)
     ambiguous = {model.index[name] for other in others for name in other.values}
-    notes = [f"No second solution was sought for {listing(search.unsearched, 6)}: that was past the effort or the time"]
+    notes = [f"The search for a second solution was past the effort or the time for {listing(search.unsearched, 6)}"]
     return replace(
         result,
         unique=model.names(unique),

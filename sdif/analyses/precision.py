@@ -9,6 +9,7 @@ from sdif.engine.result import Result, Strength, plain
 from sdif.model.errors import InputError, NoWitnessError, counted, percent
 from sdif.model.plant import Model
 from sdif.model.records import Requirement
+from sdif.model.runtime import time_is_up
 
 if TYPE_CHECKING:  # These load SciPy, which `assess` must not do for a model with no operating point.
     from sdif.estimation.statistics.figures import Figures
@@ -129,7 +130,7 @@ def figures_for(model: Model, engine: Engine) -> Precision | str:
     except InputError as error:
         return error.problems[0].message
     except NoWitnessError:
-        return "it needs a solution of the equations"
+        return "the time limit came first" if time_is_up() else "it needs a solution of the equations"
 
 
 def strength_of(figures: Precision | str, engine: Engine, only: str | None = None) -> Strength:

@@ -13,7 +13,7 @@ from sdif.analyses.reliability import Reliability, reliability_with
 from sdif.engine.engine import Engine
 from sdif.engine.tree import Argument, Opinion, argument
 from sdif.engine.what_if import WhatIf, what_if
-from sdif.model.errors import InputError
+from sdif.model.errors import InputError, NoWitnessError
 from sdif.model.flowsheet import Flowsheet, Unit
 from sdif.model.plant import Model
 from sdif.model.runtime import own_settings, progress, time_is_up, within_time_limit
@@ -134,17 +134,25 @@ def with_readings(found: Review, readings: "Readings", options: "Options") -> Re
 
 
 def _design(model: Model, engine: Engine, notes: list[str]) -> Design | None:
+    if time_is_up():
+        notes.append("No design is given: the time limit came first.")
+        return None
     try:
         return design_with(model, engine, time_limit=min(_DESIGN_SECONDS, engine.time_limit))
     except InputError as error:
         notes.append(f"No design is given: {error.problems[0].message}.")
-        return None
+    except NoWitnessError:
+        notes.append("No design is given: a solution that it needs was not found, or not in time.")
+    return None
 
 
 def _reliability(
     model: Model, engine: Engine, design: Design | None, failure_rate: float | None, notes: list[str]
 ) -> Reliability | None:
     """Of the plant as it is; or with the design's sensors, if it needs those to know the required variables at all."""
+    if time_is_up():
+        notes.append("No reliability is given: the time limit came first.")
+        return None
     reliability = None
     try:
         reliability = reliability_with(model, engine, None, failure_rate)

@@ -7,7 +7,7 @@ from heapq import heapify, heappop, heappush
 from typing import TYPE_CHECKING, NamedTuple
 
 from sdif.model.plant import Model
-from sdif.model.runtime import Overdue, extra_time, given_up_if_late, time_is_up
+from sdif.model.runtime import Overdue, extra_time, given_up_if_late, seconds_late, time_is_up
 from sdif.structure.verdicts import Block, Verdicts
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ _SMALL_BLOCK, _LONGEST_ROW = 12, 200  # In equations; in variables.
 _PIECES = 4 * _PART_BESIDE  # Blocks come in the order of calculation, so the first ones offer choice enough.
 _DEFINITIONS = 200
 _LEAST_SECONDS = 1.0  # Even past the time limit: a small model needs no more, and has nothing else to show.
+_TOO_LATE = 1.4  # Seconds past the limit. A model that has overrun it by so much is not a small one.
 # An entry is shown simplified if that is short, and else as the chain rule gave it. A longer node is not written out.
 _SIMPLIFIED_TERMS, _WRITTEN_TERMS = 40, 300
 
@@ -93,6 +94,8 @@ def by_tree(model: Model, depth: int = MAX_DEPTH, size: int = MAX_SIZE, work: in
 
 
 def _in_time(decide: Callable[[], "Decision"], least_seconds: float) -> "Decision | None":
+    if seconds_late() > _TOO_LATE:
+        return None
     try:
         with extra_time(least_seconds), given_up_if_late():
             return decide()

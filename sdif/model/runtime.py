@@ -71,6 +71,11 @@ def seconds_left() -> float:
     return max(0.0, _deadline.get() - time.monotonic())
 
 
+def seconds_late() -> float:
+    """Since `time_is_up`."""
+    return max(0.0, time.monotonic() - _deadline.get())
+
+
 def within_time_limit(analysis: Callable[P, T]) -> Callable[P, T]:
     """All the steps of the analysis share its `time_limit`, if one is given."""
 

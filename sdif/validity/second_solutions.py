@@ -49,10 +49,10 @@ class SecondSolutions:
             progress(f"second solutions: block {number} of {len(blocks)}")
             own = self.model.names(block.columns)
             if not earlier.issuperset(own):
-                if self._work_left <= 0 or time_is_up():
-                    self.unsearched += own
-                for root in self._roots(block, earlier):
+                for root in () if self._is_spent else self._roots(block, earlier):
                     self._complete(root)
+                if self._is_spent:
+                    self.unsearched += own
             earlier.update(own)
 
     def differing(
@@ -66,6 +66,10 @@ class SecondSolutions:
             if gap > _DISTINCT * max(abs(a), abs(b), name in self.angles) and max(abs(a), abs(b)) > self._noise:
                 found.append(name)
         return found
+
+    @property
+    def _is_spent(self) -> bool:
+        return self._work_left <= 0 or time_is_up()
 
     @property
     def _noise(self) -> float:
@@ -90,7 +94,7 @@ class SecondSolutions:
         if _is_linear(problem, free):
             return
         for start in self._starts(free):
-            if len(roots) > _MOST_ROOTS or self._work_left <= 0 or time_is_up():
+            if len(roots) > _MOST_ROOTS or self._is_spent:
                 return
             root = self._solved(problem, start, [name for name in part.variables if name in earlier])
             if root and all(self.differing(root, own, other) for other in roots):

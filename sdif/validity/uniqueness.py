@@ -45,12 +45,12 @@ class _Proof:
 
     def _determined(self, rows: Collection[int]) -> set[int]:
         """What these equations alone add to the known variables, in every regime."""
-        others = set(range(len(self.residuals))).difference(rows)
+        unknown = sorted({j for i in rows for j in self.model.occurrence[i]} - self.known)
 
         def moving(regimes: list[Motions]) -> set[int]:
-            return {j for motions in regimes for j in motions.jacobian.without(others).moving(self.known)}
+            return {unknown[k] for motions in regimes for k in motions.jacobian.part(rows, unknown).moving(())}
 
-        return {j for i in rows for j in self.model.occurrence[i]} - self.known - self.engine.decide(moving)
+        return set(unknown) - self.engine.decide(moving)
 
     def by_linear_equations(self) -> set[int]:
         names = set(self.model.names(self.known))
@@ -59,6 +59,8 @@ class _Proof:
     def by_monotone_blocks(self) -> set[int]:
         found: set[int] = set()
         for block in self._blocks():
+            if time_is_up():
+                break
             key = (frozenset(block.rows), frozenset(block.columns))
             if key in self._failed or found.issuperset(block.columns):
                 continue

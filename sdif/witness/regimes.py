@@ -41,6 +41,8 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     If `thorough`, there are more from other starts.
     """
     operating = search.operating
+    if time_is_up() and not operating:
+        return Survey([], [])
     settled = sides_at(search, origin) if origin and operating else {}
     on_curves = search.curve_sides()
     witnesses = _on_curves(search, origin, on_curves) if on_curves and not operating else []
