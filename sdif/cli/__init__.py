@@ -16,6 +16,7 @@ def main() -> None:
     # Threads in the linear algebra cost more to start than they save here, and can change the last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(*_COLLECTIONS)
+    gc.disable()  # Until there is a result to print.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")

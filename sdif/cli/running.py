@@ -1,5 +1,6 @@
 """What every command does around its work: options, progress, errors, printing and the exit code."""
 
+import gc
 import math
 import os
 import re
@@ -157,6 +158,10 @@ class Job:
 
     def finish(self, result: "Result", view: Callable[[], Iterable["Section"]], **extra: object) -> NoReturn:
         """Print the result in the form asked for, and exit."""
+        if not gc.isenabled():
+            # A long output may leave cycles behind, but the model and the result need no scan.
+            gc.freeze()
+            gc.enable()
         if self.as_json:
             self.print_json(result._streamed() | extra)
         elif self.as_csv:

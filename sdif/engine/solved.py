@@ -94,7 +94,7 @@ class Solved:
         from sdif.algebra.jacobian import JacobianMotions
         from sdif.engine.consistency import examine
 
-        index = self.model.index
+        index, full_rank = self.model.index, False
         for arithmetic in (Rational(), Modular(random.Random(self.seed))):
             number = arithmetic.number
             rows = {
@@ -102,8 +102,11 @@ class Solved:
                 for i, form in enumerate(forms)
             }
             motions = JacobianMotions(rows, len(index), arithmetic, self.seed)
+            if full_rank:  # As the fractions have shown.
+                motions.independent = rows
             try:
-                if len(motions.independent) < len(rows) and any(1 in form for form in forms):
+                full_rank = len(motions.independent) == len(rows)
+                if not full_rank and any(1 in form for form in forms):
                     examine(self.model)
             except Undecided:
                 continue

@@ -27,8 +27,10 @@ from sdif.readers.eqn.syntax import (
     Named,
     Negation,
     Node,
+    Numeral,
     Range,
     Reference,
+    Sum,
     Test,
 )
 
@@ -38,6 +40,7 @@ _MOST_INDICES = 20
 # A round of a loop costs time even if it writes out few variables, so it counts as some terms by itself.
 _TOKENS_IN_A_TERM = 4
 _MOST_TERMS_IN_A_ROUND = 10
+_STEPS = {str(step): step for step in range(10)}
 _ORDERS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, "≤": operator.le, ">=": operator.ge, "≥": operator.ge}
 
 
@@ -46,6 +49,19 @@ def indexed(base: str, members: Sequence[Member]) -> str:
     if len(members) == 1:
         return f"{base}[{members[0]}]"
     return f"{base}[{','.join(map(str, members))}]" if members else base
+
+
+def _shifted_index(node: Node, st: Statement, indices: Indices) -> int | None:
+    """The value of `i + 1` or `i - 2`, which long chains are full of. None for any other node."""
+    if not isinstance(node, Sum) or len(node.terms) != 2:
+        return None
+    (added, first), (forward, second) = node.terms
+    if not (added and isinstance(first, Reference) and not first.items and isinstance(second, Numeral)):
+        return None
+    index, step = indices.get(st.tokens[first.at]), _STEPS.get(st.tokens[second.at])
+    if not isinstance(index, int) or step is None:
+        return None
+    return index + step if forward else index - step
 
 
 class Declared(NamedTuple):
@@ -304,7 +320,8 @@ class Indexing(ABC):
         if isinstance(node, Range):
             raise Mistake("a range cannot stand here; use sum(... for i in ...) or a 'for' after the equation", node.at)
         if not isinstance(node, Reference):
-            return self.whole(node, st, indices)
+            shifted = _shifted_index(node, st, indices)
+            return self.whole(node, st, indices) if shifted is None else shifted
         name = st.word(node.at)
         if not node.items and isinstance(index := indices.get(name), int | str):
             return index
