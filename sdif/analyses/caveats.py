@@ -131,6 +131,7 @@ def _with_blind_spots(
 
     model, flows = result.model, set(flows_of(result.model))
     offered = candidates(engine.solved.model.with_sensors_of(model), flows)
+    lacking = "were not formed within the time" if time_is_up() else "are too long, or hold slopes of functions"
     confirmed, unreached, untried = confirmations(engine, offered, kept, flows)
     spots = [_blind_spot(engine, spot) for spot in confirmed]
     if spots and located:
@@ -145,7 +146,7 @@ def _with_blind_spots(
     if offered.unwritten:
         names = listing([name for name in model.variables if name in offered.unwritten], 6)
         notes.append(
-            f"The determinants for {names} are too long, or hold slopes of functions. In their place, the differences "
+            f"The determinants for {names} {lacking}. In their place, the differences "
             "that stand in the equations were tried, so a blind spot with a long condition may be missing"
         )
     if untried:

@@ -1,6 +1,8 @@
 """`sdif reconcile`: tests of plant readings, the suspects, and the best estimates."""
 
+import math
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from sdif.model import limits
 from sdif.model.errors import InputError, Problem, listing
 from sdif.model.plant import Model
 from sdif.model.readings import Readings
-from sdif.model.runtime import time_is_up
+from sdif.model.runtime import seconds_left, time_is_up
 
 
 def reconcile_readings(
@@ -35,14 +37,19 @@ def reconcile_readings(
     if model.carried:
         rows, period, totals, notes = _over_the_period(model, plants, readings, rows, alpha)
         warnings += tuple(f"{model.file}: warning: {note}" for note in notes)
-    if time_is_up():
-        late = "the time limit was reached. Some rows may not be solved, or lack an explanation or a better solution"
-        warnings += (str(Problem(late, readings.file, severity="warning")),)
-    return Reconciliation(
+    result = Reconciliation(
         model, warnings, alpha, plants.left_out, tuple(readings.times), tuple(readings.timestamps), plants.names,
         rows.readings, rows.tested, rows.final, rows.biases, rows.explained, rows.steady, rows.dead, rows.idle,
         modes_of(model, readings), period, totals,
     )  # fmt: skip
+    if seconds_left() < math.inf:  # What is else worked out on demand must be within the limit too.
+        result.explanations()
+        steady = result.steady
+        result = replace(result, _steady=lambda: steady)
+    if time_is_up():
+        late = "the time limit was reached. Some rows may not be solved, or lack an explanation or a better solution"
+        return replace(result, warnings=(*warnings, str(Problem(late, readings.file, severity="warning"))))
+    return result
 
 
 def _over_the_period(

@@ -166,3 +166,27 @@ def test_the_tree_has_no_extra_time_long_after_the_limit(clock):
         while runtime.seconds_late() < 2:
             pass
         assert by_tree(model) is None
+
+
+def test_explanations_that_the_limit_cuts_off_are_not_dropped_in_silence(clock):
+    model = sdif.parse("a = b\nb = c\nmeasured a, b, c with sigma = 1")
+
+    def outcome(time_limit):
+        with runtime.time_limited(time_limit or math.inf):
+            result = sdif.reconcile(model, {"a": 30, "b": 10, "c": 10})
+            return bool(result.samples[0].explanations), any("time limit" in text for text in result.warnings)
+
+    whole, cut = cut_everywhere(clock, outcome)
+    assert whole == (True, False) and (False, True) in cut and (False, False) not in cut
+
+
+def test_a_search_that_was_cut_short_raises_no_false_alarm(clock, root):
+    path = root / "tests/cases/states/wrong_direction.eqn"
+    model = sdif.load(path)
+
+    def failed(time_limit):
+        with suppress(sdif.NoWitnessError):
+            return sdif.reconcile(model, path.with_suffix(".csv"), time_limit=time_limit).failed
+
+    whole, cut = cut_everywhere(clock, failed, 20)
+    assert not whole and not any(cut)

@@ -85,8 +85,11 @@ class RowSchedule:
             numbers = wanted[first : first + step]
             contest = Contest(self.recorder, *self.rows_of(readings[numbers], sigmas[numbers]))
             self._solve(contest, thorough)
+            cut_short = time_is_up()
             self.recorder.record(fit, numbers, contest.best, contest.rows)
             contest.record_rivals(fit, numbers)
+            if cut_short:  # A further start might have found a fit that raises no alarm.
+                fit.leave_unsolved(numbers[fit.chi_square[numbers] > ordinary(fit.redundancy[numbers])], NO_TIME)
 
     def _solve(self, contest: Contest, thorough: bool) -> None:
         everyone = np.arange(len(contest.pins))

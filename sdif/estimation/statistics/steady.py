@@ -9,6 +9,7 @@ from sdif.estimation.rows.estimator import Estimator
 from sdif.estimation.statistics.causes import Cause, Causes
 from sdif.estimation.statistics.pooled import Pooled
 from sdif.estimation.statistics.thresholds import critical_value
+from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.numerics.pieces import pieces, thinned
 
@@ -88,7 +89,7 @@ def _of_scores(y: Array, sigmas: Array, tested: Fit, pool: Pool, causes: Causes)
 def _wider_pool(y: Array, sigmas: Array, rows: Array, causes: Causes) -> Pool | None:
     whole = None
     for piece in pieces(len(rows), y.shape[1]):
-        if (pool := causes.pool(y[rows[piece]], sigmas[rows[piece]])) is None:
+        if (pool := causes.pool(y[rows[piece]], sigmas[rows[piece]])) is None or time_is_up():
             return None
         if whole:
             pool.add(whole)
