@@ -70,8 +70,8 @@ class Substitution:
         self._backward(sorted({symbol for equation in equations for symbol in symbols_of(equation)}))
 
     def _put(self, i: int, row: ModularPolynomial) -> None:
-        give_up_if_late()
         """Replace an equation. An empty one holds, and is dropped."""
+        give_up_if_late()
         before, after = symbols_of(self._rows.pop(i, {})), symbols_of(row)
         for symbol in before - after:
             holders = self._where[symbol]

@@ -17,7 +17,8 @@ from sdif.readers.common.attributes import (
     record_of,
 )
 from sdif.readers.eqn.devices import Devices
-from sdif.readers.eqn.indexing import Declared, indexed
+from sdif.readers.eqn.indexing import indexed
+from sdif.readers.eqn.loops import Declared
 from sdif.readers.eqn.modes import Modes
 from sdif.readers.eqn.parser import Source
 from sdif.readers.eqn.scope import Scope

@@ -9,7 +9,8 @@ from sdif.model import limits
 from sdif.model.errors import counted, did_you_mean
 from sdif.model.expression import Expr
 from sdif.model.operators import PARAMETER, ROUNDED
-from sdif.readers.eqn.indexing import Declared, Indexing, indexed
+from sdif.readers.eqn.indexing import indexed
+from sdif.readers.eqn.loops import Declared, Looping
 from sdif.readers.eqn.statement import Formal, Indices, Member, Mistake, Statement
 from sdif.readers.eqn.syntax import FunctionStatement, ParamStatement, Range, Reference, SetStatement
 
@@ -65,7 +66,7 @@ def without_overridden(definitions: list[Statement], fluids: Collection[str]) ->
     return [st for st in definitions if not st.default or own.isdisjoint(st.word(at) for at in defined_in(st))]
 
 
-class Definitions(Indexing):
+class Definitions(Looping):
     """`definitions` has the statements that define each name. `arguments` has the names of functions' arguments."""
 
     def __init__(self) -> None:
