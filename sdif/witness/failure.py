@@ -39,10 +39,10 @@ def failure_at(setback: Setback) -> Failure:
         )
     owners = sorted({problem.simplified.owner(row) for row in np.flatnonzero(setback.stuck).tolist()})
     rows = [i for i in owners if i < len(model.equations)]
-    open_ = f"{counted(len(rows), 'equation')} would not close: {listing(model.labels(rows))}"
     if limits := _limits_at_fault(setback):
+        where = f", where {_unclosed(model, rows)}" if rows else ""
         return Failure(
-            f"no solution was found within the bounds and assumptions{f', where {open_}' * bool(rows)}. "
+            f"no solution was found within the bounds and assumptions{where}. "
             f"There is one that breaks {listing(limits)}. Check those, and widen them if they are too tight",
             rows,
         )
@@ -55,7 +55,30 @@ def failure_at(setback: Setback) -> Failure:
     if not rows:
         assumed = [str(model.assumptions[i - len(model.equations)]) for i in owners]
         return Failure(f"no solution was found in which {listing(assumed)}. Check that, or give guesses", rows)
-    return Failure(f"no solution was found: {open_}. {_advice(setback, rows)}", rows)
+    rows = _without_neighbours(model, rows)
+    return Failure(f"no solution was found: {_unclosed(model, rows)}. {_advice(setback, rows)}", rows)
+
+
+def _unclosed(model: Model, rows: list[int]) -> str:
+    return f"{counted(len(rows), 'equation')} would not close: {listing(model.labels(rows))}"
+
+
+def _fail_by_themselves(model: Model, rows: list[int]) -> bool:
+    if not rows or time_is_up():
+        return False
+    search = Search(model.part(rows, {j for i in rows for j in model.occurrence[i]}), 0)
+    return not search.rough(len(search.styles)) and not time_is_up()
+
+
+def _without_neighbours(model: Model, stuck: list[int]) -> list[int]:
+    """If a few stuck equations have no solution by themselves: those of which none can be left out."""
+    if not 1 < len(stuck) <= _NAMED_EQUATIONS or not _fail_by_themselves(model, stuck):
+        return stuck
+    needed = stuck
+    for row in reversed(stuck):
+        if _fail_by_themselves(model, others := [i for i in needed if i != row]):
+            needed = others
+    return needed
 
 
 def _conflict(model: Model, stuck: list[int]) -> list[int]:
@@ -67,10 +90,8 @@ def _conflict(model: Model, stuck: list[int]) -> list[int]:
     for spare in parts.redundant[:_TRIED_SPARES]:
         columns = upstream(model.occurrence, parts.blocks, [spare])
         rows = sorted([spare, *(i for block in parts.blocks if block.columns[0] in columns for i in block.rows)])
-        if not set(rows).isdisjoint(stuck) and not time_is_up():
-            search = Search(model.part(rows, columns), 0)
-            if not search.rough(len(search.styles)) and not time_is_up():
-                return rows
+        if not set(rows).isdisjoint(stuck) and _fail_by_themselves(model, rows):
+            return rows
     return []
 
 

@@ -107,3 +107,8 @@ def test_a_duty_guessed_on_its_bound_of_zero_grows_to_its_size_in_a_few_steps(se
     search = Search(sdif.parse(COOLED_REACTOR), seed)
     before = search.steps_left
     assert search.find(starts=1) and before - search.steps_left < 30
+
+
+def test_an_equation_that_only_shares_the_misfit_of_others_is_not_named():
+    result = sdif.analyse(sdif.parse("circle: x^2 + y^2 = 1\nhyperbola: x*y = 2\nsum: z = x + w\nu = exp(z)"))
+    assert result.witness["unclosed"] == ["circle", "hyperbola"]
