@@ -1,13 +1,12 @@
 """Which smoothed switches the plant runs clear of.
 
-A solution of the equations as they are written shows that. A switch may be near its corner there by chance, and is
-then pushed away. It stays as it is written if the guesses put it there, or if it is an exact tie even with all
-switches hard, as the phase switch of a saturated liquid is.
+A solution of the equations as they are written shows that. A switch that is near its corner there stays as it is
+written only if the guesses put it there, or if it is an exact tie even with all switches hard, as the phase switch of
+a saturated liquid is.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from fractions import Fraction
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,8 @@ from sdif.algebra.evaluation import value_of
 from sdif.artefacts.smoothing import Smoothing, at_limits, hardened
 from sdif.model.expression import Expr, signed_terms, variables_in
 from sdif.model.plant import Model
-from sdif.model.records import Assumption
-from sdif.witness.descend import descend, tangent
+from sdif.witness.crossing import Crossing
+from sdif.witness.descend import tangent
 from sdif.witness.effort import EFFORT
 from sdif.witness.polish import to_a_double
 from sdif.witness.problem import Point, SearchProblem
@@ -25,7 +24,7 @@ from sdif.witness.search import Search
 from sdif.witness.start import Origin, origin_at
 
 _STARTS = 8
-_PUSHED_ALONE = 6
+_FURTHER_SOLUTIONS = 3  # With a nearly pure stream, about one in six leads to no solution of the hard equations.
 # A switch is held on its corner if the motions of its terms cancel to this share.
 _CANCELLING = 0.02
 _PROBE = 1e-6
@@ -60,51 +59,43 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
     origin = origin_at(*found)
     where = origin._replace(values={**origin.values, **operating.values}) if operating else origin
     cornered = [s for s in candidates if _guessed_on_corner(found[0], s, where)]
-    candidates = [s for s in candidates if s not in cornered]
-    clear = [s for s in candidates if not abs(_value(s.distance, where)) < s.clearance]
-    near = [s for s in candidates if s.narrow and s not in clear]
+    others = [s for s in candidates if s not in cornered]
+    clear = [s for s in others if not abs(_value(s.distance, where)) < s.clearance]
+    near = [s for s in others if s.narrow and s not in clear]
     cornered = [s for s in cornered if s.narrow]
-    on_corner, free = _free(cornered, *found, seed), _free(near, *found, seed)
-    held = [s for s in (*cornered, *near) if s not in on_corner and s not in free]
-    clear += _pushed_clear(search.model, free, origin, seed)
-    untied, where = _untied(model, clear, held, where, seed)
-    return Clear(clear + untied, where, on_corner)
+    on_corner = _free(cornered, *found, seed)
+    if not (doubtful := [s for s in (*cornered, *near) if s not in on_corner]):
+        return Clear(clear, where, on_corner)
+    every = clear + doubtful
+    further = (search.rough(len(search.styles)) for _ in range(0 if operating else _FURTHER_SOLUTIONS))
+    origins = chain([where], (origin_at(*other) for other in further if other))
+    if not (hard := _hard_solution(hardened(model, every), origins, operating is not None, seed)):
+        return Clear(sorted(clear + _free(near, *found, seed), key=candidates.index), where, on_corner)
+    untied = [smoothing for smoothing in doubtful if not _is_tied(smoothing, every, hard)]
+    return Clear(sorted(clear + untied, key=candidates.index), hard if untied == doubtful else where, on_corner)
 
 
-def _untied(
-    model: Model, clear: list[Smoothing], held: list[Smoothing], origin: Origin, seed: int
-) -> tuple[list[Smoothing], Origin]:
-    """The switches `held` near their corners that are off them once all are hard, and a solution to start from.
-
-    The bubble and dew points of a nearly pure liquid lie within one width of each other, but they are not equal.
-    """
-    if not held:
-        return [], origin
-    search = Search(hardened(model, [*clear, *held]), seed)
-    problem = search.problem(True, origin.pliable)
-    with np.errstate(all="ignore"):
-        point, _ = search.start(problem, EFFORT.as_given, None, origin)
-        # Within a width of the corner, a phase that is absent may still be a fifth of the flow. It must reach zero.
-        point.release(problem.unknowns.variable)
-        x = to_a_double(problem, point) if descend(problem.system, point).closed else None
-    if x is None:
-        return [], origin
-    hard = origin_at(problem, point, x)
-
-    def is_tied(smoothing: Smoothing) -> bool:
-        distance = at_limits(smoothing.distance, (s for s in (*clear, *held) if s.label == smoothing.label))
-        terms = [float(c) * _value(term, hard) for c, term in signed_terms(distance)]
-        return not abs(sum(terms)) > _TIE * max(sum(map(abs, terms)), smoothing.width)
-
-    untied = [smoothing for smoothing in held if not is_tied(smoothing)]
-    return untied, hard if len(untied) == len(held) else origin
+def _hard_solution(model: Model, origins: Iterable[Origin], operating: bool, seed: int) -> Origin | None:
+    """A solution to the last digit, beside the first of these solutions of the smoothed equations that leads to one."""
+    search = Search(model, seed)
+    # Easing keeps every phase of the smoothed solution, but an operating point must keep its sides instead.
+    ways = [(EFFORT.leaps[0], True)] * (not operating) + [(leap, False) for leap in EFFORT.leaps]
+    for origin in origins:
+        crossing, problem = Crossing(search, origin.pliable), search.problem(True, origin.pliable)
+        for across in filter(None, (crossing.to({}, origin, *way) for way in ways)):
+            with np.errstate(all="ignore"):
+                point, _ = search.start(problem, EFFORT.as_given, None, across.origin)
+                point.release(problem.unknowns.variable)
+                if (x := to_a_double(problem, point)) is not None:
+                    return origin_at(problem, point, x)
+    return None
 
 
-def _pushed_clear(model: Model, free: list[Smoothing], origin: Origin, seed: int) -> list[Smoothing]:
-    """The switches that can leave their corners: all at once, or else the first few, each by itself."""
-    if len(free) > 1 and _can_leave(model, free, origin, seed):
-        return free
-    return [smoothing for smoothing in free[:_PUSHED_ALONE] if _can_leave(model, [smoothing], origin, seed)]
+def _is_tied(smoothing: Smoothing, hard: list[Smoothing], where: Origin) -> bool:
+    """The bubble and dew points of a nearly pure liquid lie within one width of each other, but they are not equal."""
+    distance = at_limits(smoothing.distance, (s for s in hard if s.label == smoothing.label))
+    terms = [float(c) * _value(term, where) for c, term in signed_terms(distance)]
+    return not abs(sum(terms)) > _TIE * max(sum(map(abs, terms)), smoothing.width)
 
 
 def _is_located(model: Model, distance: Expr) -> bool:
@@ -141,10 +132,3 @@ def _free(near: list[Smoothing], problem: SearchProblem, point: Point, seed: int
         if abs(sum(changes)) > _CANCELLING * sum(map(abs, changes)):
             free.append(smoothing)
     return free
-
-
-def _can_leave(model: Model, smoothings: list[Smoothing], origin: Origin, seed: int) -> bool:
-    far = [Assumption("", ("abs", s.distance), Fraction(s.clearance), strict=False) for s in smoothings]
-    search = Search(replace(model, assumptions=(*model.assumptions, *far)), seed)
-    small = EFFORT.is_small(len(model.equations))
-    return bool(search.rough(1, origin) or (small and search.rough(2)))

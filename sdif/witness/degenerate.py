@@ -200,8 +200,11 @@ def equal_roots(problem: SearchProblem, point: Point, rng: np.random.Generator) 
 
 
 def meeting_equals(problem: SearchProblem, x: Array) -> set[int]:
-    """The curved variables that equal another in one equation. Two phases can be so with no row dependent."""
-    groups = coincidences(problem, x)
+    """The curved variables that equal another in one equation. Two phases can be so with no row dependent.
+
+    `x` is polished, so values that are only very near each other do not count.
+    """
+    groups = coincidences(problem, x, EFFORT.identical)
     return set(np.flatnonzero(_meeting(problem, groups)).tolist()) if groups else set()
 
 

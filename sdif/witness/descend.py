@@ -47,14 +47,19 @@ def row_scale(system: System, point: Point, here: Linearisation) -> Array:
     return scale
 
 
+def misfit_at(system: System, point: Point) -> tuple[Linearisation, Array]:
+    """The linearisation at a point, and each row's residual against its scale. The floors are adapted first."""
+    here = system.linearise(point.x, point.functions)
+    adapt_floors(system, point, here)
+    return here, np.nan_to_num(abs(system.by_row(here.terms)) / row_scale(system, point, here), nan=np.inf)
+
+
 def descend(system: System, point: Point, most_steps: int = EFFORT.steps, caution: float = CAUTION) -> Descent:
     """Move the point until the rows close or progress stops."""
     history: list[float] = []
     creeping = 0
     while True:
-        here = system.linearise(point.x, point.functions)
-        adapt_floors(system, point, here)
-        misfit = np.nan_to_num(abs(system.by_row(here.terms)) / row_scale(system, point, here), nan=np.inf)
+        here, misfit = misfit_at(system, point)
         worst = misfit.max(initial=0)
         if worst < EFFORT.closed or worst > EFFORT.huge or len(history) == most_steps or time_is_up():
             return Descent(misfit, len(history))
@@ -99,7 +104,7 @@ class Step:
         """The next point, if a step with this much damping leads to a better one."""
         worst, before = abs(self.wanted).max(), self.wanted @ self.wanted
         try:
-            u, solver = self._within_bounds(caution * min(1.0, worst**2))
+            u, solver = self.within_bounds(caution * min(1.0, worst**2))
         except RuntimeError:  # The factorisation met a zero pivot.
             return None
         x, after = self.outcome(u)
@@ -121,8 +126,8 @@ class Step:
                 return x
         return None
 
-    def _within_bounds(self, damping: float) -> tuple[Array, LeastNorm]:
-        """An unknown that would pass its bound stops short of it, and the others make up for that."""
+    def within_bounds(self, damping: float) -> tuple[Array, LeastNorm]:
+        """A step, and its solver. An unknown that would pass its bound stops short, and the others make up for it."""
         solver = LeastNorm(self.matrix, damping, self.careful, self.system.solver)
         u = -solver.solve(self.wanted)
         lowest, highest = self._step_to(self.low, -np.inf), self._step_to(self.high, np.inf)

@@ -18,9 +18,16 @@ from sdif.witness.zeros import Zeros
 class SearchProblem:
     """A model as a system to solve. The options are those of `Simplified`."""
 
-    def __init__(self, model: Model, direct: bool = False, pliable: bool = False, real: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        model: Model,
+        direct: bool = False,
+        pliable: bool = False,
+        real: Collection[str] = (),
+        frozen: bool = False,
+    ) -> None:
         self.model = model
-        self.simplified = Simplified(model, direct, pliable, real)
+        self.simplified = Simplified(model, direct, pliable, real, frozen)
         self.system = System(self.simplified.rows, self.simplified.index)
         self.unknowns = Unknowns(self.simplified, self.system)
         self.units = np.ones(self.system.shape[1])  # Values are compared in these: see `degenerate.learn_units`.

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.model.runtime import extra_time, time_is_up
+from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
-from sdif.witness.effort import EFFORT
+from sdif.witness.effort import EFFORT, Leap
 from sdif.witness.operating import sides_at
 from sdif.witness.polish import Witness
 from sdif.witness.search import Search, Sides, collapsed
 from sdif.witness.start import Origin
-from sdif.witness.stated import stated_unknowns
+from sdif.witness.stated import of_one_sign
 
 
 class Survey(NamedTuple):
@@ -66,10 +67,9 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     owners = [problem.simplified.auxiliaries[j - width].owner for j in problem.switches.tolist()]
     # A switch that the equations hold on its corner has no sides, and one in an assumption changes no equation.
     open_ = [k for k, side in _sides(witnesses[0]).items() if side and k not in settled and owners[k] < height]
-    stated = stated_unknowns(problem.simplified) if open_ else set()
+    stated = of_one_sign(problem) if open_ else set()
     open_ = [k for k in open_ if k not in on_curves and problem.simplified.names[problem.switches[k]] not in stated]
-    _Tour(search, witnesses, held, open_).complete()
-    witnesses = _with_every_phase(witnesses, [k for k in open_ if owners[k] not in smoothed])
+    witnesses = _Tour(search, witnesses, held, open_, [k for k in open_ if owners[k] not in smoothed]).complete()
     one_sided = sorted({owners[k] for k in _unseen(witnesses, open_)})
     return Survey(witnesses, one_sided, operating, bool(settled))
 
@@ -87,7 +87,9 @@ def _from_origin(search: Search, origin: Origin, settled: Sides) -> list[Witness
     # Stand-ins are not the plant's functions, so the guesses do not quite solve the equations that hold them.
     if search.operating and origin.pliable and (witnesses := search.find(settled, starts=len(search.styles))):
         return witnesses
-    witnesses = search.find(settled, origin, starts=len(EFFORT.warm))
+    # An operating point may be special, and is left for one beside it. Any other origin was drawn at random already.
+    witness = None if search.operating else search.at(origin, settled)
+    witnesses = [witness] if witness else search.find(settled, origin, starts=len(EFFORT.warm))
     # An origin that the user did not give was found with no tests.
     if witnesses and not search.operating and search.may_be_trivial(witnesses[0]):
         rivals = search.find(starts=2 * len(search.styles))
@@ -106,6 +108,11 @@ def _add_from_other_starts(search: Search, witnesses: list[Witness], settled: Si
 
 def _sides(witness: Witness) -> dict[int, int]:
     return dict(enumerate(np.sign(witness.values[witness.problem.switches]).astype(int).tolist()))
+
+
+def _is_on(sides: Sides, witness: Witness) -> bool:
+    """A witness on the very corner belongs to neither side."""
+    return sides.items() <= _sides(witness).items()
 
 
 def _unseen(witnesses: list[Witness], switches: list[int]) -> dict[int, int]:
@@ -141,37 +148,87 @@ def _with_every_phase(witnesses: list[Witness], hard: list[int]) -> list[Witness
 
 
 class _Tour:
-    """Adds to the witnesses one for each side of the open switches that can be reached."""
+    """Adds a witness for each side of the open switches that can be reached. The `hard` ones were never smoothed."""
 
-    def __init__(self, search: Search, witnesses: list[Witness], settled: Sides, open_: list[int]) -> None:
-        self.search, self.witnesses, self.settled, self.open = search, witnesses, settled, open_
+    def __init__(
+        self, search: Search, witnesses: list[Witness], settled: Sides, open_: list[int], hard: list[int]
+    ) -> None:
+        self.search, self.witnesses, self.settled, self.open, self.hard = search, witnesses, settled, open_, hard
         self.small = EFFORT.is_small(len(search.model.equations)) and not search.guided
+        self._crossings: dict[bool, Crossing] = {}
+        self._smoothed, self._visits = set(open_).difference(hard), 0
 
-    def complete(self) -> None:
-        few = len(self.open) <= EFFORT.every_combination
-        if not self.small:
+    def complete(self) -> list[Witness]:
+        """The witnesses that have every phase."""
+        if self.small:
+            self._from_cold()
+        else:
             self.search.steps_left = EFFORT.touring_steps_for(len(self.search.model.equations))
-        elif not few:
+            self._from_nearest()
+        return _with_every_phase(self.witnesses, self.hard)
+
+    def _from_cold(self) -> None:
+        """A small model can afford new starts, and combinations of sides."""
+        few = len(self.open) <= EFFORT.every_combination
+        if not few:
             self._visit(_unseen(self.witnesses, self.open))
         for k, side in list(_unseen(self.witnesses, self.open).items())[: EFFORT.single_switches]:
             self._visit({k: side})
-        if self.small and few:
+        if few:
             # A side that cannot be reached by itself is in no combination either.
             two_sided = [k for k in self.open if k not in _unseen(self.witnesses, self.open)]
             for sides in product((1, -1), repeat=len(two_sided)):
                 self._visit(dict(zip(two_sided, sides, strict=True)))
-        for _ in range(EFFORT.thorough_witnesses if self.small and not few else 0):
+        for _ in range(0 if few else EFFORT.thorough_witnesses):
             self.witnesses += self.search.find(self.settled, starts=EFFORT.starts_for_a_regime)
 
     def _visit(self, sides: dict[int, int]) -> None:
-        if time_is_up() or any(sides.items() <= _sides(witness).items() for witness in self.witnesses):
+        if time_is_up() or any(_is_on(sides, witness) for witness in self.witnesses):
             return
-        search, sides, nearest = self.search, {**self.settled, **sides}, min(self.witnesses, key=_vanishing_terms)
-        if self.small:
-            search.renew()
-        found = search.find(sides, starts=EFFORT.starts_for_a_regime) if self.small else []
-        for witness in [] if found else search.find(sides, nearest.origin, starts=1):
-            if set(collapsed(witness)) <= set(collapsed(nearest)):
-                found.append(witness)
-        # A witness on the very corner belongs to neither side.
-        self.witnesses += [witness for witness in found if sides.items() <= _sides(witness).items()]
+        self.search.renew()
+        found = self.search.find({**self.settled, **sides}, starts=EFFORT.starts_for_a_regime)
+        self.witnesses += [witness for witness in found if _is_on(sides, witness)]
+        if not found:
+            self._cross(sides, EFFORT.leaps[0])
+
+    def _from_nearest(self) -> None:
+        """One switch after the other, the unseen sides first. From a witness with more phases, all are turned again."""
+        reached: set[tuple[int, int]] = set()  # The number of a witness, and that of a switch.
+        for leap in EFFORT.leaps:
+            tried = set(reached)
+            while self.search.steps_left > 0 and self._visits < EFFORT.single_switches and not time_is_up():
+                number = self._nearest
+                sides = _sides(self.witnesses[number])
+                unseen = _unseen(_with_every_phase(self.witnesses, self.hard), self.open)
+                if (k := next((k for k in (*unseen, *self.open) if (number, k) not in tried), None)) is None:
+                    break
+                tried.add((number, k))
+                if {**sides, k: -sides[k]} in map(_sides, self.witnesses) or self._cross({k: -sides[k]}, leap):
+                    reached.add((number, k))
+
+    @property
+    def _nearest(self) -> int:
+        """The number of the first witness with the fewest terms that vanish."""
+        return min(range(len(self.witnesses)), key=lambda number: _vanishing_terms(self.witnesses[number]))
+
+    def _cross(self, sides: dict[int, int], leap: Leap) -> bool:
+        """Whether these sides were reached. They get no witness if they stop a flow, or if smoothed, lose a phase."""
+        nearest = self.witnesses[self._nearest]
+        origin = nearest.origin
+        if origin.pliable not in self._crossings:
+            self._crossings[origin.pliable] = Crossing(self.search, origin.pliable)
+        if not (across := self._crossings[origin.pliable].to({**self.settled, **sides}, origin, leap)):
+            return False
+        stopped, started = across.zero - nearest.zero_variables, nearest.zero_variables - across.zero
+        loses_a_phase = sides.keys() <= self._smoothed and stopped and not started
+        if loses_a_phase or any(nearest.problem.zeros.flows[j] for j in stopped):
+            return not started
+        self._visits += 1
+        witness = self.search.at(across.origin, {**self.settled, **sides})
+        if witness is None:
+            return False
+        new = _is_on(sides, witness) and _sides(witness) not in map(_sides, self.witnesses)
+        if new and set(collapsed(witness)) <= set(collapsed(nearest)):
+            self.witnesses.append(witness)
+        # If another smoothed switch has crossed too, a phase may have been lost there for the one gained here.
+        return _is_on({k: side for k, side in _sides(nearest).items() if k in self._smoothed} | sides, witness)

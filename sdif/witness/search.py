@@ -143,6 +143,11 @@ class Search:
                     self._repair(repair, problem, point, descent.stuck, style)
         return None
 
+    def at(self, origin: Origin, sides: Sides) -> Witness | None:
+        """A witness from a solution that is generic already. A start that strayed from it might leave its regime."""
+        with np.errstate(all="ignore"):
+            return self._attempt(EFFORT.as_given._replace(pliable=origin.pliable), sides, origin)
+
     def as_given(self, origin: Origin, sides: Sides) -> Witness | None:
         """The solution at the origin itself, with no attempt to leave it for a more generic one."""
         style = EFFORT.as_given._replace(pliable=origin.pliable)

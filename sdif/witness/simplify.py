@@ -43,6 +43,7 @@ class UnknownKind(IntEnum):
     OFFSET = auto()
     SHARPNESS = auto()  # 1, but while the search eases into the switches: see `start.py`.
     ROUNDED = auto()
+    BRANCH = auto()  # Of a frozen switch: see `crossing.py`.
 
 
 _GUARDS = {
@@ -67,10 +68,19 @@ class Simplified:
     The unknowns are the model's variables, then the auxiliaries, then the `constants`. If `direct`, operands get no
     auxiliaries: from a good start, sharp terms are easier to follow as they are written. If `pliable`, the
     stand-ins for dependency-only functions have constants that shape them. The `real` ones have true values.
+    If `frozen`, a constant of 1 or -1 chooses the branch of each switch but a curve's; `branches` has its name.
     """
 
-    def __init__(self, model: Model, direct: bool = False, pliable: bool = False, real: Collection[str] = ()) -> None:
-        self.model, self.direct, self.pliable, self.real = model, direct, pliable, real
+    def __init__(
+        self,
+        model: Model,
+        direct: bool = False,
+        pliable: bool = False,
+        real: Collection[str] = (),
+        frozen: bool = False,
+    ) -> None:
+        self.model, self.direct, self.pliable, self.real, self.frozen = model, direct, pliable, real, frozen
+        self.branches: dict[str, str] = {}
         self.auxiliaries: list[Auxiliary] = []
         self.constants: dict[str, UnknownKind] = {}
         self.arities: dict[str, int] = {}
@@ -204,8 +214,9 @@ class Simplified:
 
     def _switch(self, operator: str, switch: Switch, parts: list[Expr]) -> Expr:
         if switch is Switch.FIRST:
-            self._selector(parts[0])
-            return self._node(operator, *parts)
+            if not (branch := self._branch(parts[0])):
+                return self._node(operator, *parts)
+            return self._node("*", branch, parts[0]) if operator == "abs" else branch
         if switch is Switch.POINTS:
             xs, ys = points_of(parts)
             selectors = [self._selector(ex.subtract(parts[0], x)) for x in xs]
@@ -214,9 +225,17 @@ class Simplified:
             return self._node(operator, *parts)
         chosen = parts[0]
         for other in parts[1:]:
-            self._selector(ex.subtract(chosen, other))
-            chosen = self._node(operator, chosen, other)
+            if branch := self._branch(ex.subtract(chosen, other)):
+                chosen = self._node("if", branch, *((chosen, other) if operator == "max" else (other, chosen)))
+            else:
+                chosen = self._node(operator, chosen, other)
         return chosen
+
+    def _branch(self, quantity: Expr) -> str:
+        """Give the quantity a switch. Returns the name of the constant that chooses its branch, if it is frozen."""
+        if (switch := self._selector(quantity)) and self.frozen:
+            return self.branches.setdefault(switch, self._constant(UnknownKind.BRANCH, switch))
+        return ""
 
     def _selector(self, quantity: Expr) -> str:
         """The name of its switch, if it gets one."""
@@ -228,7 +247,7 @@ class Simplified:
 
     def _branches(self, node: Node) -> Expr:
         test, outer = self._lift(node[1]), self._in_branch
-        self._selector(test)
+        test = self._branch(test) or test
         self._in_branch = True
         branches = [self._lift(branch) for branch in node[2:]]
         self._in_branch = outer

@@ -92,7 +92,7 @@ def draw(
     reach = np.where(
         of(UnknownKind.EXPONENT), EFFORT.exponent_step, np.where(unknowns.angle, EFFORT.angle_step, np.inf)
     )
-    reach[(low == high) | of(UnknownKind.SHARPNESS, UnknownKind.ROUNDED)] = 0
+    reach[(low == high) | of(UnknownKind.SHARPNESS, UnknownKind.ROUNDED, UnknownKind.BRANCH)] = 0
     seeded, known = random.Random(int(rng.integers(2**62))), origin.functions if origin else {}
     stand_ins = [StandIn(name, n, seeded) for name, n in problem.simplified.arities.items() if name not in known]
     functions = {**known, **{stand_in.operator.name: stand_in.operator for stand_in in stand_ins}}

@@ -85,7 +85,9 @@ def test_verdicts_that_depend_on_the_regime():
     result = sdif.analyse(sdif.parse(text))
     assert result["b"][:3] == ("unknown", "regimes", False) and result["z"].kind == "redundant"
     bounded = sdif.analyse(sdif.parse(text + "\nvariable a with max = 1\nvariable b with min = 2"))
-    assert bounded["b"].kind == "observable" and "one side" in bounded.warnings[0]
+    assert bounded["b"].kind == "observable" and not bounded.warnings
+    unreached = sdif.analyse(sdif.parse(text + "\nb = a + exp(c)"))
+    assert unreached["b"].kind == "observable" and "one side" in unreached.warnings[0]
     assert sdif.diagnose(sdif.parse(text))["b"].degree is None
 
 

@@ -1,0 +1,120 @@
+"""The other sides of switches are reached whatever the seed. Classes are compared with each side written out."""
+
+import random
+
+import numpy as np
+import pytest
+
+import sdif
+from sdif.witness.crossing import Crossing
+from sdif.witness.degenerate import meeting_equals
+from sdif.witness.effort import EFFORT
+from sdif.witness.problem import SearchProblem
+from sdif.witness.search import Search
+
+SEEDS = range(4)
+PRESSURES = """
+    function pa(T) = exp(20.79 - 2788.5/(T - 52.36))
+    function pb(T) = exp(20.91 - 3096.5/(T - 53.67))
+"""
+# A gas that hardly dissolves keeps a trace of liquid in being above the dew point, so both sides have every phase.
+WET_GAS = """
+    La + Va = Fa
+    Lb + Vb = Fb
+    L = La + Lb + 1e-6*L
+    V = Va + Vb + G
+    pa(Te)*La/L = P*Va/V
+    pb(Te)*Lb/L = P*Vb/V
+    P*(Fa/pa(Td) + Fb/pb(Td)) = Fa + Fb + G + 1e-5
+    Te = {switch}
+    variable La, Lb, Va, Vb, Fa, Fb, L, V, G with min = 0, guess = 0.5
+    variable T, Te, Td with min = 280, max = 700, guess = 340
+    variable P with min = 50000, guess = 101325
+    measured T
+"""
+NEARLY_PURE = """
+    P = 0.99999*pa(Tb) + 0.00001*pb(Tb)
+    1 = 0.99999*P/pa(Td) + 0.00001*P/pb(Td)
+    first: T1 = {first}
+    second: Te = {second}
+    F = V + L
+    0.99999*F = V*y + L*x
+    0.00001*F = V*v + L*w
+    y*P = x*pa(Te)
+    v*P = w*pb(Te)
+    x + w = y + v
+    variable T, T1, Te, Tb, Td with min = 0, guess = 298.15
+    variable P with min = 0, guess = 101325
+    variable F, V, L with guess = 0.5
+    variable x, y, v, w with min = 0, max = 1, guess = 0.5
+    measured F, T
+"""
+
+
+def classes(*texts, seed=0):
+    """The class that a variable has in all these models, or else unknown."""
+    results = [sdif.analyse(sdif.parse(text), seed=seed) for text in texts]
+    kinds = {name: {result[name].kind for result in results} for name in results[0].variables}
+    return {name: own.pop() if len(own) == 1 else "unknown" for name, own in kinds.items()}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_side_is_reached_though_a_phase_must_shrink_to_a_trace_on_the_way(seed):
+    smoothed = PRESSURES + WET_GAS.format(switch="0.5*(T + Td - sqrt((T - Td)^2 + 2.5e-7))")
+    result = sdif.analyse(sdif.parse(smoothed), seed=seed)
+    assert result["Te"].note == "observable in one regime, unobservable in another"
+    assert not any("one side" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_nearly_pure_stream_is_read_between_its_bubble_and_dew_points(seed):
+    first, second = "0.5*(T + Tb + sqrt((T - Tb)^2 + 1e-4))", "0.5*(T1 + Td - sqrt((T1 - Td)^2 + 2.5e-7))"
+    result = sdif.analyse(sdif.parse(PRESSURES + NEARLY_PURE.format(first=first, second=second)), seed=seed)
+    assert [artefact.equations for artefact in result.artefacts if artefact.cause == "smoothing"] == [
+        ("first", "second")
+    ]
+    both_phases = classes(PRESSURES + NEARLY_PURE.format(first="T", second="T1"))
+    assert {name: verdict.kind for name, verdict in result.variables.items()} == both_phases
+
+
+def selectors(seed):
+    """Units that each pass on one of two signals: the text with switches, and the two with every branch written out."""
+    rng, texts = random.Random(seed), ["", "", ""]
+    for k in range(8):
+        a, b = f"a{k}*u{k}", f"b{k}"
+        switch = rng.choice([f"max({a}, {b})", f"min({a}, {b})", f"if({a} > {b}, {a}, {b})"])
+        switch = rng.choice([switch, f"({a} + {b} - abs({a} - {b}))/2"])
+        names = [f"a{k}", f"u{k}", b, f"y{k}"]
+        rest = "".join(f"variable {name} with min = 0, guess = {rng.randint(1, 300)}\n" for name in names)
+        rest += f"measured {', '.join(rng.sample(names, rng.randint(1, 3)))}\n"
+        texts = [f"{text}y{k} = {right} + 0*{a}*{b}\n{rest}" for text, right in zip(texts, (switch, a, b), strict=True)]
+    return texts
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_each_kind_of_switch_is_seen_on_both_sides(seed):
+    switched, *branches = selectors(seed)
+    assert classes(switched, seed=seed) == classes(*branches)
+
+
+def crossed(text, sides, values):
+    search = Search(sdif.parse(text), 0)
+    origin = search.find()[0].origin
+    across = Crossing(search, False).to(sides, origin._replace(values=values), EFFORT.leaps[0])
+    return across.origin.values
+
+
+def test_a_switch_that_need_not_follow_stays_on_its_side():
+    values = crossed("y = max(a, b)\nz = max(a, c)", {0: -1}, {"a": 10, "b": 5, "c": 9.9, "y": 10, "z": 10})
+    assert values["y"] == pytest.approx(values["b"]) and values["b"] > values["a"] > values["c"]
+
+
+def test_a_switch_that_must_follow_does():
+    values = crossed("y = max(a, b)\nz = max(a, c)\nc = b", {0: -1}, {"a": 10, "b": 5, "c": 5, "y": 10, "z": 10})
+    assert values["z"] == pytest.approx(values["b"]) and values["b"] > values["a"]
+
+
+def test_values_that_are_only_very_near_are_no_trivial_root():
+    problem = SearchProblem(sdif.parse("x^2 + y^2 = z"))
+    assert meeting_equals(problem, np.array([2, 2, 8.0])) == {0, 1}
+    assert not meeting_equals(problem, np.array([2, 2 + 1e-11, 8.0]))
