@@ -5,7 +5,7 @@ elimination is repeated.
 """
 
 import random
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from sdif.model.expression import BadConstant, Expr, Number, checked, signed_ter
 from sdif.model.plant import Model
 
 _ONE = 0
+_NAMED = 30
 _ROUNDS = 8
 _PRUNING_WORK = 200_000
 
@@ -144,11 +145,12 @@ def _pruned(model: Model, rows: list[int]) -> list[int]:
     return rows
 
 
-def _error(model: Model, rows: Iterable[int]) -> InputError:
-    equations = [model.equations[i] for i in sorted(rows)]
+def _error(model: Model, rows: Collection[int]) -> InputError:
+    equations = [model.equations[i] for i in (model.likeliest_first(rows) if len(rows) > _NAMED else sorted(rows))]
     if len(equations) == 1:
         return InputError(model.problem(f"the equation '{equations[0].label}' can never hold", equations[0].line))
     names = [
         f"'{eq.label}'" + (f" (line {eq.line})" if eq.line and eq.label[:5] != "line " else "") for eq in equations
     ]
-    return InputError(model.problem(f"these equations contradict each other: {listing(names, 30)}", equations[-1].line))
+    line = model.equations[max(rows)].line
+    return InputError(model.problem(f"these equations contradict each other: {listing(names, _NAMED)}", line))

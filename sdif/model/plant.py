@@ -249,6 +249,10 @@ class Model:
         """The labels of the equations with these numbers, in the model's order."""
         return tuple([self.equations[i].label for i in sorted(rows)])
 
+    def likeliest_first(self, rows: Iterable[int]) -> list[int]:
+        """Equations in conflict, in the order in which a user would doubt them: the shortest, and of those the last."""
+        return sorted(rows, key=lambda i: (len(self.occurrence[i]), -i))
+
     def resolve(self, variable: object) -> str:
         """The name of a variable given by name, by its sensor's tag or as a Pyomo component."""
         name = name_of(variable)

@@ -1,6 +1,5 @@
 """What to tell the user when no witness is found: what is at fault, and what would help."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +8,15 @@ from sdif.algebra.evaluation import value_of
 from sdif.model.errors import counted, listing
 from sdif.model.expression import find, subtract
 from sdif.model.plant import Model
-from sdif.model.runtime import time_is_up
-from sdif.structure.partition import partition, upstream
+from sdif.witness.conflicts import Conflict, conflicts, has_limits, unlimited, without_neighbours
+from sdif.witness.polish import to_a_double
 from sdif.witness.search import Search, Setback
 from sdif.witness.start import origin_at
 
 _NAMED_VARIABLES = 4
 _NAMED_EQUATIONS = 12
+_NAMED_CONFLICTS = 3
 _STARTS = 2
-_TRIED_SPARES = 20
 
 
 class Failure(NamedTuple):
@@ -30,80 +29,66 @@ class Failure(NamedTuple):
 def failure_at(setback: Setback) -> Failure:
     """The message for a search that got no further than this, and the equations at fault."""
     problem, model = setback.problem, setback.problem.model
-    if setback.collapsed:
-        names = model.names(setback.collapsed)
-        return Failure(
-            f"no running solution was found: the equations closed only with {listing(names)} at zero. "
-            f"Look for an equation too many; or, if that flow is meant to be zero, add '{names[0]} = 0'",
-            [],
-        )
     owners = sorted({problem.simplified.owner(row) for row in np.flatnonzero(setback.stuck).tolist()})
     rows = [i for i in owners if i < len(model.equations)]
-    if limits := _limits_at_fault(setback):
+    found = conflicts(model, rows, None if setback.collapsed else origin_at(problem, setback.point))
+    in_conflict = sorted({i for conflict in found for i in conflict.rows})
+    disagreement = ". Also, ".join(_described(model, conflict) for conflict in found[:_NAMED_CONFLICTS])
+    if len(found) > _NAMED_CONFLICTS:
+        disagreement += f". There are {len(found)} such sets in all"
+    if setback.collapsed:
+        names = model.names(setback.collapsed)
+        advice = f"{disagreement}. Remove one" if found else "Look for an equation too many"
+        return Failure(
+            f"no running solution was found: the equations closed only with {listing(names)} at zero"
+            f"{', since' if found else '.'} {advice}; or, if that flow is meant to be zero, add '{names[0]} = 0'",
+            in_conflict,
+        )
+    if limits := _limits_at_fault(setback, strictly=bool(found)):
         where = f", where {_unclosed(model, rows)}" if rows else ""
         return Failure(
             f"no solution was found within the bounds and assumptions{where}. "
             f"There is one that breaks {listing(limits)}. Check those, and widen them if they are too tight",
             rows,
         )
-    if conflict := _conflict(model, rows):
+    if found:
         return Failure(
-            f"no solution was found: {listing(model.labels(conflict), _NAMED_EQUATIONS)} are more equations than "
-            "they have unknowns, and do not agree. Remove one, or make a constant in them a variable",
-            conflict,
+            f"no solution was found: {disagreement}. Remove one, or make a constant in them a variable", in_conflict
         )
     if not rows:
         assumed = [str(model.assumptions[i - len(model.equations)]) for i in owners]
         return Failure(f"no solution was found in which {listing(assumed)}. Check that, or give guesses", rows)
-    rows = _without_neighbours(model, rows)
+    rows = without_neighbours(model, rows)
     return Failure(f"no solution was found: {_unclosed(model, rows)}. {_advice(setback, rows)}", rows)
+
+
+def _described(model: Model, conflict: Conflict) -> str:
+    labels = [model.equations[i].label for i in model.likeliest_first(conflict.rows)]
+    text = f"{listing(labels, _NAMED_EQUATIONS)} are too many equations for their unknowns, and do not agree"
+    if len(conflict.values) != 1:
+        return text
+    ((name, value),) = conflict.values.items()
+    return f"{text}: without {model.equations[conflict.spare].label}, the others give {name} = {value:.7g}"
 
 
 def _unclosed(model: Model, rows: list[int]) -> str:
     return f"{counted(len(rows), 'equation')} would not close: {listing(model.labels(rows))}"
 
 
-def _fail_by_themselves(model: Model, rows: list[int]) -> bool:
-    if not rows or time_is_up():
-        return False
-    search = Search(model.part(rows, {j for i in rows for j in model.occurrence[i]}), 0)
-    return not search.rough(len(search.styles)) and not time_is_up()
+def _limits_at_fault(setback: Setback, strictly: bool) -> list[str]:
+    """The bounds and assumptions that a solution breaks, if there is one once they are lifted.
 
-
-def _without_neighbours(model: Model, stuck: list[int]) -> list[int]:
-    """If a few stuck equations have no solution by themselves: those of which none can be left out."""
-    if not 1 < len(stuck) <= _NAMED_EQUATIONS or not _fail_by_themselves(model, stuck):
-        return stuck
-    needed = stuck
-    for row in reversed(stuck):
-        if _fail_by_themselves(model, others := [i for i in needed if i != row]):
-            needed = others
-    return needed
-
-
-def _conflict(model: Model, stuck: list[int]) -> list[int]:
-    """Equations that outnumber their unknowns, hold a stuck one, and have no solution by themselves.
-
-    A descent spreads their misfit over their neighbours too, so the stuck rows alone would mislead.
+    With equations too many, a descent may all but close where some term has faded. `strictly`, that is no solution.
     """
-    parts = partition(model.occurrence, range(len(model.variables)))
-    for spare in parts.redundant[:_TRIED_SPARES]:
-        columns = upstream(model.occurrence, parts.blocks, [spare])
-        rows = sorted([spare, *(i for block in parts.blocks if block.columns[0] in columns for i in block.rows)])
-        if not set(rows).isdisjoint(stuck) and _fail_by_themselves(model, rows):
-            return rows
-    return []
-
-
-def _limits_at_fault(setback: Setback) -> list[str]:
-    """The bounds and assumptions that a solution breaks, if there is one once they are lifted."""
     model = setback.problem.model
-    if not model.assumptions and all(a.min is None and a.max is None for a in model.attributes.values()):
+    if not has_limits(model):
         return []
-    unbounded = {name: attributes._replace(min=None, max=None) for name, attributes in model.attributes.items()}
-    search = Search(replace(model, attributes=unbounded, assumptions=()), 0)
+    search = Search(unlimited(model), 0)
     if not (found := search.rough(1, origin_at(setback.problem, setback.point)) or search.rough(_STARTS)):
         return []
+    with np.errstate(all="ignore"):
+        if strictly and to_a_double(*found) is None:
+            return []
     values, broken = origin_at(*found).values, []
     for name, (low, high, *_) in model.attributes.items():
         if low is not None and values[name] < low:
