@@ -1,5 +1,6 @@
 """`sdif report` and `sdif plot`: every analysis of one model, from one engine."""
 
+from itertools import takewhile
 from typing import TYPE_CHECKING, NamedTuple
 
 from sdif.analyses.analyse import classify, classify_with_tree, with_modes
@@ -13,10 +14,10 @@ from sdif.analyses.reliability import Reliability, reliability_with
 from sdif.engine.engine import Engine
 from sdif.engine.tree import Argument, Opinion, argument
 from sdif.engine.what_if import WhatIf, what_if
-from sdif.model.errors import InputError, NoWitnessError
+from sdif.model.errors import InputError, NoWitnessError, counted
 from sdif.model.flowsheet import Flowsheet, Unit
 from sdif.model.plant import Model
-from sdif.model.runtime import own_settings, progress, time_is_up, within_time_limit
+from sdif.model.runtime import extra_time, own_settings, progress, time_is_up, within_time_limit
 from sdif.network.recognise import Network, recognise
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 EXPLAINED_VARIABLES = 300
 _EXPLAINED_REQUIREMENTS = 50
 _DESIGN_SECONDS = 60
+_OUTLINE_SECONDS = 0.5  # Even past the time limit, since a small model needs no more.
 _DEFINITIONS = 8
 
 
@@ -98,6 +100,8 @@ def review(
     if brief:
         return Review(analysis, sheet, diagnosis, reliability, design, {}, {}, notes)
     explanations, outlines = _explained(analysis, diagnosis, engine)
+    if unexplained := len(model.variables) - len(explanations) - len(outlines):
+        notes.append(f"No reason is given for {counted(unexplained, 'variable')}: the time limit came first.")
     offered = [name for name in model.places if model.candidates or (design and name in design.add)]
     offered += [name for name in dict.fromkeys(design.add if design else ()) if name not in model.places]
     changes = what_if(model, engine, offered)
@@ -166,7 +170,7 @@ def _reliability(
 def _explained(
     analysis: Analysis, diagnosis: Diagnosis, engine: Engine
 ) -> tuple[dict[str, Explanation], dict[str, Explanation]]:
-    """Whole explanations for as many variables as time allows, and outlines for the rest."""
+    """Whole explanations for some variables and outlines for the rest, as far as time allows."""
     model = analysis.model
     named = list(dict.fromkeys(need.variable for need in model.requirements))
     chosen = model.variables if len(model.variables) <= EXPLAINED_VARIABLES else named[:_EXPLAINED_REQUIREMENTS]
@@ -177,8 +181,9 @@ def _explained(
         progress(f"explaining variable {done + 1} of {len(chosen)}")
         explanations[name] = explainer.explain(name)
     checks = {name: row for row in sorted(diagnosis.signature, key=len, reverse=True) for name in row}
-    rest = [name for name in model.variables if name not in explanations]
-    return explanations, {name: explainer.in_brief(name, checks.get(name, ())) for name in rest}
+    with extra_time(_OUTLINE_SECONDS):
+        rest = takewhile(lambda _: not time_is_up(), (name for name in model.variables if name not in explanations))
+        return explanations, {name: explainer.in_brief(name, checks.get(name, ())) for name in rest}
 
 
 def _trees(analysis: Analysis, opinion: Opinion | None) -> dict[str, Argument] | None:

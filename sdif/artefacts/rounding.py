@@ -209,9 +209,7 @@ class Audit:
             return False
 
     def _mend(self, matrix: ParametricMatrix, number: Traced) -> bool:
-        rows = sorted(_rows_of(number))
-        matrix.spend(len(rows))
-        if not matrix.corners.isdisjoint(rows):
+        if matrix.corners and not matrix.corners.isdisjoint(_spent_on_rows(matrix, number)):
             return False
         variants, last = matrix.variants(self._base), min(matrix.points, _SCREENED_POINTS) - 1
         for point in range(last + 1):
@@ -226,6 +224,7 @@ class Audit:
             there = matrix.value(number, last, shifted(self._base, spellings, int(len(spellings) > 1)))
             return float(abs(there / here - 1)) / SHIFT
 
+        rows = sorted(_spent_on_rows(matrix, number))
         shares = dict(_relevant(matrix.constants_for(rows), share))
         if sum(shares.values()) < _REACH:
             return False
@@ -256,6 +255,13 @@ class Audit:
 
 def _rows_of(number: Traced) -> set[int]:
     return {part.key[0] for part in number.ancestry() if isinstance(part.key, tuple)}
+
+
+def _spent_on_rows(matrix: ParametricMatrix, number: Traced) -> set[int]:
+    """Its rows, which take a walk through all that it was computed from. Most suspects are cleared without that."""
+    rows = _rows_of(number)
+    matrix.spend(len(rows))
+    return rows
 
 
 def _is_tiny(entry: Traced) -> bool:

@@ -42,7 +42,7 @@ def factorised_augmented(matrix: csr_array, shift: float) -> Solve:
     diagonal, below = np.arange(width + height), width + np.repeat(np.arange(height), np.diff(matrix.indptr))
     rows, columns = np.concatenate([diagonal, below, matrix.indices]), np.concatenate([diagonal, matrix.indices, below])
     entries = np.concatenate([np.where(diagonal < width, shift, -shift), matrix.data, matrix.data])
-    return factorised(csc_array((entries, (rows, columns)), shape=(width + height, width + height)))
+    return factorised_very_sparse(csc_array((entries, (rows, columns)), shape=(width + height, width + height)))
 
 
 def _in_parts(solve: Solve, sides: Array) -> Array:

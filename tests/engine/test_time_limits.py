@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -157,6 +158,11 @@ def test_a_report_leaves_out_what_there_is_no_time_to_begin():
     model = sdif.parse("a = b + c\nmeasured a, b\nrequire observable c")
     page = sdif.report(model, time_limit=0)
     assert "No design is given: the time limit" in page and "No reliability is given: the time limit" in page
+
+
+def test_a_report_says_for_how_many_variables_there_was_no_time_to_give_a_reason(clock):
+    page = sdif.report(sdif.parse("x[i] = 2*x[i-1] for i in 1..99\nmeasured x[0]"), time_limit=0)
+    assert 0 < int(re.search(r"No reason is given for (\d+) variables: the time limit", page)[1]) < 100
 
 
 def test_the_tree_has_no_extra_time_long_after_the_limit(clock):
