@@ -101,6 +101,7 @@ class Crossing:
 
     def _closes(self, point: Point, stride: float, most_steps: int) -> bool:
         system = self._problem.system
+        self.search.steps_left -= 1  # Even a start that is no number takes time.
         for steps in range(most_steps + 1):
             here, misfit = misfit_at(system, point)
             if not EFFORT.closed < misfit.max() < EFFORT.huge or steps == most_steps or time_is_up():
