@@ -57,18 +57,21 @@ def contributions(folders: list[Path]) -> None:
 
 
 def from_cold(folders: list[Path]) -> None:
-    """Print the success and the seconds of the whole analysis, for each flowsheet with the library's defaults."""
-    print("| model | equations | found | median seconds | slowest |\n|---|---|---|---|---|")
+    """For each flowsheet with the library's defaults: the success, the different sets of classes, and the seconds."""
+    print("| model | equations | found | different answers | median seconds | slowest |\n|---|---|---|---|---|---|")
     for path in sorted(path for folder in folders for path in folder.rglob("*_unsolved.eqn")):
-        model, times, found = sdif.load(path), [], 0
+        model, times, results = sdif.load(path), [], []
         for seed in SEEDS:
             start = time.perf_counter()
-            found += bool((sdif.analyse(model, seed=seed, time_limit=60).witness or {}).get("found"))
+            results.append(sdif.analyse(model, seed=seed, time_limit=60))
             times.append(time.perf_counter() - start)
+        found = sum(bool((result.witness or {}).get("found")) for result in results)
+        answers = {tuple(verdict.kind for verdict in result.variables.values()) for result in results}
         cells = (
             path.stem,
             len(model.equations),
             f"{found} of {len(SEEDS)}",
+            len(answers),
             f"{sorted(times)[2]:.1f}",
             f"{max(times):.1f}",
         )

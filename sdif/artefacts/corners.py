@@ -6,7 +6,7 @@ a saturated liquid is.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from sdif.artefacts.smoothing import Smoothing, at_limits, hardened
 from sdif.model.expression import Expr, signed_terms, variables_in
 from sdif.model.plant import Model
 from sdif.witness.crossing import Crossing
-from sdif.witness.descend import tangent
+from sdif.witness.descend import descend, tangent
 from sdif.witness.effort import EFFORT
 from sdif.witness.polish import to_a_double
 from sdif.witness.problem import Point, SearchProblem
@@ -28,6 +28,9 @@ _FURTHER_SOLUTIONS = 3  # With a nearly pure stream, about one in six leads to n
 # A switch is held on its corner if the motions of its terms cancel to this share.
 _CANCELLING = 0.02
 _PROBE = 1e-6
+# Hardening moves a temperature by about this share, and a phase by all of its flow. A descent that is free to move
+# the temperature further bends the vapour pressures by more than the whole gap between bubble and dew point.
+_STIFF = 1e-6
 _TIE = 1e-14  # What the rounding of doubles leaves of an exact tie, against its terms.
 _KEPT_GUESS = 0.05  # Just above what a start strays from a guess.
 
@@ -35,12 +38,14 @@ _KEPT_GUESS = 0.05  # Just above what a start strays from a guess.
 class Clear(NamedTuple):
     """The switches that stand for their limits, and a solution of the smoothed equations to start from.
 
-    `on_corner` are those that could leave their corner, but that the guesses put there.
+    `on_corner` are those that could leave their corner, but that the guesses put there. The `untested` stay
+    near theirs, and no solution was found to tell whether they are ties.
     """
 
     smoothings: list[Smoothing]
     origin: Origin | None
     on_corner: Sequence[Smoothing] = ()
+    untested: Sequence[Smoothing] = ()
 
 
 def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origin | None, seed: int) -> Clear:
@@ -70,7 +75,9 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
     further = (search.rough(len(search.styles)) for _ in range(0 if operating else _FURTHER_SOLUTIONS))
     origins = chain([where], (origin_at(*other) for other in further if other))
     if not (hard := _hard_solution(hardened(model, every), origins, operating is not None, seed)):
-        return Clear(sorted(clear + _free(near, *found, seed), key=candidates.index), where, on_corner)
+        free = _free(near, *found, seed)
+        untested = [smoothing for smoothing in doubtful if smoothing not in free]
+        return Clear(sorted(clear + free, key=candidates.index), where, on_corner, untested)
     untied = [smoothing for smoothing in doubtful if not _is_tied(smoothing, every, hard)]
     return Clear(sorted(clear + untied, key=candidates.index), hard if untied == doubtful else where, on_corner)
 
@@ -78,15 +85,19 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
 def _hard_solution(model: Model, origins: Iterable[Origin], operating: bool, seed: int) -> Origin | None:
     """A solution to the last digit, beside the first of these solutions of the smoothed equations that leads to one."""
     search = Search(model, seed)
-    # Easing keeps every phase of the smoothed solution, but an operating point must keep its sides instead.
-    ways = [(EFFORT.leaps[0], True)] * (not operating) + [(leap, False) for leap in EFFORT.leaps]
     for origin in origins:
-        crossing, problem = Crossing(search, origin.pliable), search.problem(True, origin.pliable)
-        for across in filter(None, (crossing.to({}, origin, *way) for way in ways)):
+        # Easing keeps every phase of the smoothed solution, but an operating point must keep its sides instead.
+        eased = None if operating else Crossing(search, origin.pliable).eased(origin)
+        problem = search.problem(True, origin.pliable)
+        for start, stiff in product(filter(None, (eased, origin)), (True, False)):
             with np.errstate(all="ignore"):
-                point, _ = search.start(problem, EFFORT.as_given, None, across.origin)
+                point, _ = search.start(problem, EFFORT.as_given, None, start)
+                # Within a width of the corner, an absent phase may still be a fifth of the flow. It must reach zero.
                 point.release(problem.unknowns.variable)
-                if (x := to_a_double(problem, point)) is not None:
+                reach, curved = point.reach, stiff & problem.curved[problem.unknowns.alias] & (point.x != 0)
+                point.reach = np.where(curved, np.minimum(reach, _STIFF * abs(point.x)), reach)
+                closed, point.reach = descend(problem.system, point).closed, reach
+                if closed and (x := to_a_double(problem, point)) is not None:
                     return origin_at(problem, point, x)
     return None
 

@@ -59,6 +59,7 @@ class CorrectedModel:
         self.seed, self.thorough = seed, thorough
         self.smoothings: list[Smoothing] = []
         self.on_corner: Sequence[Smoothing] = ()
+        self.untested: Sequence[Smoothing] = ()
         self.mends: list[Mend] = []
         self.incomplete = False
         self._mending = bool(model.unfolded) and not exact
@@ -124,7 +125,7 @@ class CorrectedModel:
         origin = operating = operating_point(self.written)
         if not exact:
             clear = clear_of_corners(self.model, smoothings(self.written), operating, self.seed)
-            self.smoothings, origin, self.on_corner = clear
+            self.smoothings, origin, self.on_corner, self.untested = clear
             self.hard = hardened(self.written, self.smoothings)
         labels = {smoothing.label for smoothing in self.smoothings}
         smoothed = frozenset(i for i, equation in enumerate(self.hard.equations) if equation.label in labels)

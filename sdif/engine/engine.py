@@ -80,6 +80,11 @@ class Engine:
                 f"the guesses put the plant on the corner of a smoothed switch in {listing(labels, 5)}, where both "
                 "sides count; away from it, only one does"
             )
+        if labels := list(dict.fromkeys(smoothing.label for smoothing in self.corrected.untested)):
+            notes.append(
+                f"no solution was found with a hard switch in {listing(labels, 5)}, so it stays smoothed. What only "
+                "leaks through its corner may look observable or redundant"
+            )
         if self.corrected.incomplete and self._late:
             notes.append("the time limit came before the test of rounding had finished; --time-limit allows more")
         elif self.corrected.incomplete:

@@ -40,35 +40,57 @@ class Crossing:
         self._quantities = problem.switches[self._numbers]
         self._branches = np.array([branches[j] for j in self._quantities.tolist()], int)
 
-    def to(self, sides: Sides, origin: Origin, leap: Leap, eased: bool = False) -> Across | None:
-        """A solution on these sides. Other switches follow only where they must.
-
-        If `eased`, those near their corners take the sides on which the variables need to change least.
-        """
-        problem, most_steps = self._problem, int(EFFORT.longest_crossing / leap.stride)
+    def to(self, sides: Sides, origin: Origin, leap: Leap) -> Across | None:
+        """A solution on these sides. Other switches follow only where they must."""
         with np.errstate(all="ignore"):
-            point = self._start(sides, origin, leap.depth)
-            if eased and not self._eases(point, leap):
-                return None
-            first = abs(point.x[self._quantities])
-            for _ in range(EFFORT.crossing_rounds):
-                if not self._closes(point, leap.stride, most_steps):
+            point, turned = self._start(sides, origin, leap.depth)
+            if not np.isfinite(self._problem.system.residuals(point.x, point.functions)).all():
+                # A branch such as sqrt(dP) has no value on the old side. The old branch leads past the corner then.
+                point.x[turned] *= -1
+                if not self._closes(point, leap.stride, int(EFFORT.longest_crossing / leap.stride)):
                     return None
-                wrong = point.x[self._quantities] * point.x[self._branches] < 0
-                wrong &= abs(point.x[self._quantities]) > EFFORT.vanished * point.floor[self._quantities]
-                if not wrong.any():
-                    zero = (zeros_at(problem, point) | (point.x == 0)) & problem.unknowns.variable
-                    found = origin_at(problem, point, np.where(zero, 0, point.x))
-                    return Across(found, set(np.flatnonzero(zero).tolist()))
-                back = _pushed_back(point, self._quantities[wrong], first[wrong])
-                if self._closes(back, leap.stride, EFFORT.pushing_steps):
-                    point = back
-                else:
-                    point.x[self._branches[wrong]] *= -1
+                point.x[turned] *= -1
+            return self._settled(point, leap.stride)
+
+    def eased(self, origin: Origin) -> Origin | None:
+        """A solution in which the switches near their corners are on the sides that change the variables least.
+
+        They start as the mean of their branches, where none is flat, and are sharpened by degrees.
+        """
+        leap = EFFORT.leaps[0]
+        with np.errstate(all="ignore"):
+            point, _ = self._start({}, origin, leap.depth)
+            near = abs(point.x[self._quantities]) < EFFORT.near_corner * self._sizes(point)[self._numbers]
+            for degree in (*EFFORT.sharpness, 1):
+                point.x[self._branches[near]] = degree * np.where(point.x[self._quantities[near]] > 0, 1, -1)
+                if not self._closes(point, leap.stride, EFFORT.pushing_steps):
+                    return None
+            across = self._settled(point, leap.stride)
+        return across.origin if across else None
+
+    def _settled(self, point: Point, stride: float) -> Across | None:
+        """A solution in which each switch is on the side of its branch."""
+        problem, first = self._problem, abs(point.x[self._quantities])
+        for _ in range(EFFORT.crossing_rounds):
+            if not self._closes(point, stride, int(EFFORT.longest_crossing / stride)):
+                return None
+            wrong = point.x[self._quantities] * point.x[self._branches] < 0
+            wrong &= abs(point.x[self._quantities]) > EFFORT.vanished * point.floor[self._quantities]
+            if not wrong.any():
+                zero = (zeros_at(problem, point) | (point.x == 0)) & problem.unknowns.variable
+                return Across(origin_at(problem, point, np.where(zero, 0, point.x)), set(np.flatnonzero(zero).tolist()))
+            back = _pushed_back(point, self._quantities[wrong], first[wrong])
+            if self._closes(back, stride, EFFORT.pushing_steps):
+                point = back
+            else:
+                point.x[self._branches[wrong]] *= -1
         return None
 
-    def _start(self, sides: Sides, origin: Origin, depth: float) -> Point:
-        """Each switch is frozen as it is at the origin, or else as `sides` has it, and just past its corner then."""
+    def _start(self, sides: Sides, origin: Origin, depth: float) -> tuple[Point, Array]:
+        """Each switch is frozen as it is at the origin, or else as `sides` has it, and just past its corner then.
+
+        Also returns the columns of the branches that are so turned.
+        """
         plain, problem = self._plain, self._problem
         there = draw(plain, EFFORT.as_given, self.search.rng, origin=origin).x[plain.switches]
         signs = np.where(there > 0, 1.0, -1.0)
@@ -81,7 +103,7 @@ class Crossing:
         point.x[problem.switches[turned]] = (signs * distances)[turned]
         # The other side may have a phase less, or a line shut.
         point.release(problem.unknowns.variable)
-        return point
+        return point, self._branches[turned[self._numbers]]
 
     def _sizes(self, point: Point) -> Array:
         """Of the terms in the quantity of each switch."""
@@ -89,15 +111,6 @@ class Crossing:
         rows = problem.switches - len(model.variables) + len(model.equations)
         sizes: Array = problem.system.by_row(abs(problem.system.terms(point.x, point.functions)))[rows]
         return sizes
-
-    def _eases(self, point: Point, leap: Leap) -> bool:
-        """The switches start as the mean of their branches, where none is flat, and are sharpened by degrees."""
-        near = abs(point.x[self._quantities]) < EFFORT.near_corner * self._sizes(point)[self._numbers]
-        for degree in (*EFFORT.sharpness, 1):
-            point.x[self._branches[near]] = degree * np.where(point.x[self._quantities[near]] > 0, 1, -1)
-            if not self._closes(point, leap.stride, EFFORT.pushing_steps):
-                return False
-        return True
 
     def _closes(self, point: Point, stride: float, most_steps: int) -> bool:
         system = self._problem.system
@@ -112,8 +125,18 @@ class Crossing:
                 u, _ = step.within_bounds(EFFORT.crossing_damping)
             except RuntimeError:  # The factorisation met a zero pivot.
                 break
-            point.x = step.outcome(u * stride / max(abs(u).max(), stride))[0]
+            point.x = _within_domain(step, u * stride / max(abs(u).max(), stride))
         return bool(misfit.max() <= EFFORT.closed)
+
+
+def _within_domain(step: Step, u: Array) -> Array:
+    """The point after this step, halved for as long as some equation has no value there."""
+    for _ in range(EFFORT.tries):
+        x, after = step.outcome(u)
+        if np.isfinite(after).all():
+            break
+        u = u / 2
+    return x
 
 
 def _pushed_back(point: Point, quantities: Array, distances: Array) -> Point:

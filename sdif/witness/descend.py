@@ -219,7 +219,8 @@ class Dependence:
         step = Step(system, point, system.linearise(point.x, point.functions))
         # The slopes of an equation that is 0 = 0 are rounding errors, which must not be scaled up to a row of its own.
         shrunk = np.minimum(1, 1 / (EFFORT.unequal * step.weight))
-        self._matrix, self._size = system.matrix(step.cells * shrunk[system.cell_row]), step.size
+        cells = np.nan_to_num(step.cells * shrunk[system.cell_row], posinf=0, neginf=0)  # As under a root of zero.
+        self._matrix, self._size = system.matrix(cells), step.size
         self._solver = LeastNorm(self._matrix, EFFORT.equal**2)
 
     def rows(self, rng: np.random.Generator) -> Array:

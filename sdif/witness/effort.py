@@ -175,7 +175,8 @@ class Effort(NamedTuple):
 
     # Regimes.
     every_combination: int = 4  # Up to this many switches.
-    single_switches: int = 12  # Each that gets a witness costs an elimination in every analysis.
+    single_switches: int = 12
+    visits: int = 16  # The witnesses that crossings may add. Each costs an elimination in every analysis.
     # The second is for the sides that the first did not reach. Those may be very narrow: a stream that is 99.999 %
     # pure boils within a millionth of its temperature.
     leaps: tuple[Leap, ...] = (Leap(1, 1), Leap(0.4, 1e-8))

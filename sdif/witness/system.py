@@ -160,7 +160,7 @@ class System:
                 passed = adjoint if isinstance(slope, int) and slope == 1 else adjoint * slope
                 if self._branches:
                     passed = np.where(adjoint == 0, adjoint, passed)  # A branch that is not taken may be undefined.
-                if stage.operator in ("min", "max"):
+                if stage.operator in ("min", "max", "if"):
                     passed = np.where(slope == 0, zero, passed)  # Flat, even under the infinite slope of a root.
                 if stage.shared[k]:
                     np.add.at(adjoints, stage.operands[k], passed)

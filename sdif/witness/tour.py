@@ -63,33 +63,53 @@ class Tour:
         self, search: Search, witnesses: list[Witness], settled: Sides, open_: list[int], hard: list[int]
     ) -> None:
         self.search, self.witnesses, self.settled, self.open, self.hard = search, witnesses, settled, open_, hard
-        self.small = EFFORT.is_small(len(search.model.equations)) and not search.guided
+        self._cold = EFFORT.is_small(len(search.model.equations)) and not search.guided
         self._crossings: dict[bool, Crossing] = {}
         self._smoothed, self._visits = set(open_).difference(hard), 0
 
     def complete(self) -> list[Witness]:
         """The witnesses that have every phase."""
-        if self.small:
+        if self._cold:
             self._from_cold()
         else:
             self.search.steps_left = EFFORT.touring_steps_for(len(self.search.model.equations))
             self._from_nearest()
+            if EFFORT.is_small(len(self.search.model.equations)):
+                self._go_further()
         return _with_every_phase(self.witnesses, self.hard)
 
     def _from_cold(self) -> None:
-        """A small model can afford new starts, and combinations of sides."""
+        """A small model with few guesses can afford new starts."""
         few = len(self.open) <= EFFORT.every_combination
         if not few:
             self._visit(unseen_sides(self.witnesses, self.open))
         for k, side in list(unseen_sides(self.witnesses, self.open).items())[: EFFORT.single_switches]:
             self._visit({k: side})
-        if few:
-            # A side that cannot be reached by itself is in no combination either.
-            two_sided = [k for k in self.open if k not in unseen_sides(self.witnesses, self.open)]
-            for sides in product((1, -1), repeat=len(two_sided)):
-                self._visit(dict(zip(two_sided, sides, strict=True)))
+        for sides in self._combinations():
+            self._visit(sides)
         for _ in range(0 if few else EFFORT.thorough_witnesses):
             self.witnesses += self.search.find(self.settled, starts=EFFORT.starts_for_a_regime)
+
+    def _go_further(self) -> None:
+        """What is left of a small model's budget goes into new starts on the sides not reached, and combinations."""
+        for k, side in unseen_sides(self.witnesses, self.hard).items():
+            found = self.search.find({**self.settled, k: side}, starts=len(self.search.styles))
+            self.witnesses += [witness for witness in found if _is_on({k: side}, witness)]
+        for sides in self._combinations():
+            if self._has_budget and not any(_is_on(sides, witness) for witness in self.witnesses):
+                self._cross(sides, EFFORT.leaps[0])
+
+    def _combinations(self) -> list[dict[int, int]]:
+        """Of the sides, if the switches are few. A side that is not reached by itself is in none."""
+        unseen = unseen_sides(self.witnesses if self._cold else _with_every_phase(self.witnesses, self.hard), self.open)
+        two_sided = [k for k in self.open if k not in unseen]
+        if len(self.open if self._cold else two_sided) > EFFORT.every_combination:
+            return []
+        return [dict(zip(two_sided, sides, strict=True)) for sides in product((1, -1), repeat=len(two_sided))]
+
+    @property
+    def _has_budget(self) -> bool:
+        return self.search.steps_left > 0 and self._visits < EFFORT.visits and not time_is_up()
 
     def _visit(self, sides: dict[int, int]) -> None:
         if time_is_up() or any(_is_on(sides, witness) for witness in self.witnesses):
@@ -105,7 +125,7 @@ class Tour:
         reached: set[tuple[int, int]] = set()  # The number of a witness, and that of a switch.
         for leap in EFFORT.leaps:
             tried = set(reached)
-            while self.search.steps_left > 0 and self._visits < EFFORT.single_switches and not time_is_up():
+            while self._has_budget:
                 number = self._nearest
                 sides = sides_of(self.witnesses[number])
                 unseen = unseen_sides(_with_every_phase(self.witnesses, self.hard), self.open)

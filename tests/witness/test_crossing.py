@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 import sdif
+from sdif.artefacts import corners
 from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
+from sdif.witness.descend import Dependence
 from sdif.witness.effort import EFFORT
 from sdif.witness.problem import SearchProblem
 from sdif.witness.search import Search
+from sdif.witness.start import Origin
 
 SEEDS = range(4)
 PRESSURES = """
@@ -97,6 +100,37 @@ def test_each_kind_of_switch_is_seen_on_both_sides(seed):
     assert classes(switched, seed=seed) == classes(*branches)
 
 
+def test_a_class_that_changes_only_with_two_switches_turned_together():
+    guesses = "variable a, y, z with guess = 9\nvariable b with guess = 5\nvariable c with guess = 2\n"
+    # b shows in z only between a and c. The guesses have it below a, and above c.
+    text = "y = max(a, b)\nz*w = min(y, c)\nmeasured z, w, a, c\n"
+    assert classes(text + guesses)["b"] == "unknown"
+
+
+def test_an_operating_point_keeps_a_nearly_pure_liquid_below_its_bubble_point():
+    first, second = "0.5*(T + Tb + sqrt((T - Tb)^2 + 1e-4))", "0.5*(T1 + Td - sqrt((T1 - Td)^2 + 2.5e-7))"
+    smoothed = PRESSURES + NEARLY_PURE.format(first=first, second=second)
+    solved = sdif.analyse(sdif.parse(smoothed + "T = 340\nP = 101325\nF = 1"), exact=True, witness=True)
+    assert solved.witness["values"]["V"] < -1  # So much leaks through the corner.
+    result = sdif.analyse(sdif.parse(sdif.to_eqn(sdif.parse(smoothed), guesses=solved.witness["values"])))
+    # With no vapour, the liquid is the feed, whatever the pressure.
+    assert {name for name, verdict in result.variables.items() if verdict.kind == "observable"} == set("VLxw")
+
+
+def test_a_switch_that_stays_smoothed_for_want_of_a_hard_solution_is_named(monkeypatch, root):
+    monkeypatch.setattr(corners, "_hard_solution", lambda *_: None)
+    result = sdif.analyse(sdif.load(root / "tests/cases/hard_models/nearly_pure_liquid.eqn"))
+    assert any("stays smoothed" in warning for warning in result.warnings)
+
+
+def test_an_infinite_slope_does_not_stop_the_test_of_dependence():
+    search = Search(sdif.parse("y = 2 + sqrt(abs(x))\nz = x*y"), 0)
+    problem = search.problem(True, False)
+    with np.errstate(all="ignore"):
+        point, _ = search.start(problem, EFFORT.as_given, None, Origin({"x": 0, "y": 2, "z": 0}, {}, False))
+        assert not Dependence(problem.system, point).rows(search.rng)[1]
+
+
 def crossed(text, sides, values):
     search = Search(sdif.parse(text), 0)
     origin = search.find()[0].origin
@@ -112,6 +146,19 @@ def test_a_switch_that_need_not_follow_stays_on_its_side():
 def test_a_switch_that_must_follow_does():
     values = crossed("y = max(a, b)\nz = max(a, c)\nc = b", {0: -1}, {"a": 10, "b": 5, "c": 5, "y": 10, "z": 10})
     assert values["z"] == pytest.approx(values["b"]) and values["b"] > values["a"]
+
+
+VALVE = "F = 2 + sqrt(max(dP, 0))\ny = max(a, b)"
+
+
+def test_a_valve_opens_though_its_law_has_no_value_while_it_is_shut():
+    values = crossed(VALVE, {0: 1}, {"F": 2, "dP": -3, "a": 1, "b": 2, "y": 2})
+    assert values["F"] == pytest.approx(2 + values["dP"] ** 0.5) and values["dP"] > 0
+
+
+def test_a_shut_valve_does_not_hold_up_another_switch():
+    values = crossed(VALVE, {1: 1}, {"F": 2, "dP": -3, "a": 1, "b": 2, "y": 2})
+    assert values["a"] > values["b"] and values["dP"] < 0
 
 
 def test_values_that_are_only_very_near_are_no_trivial_root():
