@@ -5,8 +5,8 @@ written only if the guesses put it there, or if it is an exact tie even with all
 a saturated liquid is.
 """
 
-from collections.abc import Iterable, Sequence
-from itertools import chain, product
+from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from sdif.witness.search import Search
 from sdif.witness.start import Origin, origin_at
 
 _STARTS = 8
-_FURTHER_SOLUTIONS = 3  # With a nearly pure stream, about one in six leads to no solution of the hard equations.
+_FURTHER_SOLUTIONS = 2  # With nearly pure streams, one now and then leads to no solution of the hard equations.
 # A switch is held on its corner if the motions of its terms cancel to this share.
 _CANCELLING = 0.02
 _PROBE = 1e-6
@@ -72,9 +72,12 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
     if not (doubtful := [s for s in (*cornered, *near) if s not in on_corner]):
         return Clear(clear, where, on_corner)
     every = clear + doubtful
-    further = (search.rough(len(search.styles)) for _ in range(0 if operating else _FURTHER_SOLUTIONS))
-    origins = chain([where], (origin_at(*other) for other in further if other))
-    if not (hard := _hard_solution(hardened(model, every), origins, operating is not None, seed)):
+    hard_model = hardened(model, every)
+    hard = _hard_solution(hard_model, where, operating is not None, seed)
+    for _ in range(0 if operating else _FURTHER_SOLUTIONS):
+        if hard is None and (other := search.rough(len(search.styles))):
+            hard = _hard_solution(hard_model, origin_at(*other), False, seed)
+    if hard is None:
         free = _free(near, *found, seed)
         untested = [smoothing for smoothing in doubtful if smoothing not in free]
         return Clear(sorted(clear + free, key=candidates.index), where, on_corner, untested)
@@ -82,23 +85,22 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
     return Clear(sorted(clear + untied, key=candidates.index), hard if untied == doubtful else where, on_corner)
 
 
-def _hard_solution(model: Model, origins: Iterable[Origin], operating: bool, seed: int) -> Origin | None:
-    """A solution to the last digit, beside the first of these solutions of the smoothed equations that leads to one."""
+def _hard_solution(model: Model, origin: Origin, operating: bool, seed: int) -> Origin | None:
+    """A solution to the last digit, beside one of the smoothed equations."""
     search = Search(model, seed)
-    for origin in origins:
-        # Easing keeps every phase of the smoothed solution, but an operating point must keep its sides instead.
-        eased = None if operating else Crossing(search, origin.pliable).eased(origin)
-        problem = search.problem(True, origin.pliable)
-        for start, stiff in product(filter(None, (eased, origin)), (True, False)):
-            with np.errstate(all="ignore"):
-                point, _ = search.start(problem, EFFORT.as_given, None, start)
-                # Within a width of the corner, an absent phase may still be a fifth of the flow. It must reach zero.
-                point.release(problem.unknowns.variable)
-                reach, curved = point.reach, stiff & problem.curved[problem.unknowns.alias] & (point.x != 0)
-                point.reach = np.where(curved, np.minimum(reach, _STIFF * abs(point.x)), reach)
-                closed, point.reach = descend(problem.system, point).closed, reach
-                if closed and (x := to_a_double(problem, point)) is not None:
-                    return origin_at(problem, point, x)
+    problem = search.problem(True, origin.pliable)
+    # Easing keeps every phase of the smoothed solution, but an operating point must keep its sides instead.
+    eased = None if operating else Crossing(search, origin.pliable).eased(origin)
+    for start, stiff in product(filter(None, (eased, origin)), (True, False)):
+        with np.errstate(all="ignore"):
+            point, _ = search.start(problem, EFFORT.as_given, None, start)
+            # Within a width of the corner, a phase that is absent may still be a fifth of the flow. It must reach zero.
+            point.release(problem.unknowns.variable)
+            reach, curved = point.reach, stiff & problem.curved[problem.unknowns.alias] & (point.x != 0)
+            point.reach = np.where(curved, np.minimum(reach, _STIFF * abs(point.x)), reach)
+            closed, point.reach = descend(problem.system, point).closed, reach
+            if closed and (x := to_a_double(problem, point)) is not None:
+                return origin_at(problem, point, x)
     return None
 
 

@@ -14,7 +14,7 @@ from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.degenerate import zeros_at
 from sdif.witness.descend import Step, misfit_at
-from sdif.witness.effort import EFFORT, Leap
+from sdif.witness.effort import EFFORT, STRIDE
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.search import Search, Sides
 from sdif.witness.start import Origin, draw, origin_at
@@ -40,39 +40,38 @@ class Crossing:
         self._quantities = problem.switches[self._numbers]
         self._branches = np.array([branches[j] for j in self._quantities.tolist()], int)
 
-    def to(self, sides: Sides, origin: Origin, leap: Leap) -> Across | None:
+    def to(self, sides: Sides, origin: Origin) -> Across | None:
         """A solution on these sides. Other switches follow only where they must."""
         with np.errstate(all="ignore"):
-            point, turned = self._start(sides, origin, leap.depth)
+            point, turned = self._start(sides, origin)
             if not np.isfinite(self._problem.system.residuals(point.x, point.functions)).all():
                 # A branch such as sqrt(dP) has no value on the old side. The old branch leads past the corner then.
                 point.x[turned] *= -1
-                if not self._closes(point, leap.stride, int(EFFORT.longest_crossing / leap.stride)):
+                if not self._closes(point, EFFORT.crossing_steps):
                     return None
                 point.x[turned] *= -1
-            return self._settled(point, leap.stride)
+            return self._settled(point)
 
     def eased(self, origin: Origin) -> Origin | None:
         """A solution in which the switches near their corners are on the sides that change the variables least.
 
         They start as the mean of their branches, where none is flat, and are sharpened by degrees.
         """
-        leap = EFFORT.leaps[0]
         with np.errstate(all="ignore"):
-            point, _ = self._start({}, origin, leap.depth)
-            near = abs(point.x[self._quantities]) < EFFORT.near_corner * self._sizes(point)[self._numbers]
+            point, _ = self._start({}, origin)
+            near = abs(point.x[self._quantities]) < EFFORT.near_corner * self._sizes(point)
             for degree in (*EFFORT.sharpness, 1):
                 point.x[self._branches[near]] = degree * np.where(point.x[self._quantities[near]] > 0, 1, -1)
-                if not self._closes(point, leap.stride, EFFORT.pushing_steps):
+                if not self._closes(point, EFFORT.pushing_steps):
                     return None
-            across = self._settled(point, leap.stride)
+            across = self._settled(point)
         return across.origin if across else None
 
-    def _settled(self, point: Point, stride: float) -> Across | None:
+    def _settled(self, point: Point) -> Across | None:
         """A solution in which each switch is on the side of its branch."""
         problem, first = self._problem, abs(point.x[self._quantities])
         for _ in range(EFFORT.crossing_rounds):
-            if not self._closes(point, stride, int(EFFORT.longest_crossing / stride)):
+            if not self._closes(point, EFFORT.crossing_steps):
                 return None
             wrong = point.x[self._quantities] * point.x[self._branches] < 0
             wrong &= abs(point.x[self._quantities]) > EFFORT.vanished * point.floor[self._quantities]
@@ -80,13 +79,13 @@ class Crossing:
                 zero = (zeros_at(problem, point) | (point.x == 0)) & problem.unknowns.variable
                 return Across(origin_at(problem, point, np.where(zero, 0, point.x)), set(np.flatnonzero(zero).tolist()))
             back = _pushed_back(point, self._quantities[wrong], first[wrong])
-            if self._closes(back, stride, EFFORT.pushing_steps):
+            if self._closes(back, EFFORT.pushing_steps):
                 point = back
             else:
                 point.x[self._branches[wrong]] *= -1
         return None
 
-    def _start(self, sides: Sides, origin: Origin, depth: float) -> tuple[Point, Array]:
+    def _start(self, sides: Sides, origin: Origin) -> tuple[Point, Array]:
         """Each switch is frozen as it is at the origin, or else as `sides` has it, and just past its corner then.
 
         Also returns the columns of the branches that are so turned.
@@ -99,20 +98,19 @@ class Crossing:
         values = {**origin.values, **dict(zip(names, signs[self._numbers].tolist(), strict=True))}
         point, _ = self.search.start(problem, EFFORT.as_given, sides, origin._replace(values=values))
         turned = signs * there < 0
-        distances = np.minimum(EFFORT.past_corner * abs(there), depth * self._sizes(point))
-        point.x[problem.switches[turned]] = (signs * distances)[turned]
+        point.x[problem.switches[turned]] = -EFFORT.past_corner * there[turned]
         # The other side may have a phase less, or a line shut.
         point.release(problem.unknowns.variable)
         return point, self._branches[turned[self._numbers]]
 
     def _sizes(self, point: Point) -> Array:
-        """Of the terms in the quantity of each switch."""
+        """Of the terms in the quantity of each switch that can be frozen."""
         problem, model = self._problem, self._problem.model
-        rows = problem.switches - len(model.variables) + len(model.equations)
+        rows = self._quantities - len(model.variables) + len(model.equations)
         sizes: Array = problem.system.by_row(abs(problem.system.terms(point.x, point.functions)))[rows]
         return sizes
 
-    def _closes(self, point: Point, stride: float, most_steps: int) -> bool:
+    def _closes(self, point: Point, most_steps: int) -> bool:
         system = self._problem.system
         self.search.steps_left -= 1  # Even a start that is no number takes time.
         for steps in range(most_steps + 1):
@@ -125,7 +123,7 @@ class Crossing:
                 u, _ = step.within_bounds(EFFORT.crossing_damping)
             except RuntimeError:  # The factorisation met a zero pivot.
                 break
-            point.x = _within_domain(step, u * stride / max(abs(u).max(), stride))
+            point.x = _within_domain(step, u * STRIDE / max(abs(u).max(), STRIDE))
         return bool(misfit.max() <= EFFORT.closed)
 
 

@@ -30,16 +30,6 @@ class Style(NamedTuple):
     stride: float = STRIDE
 
 
-class Leap(NamedTuple):
-    """One way to cross a switch: by steps of a `stride`, to a place past the corner.
-
-    That lies within a `depth`, against the terms of the switch's quantity.
-    """
-
-    stride: float
-    depth: float
-
-
 class Repair(Enum):
     """What to do about the rows that a descent left open. A stand-in that is being flattened is turned instead."""
 
@@ -177,11 +167,8 @@ class Effort(NamedTuple):
     every_combination: int = 4  # Up to this many switches.
     single_switches: int = 12
     visits: int = 16  # The witnesses that crossings may add. Each costs an elimination in every analysis.
-    # The second is for the sides that the first did not reach. Those may be very narrow: a stream that is 99.999 %
-    # pure boils within a millionth of its temperature.
-    leaps: tuple[Leap, ...] = (Leap(1, 1), Leap(0.4, 1e-8))
-    longest_crossing: float = 40  # The sum of its strides. A phase may have to shrink to a trace of 1e-6 on the way.
-    past_corner: float = 0.03  # At most, as a share of the distance from the corner before.
+    crossing_steps: int = 40  # A phase may have to shrink to a trace of 1e-6 on the way.
+    past_corner: float = 0.03  # A share of the distance from the corner before, since the other side may be narrow.
     near_corner: float = 1e-3  # The leak of a smoothing can keep a phase in being a few tenths of a kelvin past it.
     crossing_rounds: int = 4  # Each turns the switches that must follow, as down a line of units.
     pushing_steps: int = 8  # A switch that crossed by accident comes back in a few.

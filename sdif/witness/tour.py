@@ -8,7 +8,7 @@ import numpy as np
 from sdif.model.runtime import time_is_up
 from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
-from sdif.witness.effort import EFFORT, Leap
+from sdif.witness.effort import EFFORT
 from sdif.witness.polish import Witness
 from sdif.witness.search import Search, Sides, collapsed
 
@@ -65,7 +65,7 @@ class Tour:
         self.search, self.witnesses, self.settled, self.open, self.hard = search, witnesses, settled, open_, hard
         self._cold = EFFORT.is_small(len(search.model.equations)) and not search.guided
         self._crossings: dict[bool, Crossing] = {}
-        self._smoothed, self._visits = set(open_).difference(hard), 0
+        self._visits = 0
 
     def complete(self) -> list[Witness]:
         """The witnesses that have every phase."""
@@ -97,7 +97,7 @@ class Tour:
             self.witnesses += [witness for witness in found if _is_on({k: side}, witness)]
         for sides in self._combinations():
             if self._has_budget and not any(_is_on(sides, witness) for witness in self.witnesses):
-                self._cross(sides, EFFORT.leaps[0])
+                self._cross(sides)
 
     def _combinations(self) -> list[dict[int, int]]:
         """Of the sides, if the switches are few. A side that is not reached by itself is in none."""
@@ -118,46 +118,41 @@ class Tour:
         found = self.search.find({**self.settled, **sides}, starts=EFFORT.starts_for_a_regime)
         self.witnesses += [witness for witness in found if _is_on(sides, witness)]
         if not found:
-            self._cross(sides, EFFORT.leaps[0])
+            self._cross(sides)
 
     def _from_nearest(self) -> None:
         """One switch after the other, the unseen sides first. From a witness with more phases, all are turned again."""
-        reached: set[tuple[int, int]] = set()  # The number of a witness, and that of a switch.
-        for leap in EFFORT.leaps:
-            tried = set(reached)
-            while self._has_budget:
-                number = self._nearest
-                sides = sides_of(self.witnesses[number])
-                unseen = unseen_sides(_with_every_phase(self.witnesses, self.hard), self.open)
-                if (k := next((k for k in (*unseen, *self.open) if (number, k) not in tried), None)) is None:
-                    break
-                tried.add((number, k))
-                if {**sides, k: -sides[k]} in map(sides_of, self.witnesses) or self._cross({k: -sides[k]}, leap):
-                    reached.add((number, k))
+        tried: set[tuple[int, int]] = set()  # The number of a witness, and that of a switch.
+        while self._has_budget:
+            number = self._nearest
+            unseen = unseen_sides(_with_every_phase(self.witnesses, self.hard), self.open)
+            if (k := next((k for k in (*unseen, *self.open) if (number, k) not in tried), None)) is None:
+                break
+            tried.add((number, k))
+            sides = sides_of(self.witnesses[number])
+            if {**sides, k: -sides[k]} not in map(sides_of, self.witnesses):
+                self._cross({k: -sides[k]})
 
     @property
     def _nearest(self) -> int:
         """The number of the first witness with the fewest terms that vanish."""
         return min(range(len(self.witnesses)), key=lambda number: _vanishing_terms(self.witnesses[number]))
 
-    def _cross(self, sides: dict[int, int], leap: Leap) -> bool:
-        """Whether these sides were reached. They get no witness if they stop a flow, or if smoothed, lose a phase."""
+    def _cross(self, sides: dict[int, int]) -> None:
+        """These sides get no witness if they stop a flow, or if they are smoothed and only lose a phase."""
         nearest = self.witnesses[self._nearest]
         origin = nearest.origin
         if origin.pliable not in self._crossings:
             self._crossings[origin.pliable] = Crossing(self.search, origin.pliable)
-        if not (across := self._crossings[origin.pliable].to({**self.settled, **sides}, origin, leap)):
-            return False
+        if not (across := self._crossings[origin.pliable].to({**self.settled, **sides}, origin)):
+            return
         stopped, started = across.zero - nearest.zero_variables, nearest.zero_variables - across.zero
-        loses_a_phase = sides.keys() <= self._smoothed and stopped and not started
+        loses_a_phase = sides.keys().isdisjoint(self.hard) and stopped and not started
         if loses_a_phase or any(nearest.problem.zeros.flows[j] for j in stopped):
-            return not started
+            return
         self._visits += 1
         witness = self.search.at(across.origin, {**self.settled, **sides})
-        if witness is None:
-            return False
-        new = _is_on(sides, witness) and sides_of(witness) not in map(sides_of, self.witnesses)
-        if new and set(collapsed(witness)) <= set(collapsed(nearest)):
+        if witness is None or not _is_on(sides, witness) or sides_of(witness) in map(sides_of, self.witnesses):
+            return
+        if set(collapsed(witness)) <= set(collapsed(nearest)):
             self.witnesses.append(witness)
-        # If another smoothed switch has crossed too, a phase may have been lost there for the one gained here.
-        return _is_on({k: side for k, side in sides_of(nearest).items() if k in self._smoothed} | sides, witness)

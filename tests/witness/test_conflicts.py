@@ -6,6 +6,7 @@ import random
 import pytest
 
 import sdif
+from sdif.witness.conflicts import conflicts
 
 HEATERS = """
     heat[k]: Q[k] = F*(4*(T[k] - T[k-1]) + (T[k]^2 - T[k-1]^2)/1000) for k in 1..6
@@ -52,9 +53,18 @@ def test_equations_that_are_too_many_only_where_the_descent_stuck_are_not_named(
 
 
 def test_a_conflict_is_found_though_the_bounds_leave_no_room_to_show_it():
-    bounds = "variable x with min = 0.9, max = 1.1\nvariable y with min = 9, max = 11\n"
-    rows, message = named(bounds + "a: x = 1\nb: y = 10\nc: y = exp(x)\nd: z = x*w")
-    assert rows == set("abc") and "too many" in message
+    bounds = "variable x with min = 0.9, max = 2.25\nvariable y with min = 2.8, max = 11\n"
+    (found,) = conflicts(sdif.parse(bounds + "x = 1\ny = 10\ny = exp(x)"), [], None)
+    assert found.rows == [0, 1, 2]
+
+
+def test_another_specification_is_left_out_if_the_others_cannot_make_up_for_the_first():
+    (found,) = conflicts(sdif.parse("x = 500\ny = -1\ny = exp(x/100)"), [], None)
+    assert (found.spare, found.values) == (1, {"y": pytest.approx(math.exp(5))})
+
+
+def test_no_bound_is_blamed_if_the_equations_only_nearly_agree_beyond_it():
+    assert "too many" in named("x^2 = 4\nx^3 = y\ny = -8 - 1e-7\nvariable x with min = 0")[1]
 
 
 def test_a_bound_is_blamed_if_the_equations_agree_beyond_it():

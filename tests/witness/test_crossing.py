@@ -69,7 +69,7 @@ def test_a_side_is_reached_though_a_phase_must_shrink_to_a_trace_on_the_way(seed
     assert not any("one side" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, 9])
 def test_a_nearly_pure_stream_is_read_between_its_bubble_and_dew_points(seed):
     first, second = "0.5*(T + Tb + sqrt((T - Tb)^2 + 1e-4))", "0.5*(T1 + Td - sqrt((T1 - Td)^2 + 2.5e-7))"
     result = sdif.analyse(sdif.parse(PRESSURES + NEARLY_PURE.format(first=first, second=second)), seed=seed)
@@ -123,6 +123,14 @@ def test_a_switch_that_stays_smoothed_for_want_of_a_hard_solution_is_named(monke
     assert any("stays smoothed" in warning for warning in result.warnings)
 
 
+def test_another_smoothed_solution_is_tried_if_the_first_leads_to_no_hard_one(monkeypatch):
+    attempts = iter([lambda *_: None, corners._hard_solution])
+    monkeypatch.setattr(corners, "_hard_solution", lambda *arguments: next(attempts)(*arguments))
+    switches = "T1 = 0.5*(T + Tb + sqrt((T - Tb)^2 + 1e-4))\nTe = 0.5*(T1 + Td - sqrt((T1 - Td)^2 + 2.5e-7))\n"
+    bounds = "Td = Tb + Tb/1000000\nvariable Tb with min = 380, max = 390\nvariable T with min = 340, max = 350"
+    assert [len(artefact.equations) for artefact in sdif.analyse(sdif.parse(switches + bounds)).artefacts] == [2]
+
+
 def test_an_infinite_slope_does_not_stop_the_test_of_dependence():
     search = Search(sdif.parse("y = 2 + sqrt(abs(x))\nz = x*y"), 0)
     problem = search.problem(True, False)
@@ -134,7 +142,7 @@ def test_an_infinite_slope_does_not_stop_the_test_of_dependence():
 def crossed(text, sides, values):
     search = Search(sdif.parse(text), 0)
     origin = search.find()[0].origin
-    across = Crossing(search, False).to(sides, origin._replace(values=values), EFFORT.leaps[0])
+    across = Crossing(search, False).to(sides, origin._replace(values=values))
     return across.origin.values
 
 
@@ -159,6 +167,17 @@ def test_a_valve_opens_though_its_law_has_no_value_while_it_is_shut():
 def test_a_shut_valve_does_not_hold_up_another_switch():
     values = crossed(VALVE, {1: 1}, {"F": 2, "dP": -3, "a": 1, "b": 2, "y": 2})
     assert values["a"] > values["b"] and values["dP"] < 0
+
+
+def test_a_step_that_would_leave_the_law_of_an_open_valve_is_shortened():
+    values = crossed("F = 2 + sqrt(max(a - c, 0))\ny = max(a, b)", {1: -1}, {"F": 3, "a": 9, "b": 2, "c": 8, "y": 9})
+    assert values["b"] > values["a"]
+
+
+def test_a_side_that_no_crossing_reaches_is_sought_from_new_starts(monkeypatch):
+    monkeypatch.setattr(Crossing, "to", lambda *_: None)
+    result = sdif.analyse(sdif.parse("y = max(a, b)\nvariable a, b with guess = 9\nmeasured y"))
+    assert result["a"].kind == "unknown" and not result.warnings
 
 
 def test_values_that_are_only_very_near_are_no_trivial_root():
