@@ -117,7 +117,7 @@ class Crossing:
             here, misfit = misfit_at(system, point)
             if not EFFORT.closed < misfit.max() < EFFORT.huge or steps == most_steps or time_is_up():
                 break
-            self.search.steps_left -= 1
+            self.search.steps_left -= EFFORT.crossing_cost_for(system.shape[0])
             step = Step(system, point, here)
             try:
                 u, _ = step.within_bounds(EFFORT.crossing_damping)

@@ -188,6 +188,10 @@ class Effort(NamedTuple):
         """The steps that a flowsheet may spend on the other sides of its switches. Most of those have no solution."""
         return 400_000 // (height + 500) + 50
 
+    def crossing_cost_for(self, height: int) -> int:
+        """What a step of a crossing counts as. At these sizes it takes the careful factorisation, and that is slow."""
+        return 3 if 500 < height < 2000 else 1
+
     def has_regions(self, height: int) -> bool:
         """In a smaller model, a step in a region costs nearly as much as one in the whole."""
         return height > 2000
