@@ -6,7 +6,6 @@ a saturated liquid is.
 """
 
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +27,6 @@ _FURTHER_SOLUTIONS = 2  # With nearly pure streams, one now and then leads to no
 # A switch is held on its corner if the motions of its terms cancel to this share.
 _CANCELLING = 0.02
 _PROBE = 1e-6
-# Hardening moves a temperature by about this share, and a phase by all of its flow. A descent that is free to move
-# the temperature further bends the vapour pressures by more than the whole gap between bubble and dew point.
-_STIFF = 1e-6
 _TIE = 1e-14  # What the rounding of doubles leaves of an exact tie, against its terms.
 _KEPT_GUESS = 0.05  # Just above what a start strays from a guess.
 
@@ -88,20 +84,15 @@ def clear_of_corners(model: Model, candidates: list[Smoothing], operating: Origi
 def _hard_solution(model: Model, origin: Origin, operating: bool, seed: int) -> Origin | None:
     """A solution to the last digit, beside one of the smoothed equations."""
     search = Search(model, seed)
-    problem = search.problem(True, origin.pliable)
+    crossing = Crossing(search, origin.pliable)
     # Easing keeps every phase of the smoothed solution, but an operating point must keep its sides instead.
-    eased = None if operating else Crossing(search, origin.pliable).eased(origin)
-    for start, stiff in product(filter(None, (eased, origin)), (True, False)):
-        with np.errstate(all="ignore"):
-            point, _ = search.start(problem, EFFORT.as_given, None, start)
-            # Within a width of the corner, a phase that is absent may still be a fifth of the flow. It must reach zero.
-            point.release(problem.unknowns.variable)
-            reach, curved = point.reach, stiff & problem.curved[problem.unknowns.alias] & (point.x != 0)
-            point.reach = np.where(curved, np.minimum(reach, _STIFF * abs(point.x)), reach)
-            closed, point.reach = descend(problem.system, point).closed, reach
-            if closed and (x := to_a_double(problem, point)) is not None:
-                return origin_at(problem, point, x)
-    return None
+    if not (across := (None if operating else crossing.eased(origin)) or crossing.beside(origin)):
+        return None
+    problem = search.problem(True, origin.pliable)
+    with np.errstate(all="ignore"):
+        point, _ = search.start(problem, EFFORT.as_given, None, across.origin)
+        x = to_a_double(problem, point) if descend(problem.system, point).closed else None
+    return None if x is None else origin_at(problem, point, x)
 
 
 def _is_tied(smoothing: Smoothing, hard: list[Smoothing], where: Origin) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from sdif.model.runtime import time_is_up
 from sdif.numerics.arrays import Array
 from sdif.witness.degenerate import zeros_at
-from sdif.witness.descend import Step, misfit_at
+from sdif.witness.descend import Step, misfit_at, response, step_sizes
 from sdif.witness.effort import EFFORT, STRIDE
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.search import Search, Sides
@@ -39,78 +39,113 @@ class Crossing:
         self._numbers = np.flatnonzero(np.isin(problem.switches, list(branches)))
         self._quantities = problem.switches[self._numbers]
         self._branches = np.array([branches[j] for j in self._quantities.tolist()], int)
+        self._curved = problem.curved[problem.unknowns.alias]
+        # A side may be narrower than the error that a move of a curved variable leaves behind. Stiff steps spare those.
+        self._stiff = np.where(self._curved, EFFORT.curved_give, 1.0)
 
-    def to(self, sides: Sides, origin: Origin) -> Across | None:
-        """A solution on these sides. Other switches follow only where they must."""
+    def beside(self, origin: Origin) -> Across | None:
+        """A solution next to a point that nearly is one, such as a solution with the switches smoothed."""
         with np.errstate(all="ignore"):
-            point, turned = self._start(sides, origin)
-            if not np.isfinite(self._problem.system.residuals(point.x, point.functions)).all():
-                # A branch such as sqrt(dP) has no value on the old side. The old branch leads past the corner then.
-                point.x[turned] *= -1
-                if not self._closes(point, EFFORT.crossing_steps):
-                    return None
-                point.x[turned] *= -1
-            return self._settled(point)
+            point, _ = self._start({}, origin)
+            return self._settled(point.copy(), self._stiff) or self._settled(point)
 
-    def eased(self, origin: Origin) -> Origin | None:
-        """A solution in which the switches near their corners are on the sides that change the variables least.
+    def eased(self, origin: Origin) -> Across | None:
+        """As `beside`, but switches near their corners take the sides that change the variables least.
 
         They start as the mean of their branches, where none is flat, and are sharpened by degrees.
         """
         with np.errstate(all="ignore"):
             point, _ = self._start({}, origin)
-            near = abs(point.x[self._quantities]) < EFFORT.near_corner * self._sizes(point)
+            near = _near_corners(point, self._quantities)
             for degree in (*EFFORT.sharpness, 1):
                 point.x[self._branches[near]] = degree * np.where(point.x[self._quantities[near]] > 0, 1, -1)
-                if not self._closes(point, EFFORT.pushing_steps):
+                if not self._closes(point, EFFORT.stiff_steps, self._stiff):
                     return None
-            across = self._settled(point)
-        return across.origin if across else None
+            return self._settled(point, self._stiff)
 
-    def _settled(self, point: Point) -> Across | None:
+    def to(self, sides: Sides, origin: Origin) -> Across | None:
+        """A solution on these sides. Other switches follow only where they must."""
+        with np.errstate(all="ignore"):
+            point, turned = self._start(sides, origin)
+            quantities, branches = self._problem.switches[turned], self._branches[turned[self._numbers]]
+            before = point.x[quantities]
+            # First the new branches are solved with their quantities free, since those can take up any error.
+            give = self._stiff if _near_corners(point, quantities).all() else 1.0
+            if self._closes(near := point.copy(), EFFORT.stiff_steps, give):
+                point = near
+            point = self._past_corners(point, quantities, -EFFORT.past_corner * before)
+            if not np.isfinite(self._problem.system.residuals(point.x, point.functions)).all():
+                # A branch such as sqrt(dP) has no value on the old side. The old branch leads past the corner then.
+                point.x[branches] *= -1
+                if not self._closes(point, EFFORT.crossing_steps):
+                    return None
+                point.x[branches] *= -1
+            return self._settled(point)
+
+    def _settled(self, point: Point, give: Array | float = 1.0) -> Across | None:
         """A solution in which each switch is on the side of its branch."""
         problem, first = self._problem, abs(point.x[self._quantities])
         for _ in range(EFFORT.crossing_rounds):
-            if not self._closes(point, EFFORT.crossing_steps):
+            if not self._closes(point, EFFORT.crossing_steps, give):
                 return None
             wrong = point.x[self._quantities] * point.x[self._branches] < 0
             wrong &= abs(point.x[self._quantities]) > EFFORT.vanished * point.floor[self._quantities]
             if not wrong.any():
                 zero = (zeros_at(problem, point) | (point.x == 0)) & problem.unknowns.variable
                 return Across(origin_at(problem, point, np.where(zero, 0, point.x)), set(np.flatnonzero(zero).tolist()))
-            back = _pushed_back(point, self._quantities[wrong], first[wrong])
-            if self._closes(back, EFFORT.pushing_steps):
+            values = point.x[self._quantities[wrong]]
+            starts = -np.sign(values) * np.minimum(first[wrong], abs(values))
+            back = self._past_corners(point, self._quantities[wrong], starts)
+            if self._closes(back, EFFORT.stiff_steps, self._stiff):
                 point = back
             else:
                 point.x[self._branches[wrong]] *= -1
         return None
 
     def _start(self, sides: Sides, origin: Origin) -> tuple[Point, Array]:
-        """Each switch is frozen as it is at the origin, or else as `sides` has it, and just past its corner then.
-
-        Also returns the columns of the branches that are so turned.
-        """
+        """The origin, with each branch frozen as it is there or as `sides` has it; and a mask of those turned."""
         plain, problem = self._plain, self._problem
         there = draw(plain, EFFORT.as_given, self.search.rng, origin=origin).x[plain.switches]
         signs = np.where(there > 0, 1.0, -1.0)
         signs[list(sides)] = list(sides.values())
+        turned = signs * there < 0
         names = [problem.simplified.names[j] for j in self._branches.tolist()]
         values = {**origin.values, **dict(zip(names, signs[self._numbers].tolist(), strict=True))}
-        point, _ = self.search.start(problem, EFFORT.as_given, sides, origin._replace(values=values))
-        turned = signs * there < 0
-        point.x[problem.switches[turned]] = -EFFORT.past_corner * there[turned]
-        # The other side may have a phase less, or a line shut.
+        kept = {k: side for k, side in sides.items() if not turned[k]}
+        point, _ = self.search.start(problem, EFFORT.as_given, kept, origin._replace(values=values))
+        point.x[problem.switches[turned]] = there[turned]
+        # The other side may have a phase less or a line shut, and a small flow may have to take over from a large one.
         point.release(problem.unknowns.variable)
-        return point, self._branches[turned[self._numbers]]
+        amounts = problem.unknowns.variable & ~self._curved & (point.high > 1)
+        point.linear |= amounts & (point.reach > 0)
+        misfit_at(problem.system, point)  # For the sizes of the unknowns.
+        return point, turned
 
-    def _sizes(self, point: Point) -> Array:
-        """Of the terms in the quantity of each switch that can be frozen."""
-        problem, model = self._problem, self._problem.model
-        rows = self._quantities - len(model.variables) + len(model.equations)
-        sizes: Array = problem.system.by_row(abs(problem.system.terms(point.x, point.functions)))[rows]
-        return sizes
+    def _past_corners(self, point: Point, quantities: Array, values: Array) -> Point:
+        """A start with the quantities of these switches at these values, or nearer to zero. They keep those signs."""
+        held = point.copy()
+        held.x[quantities] = np.sign(values) * np.minimum(abs(values), [self._room(point, j) for j in quantities])
+        held.low[quantities[values > 0]] = held.high[quantities[values < 0]] = 0
+        held.linear = held.linear.copy()
+        held.linear[quantities], held.floor[quantities] = False, 0
+        return held
 
-    def _closes(self, point: Point, most_steps: int) -> bool:
+    def _room(self, point: Point, quantity: int) -> float:
+        """How far past its corner a switch can start, so that no unknown has to follow by much.
+
+        The side may be very narrow: a nearly pure stream boils away within a ten-thousandth of a kelvin.
+        """
+        held, change = point.copy(), np.zeros(len(point.x))
+        held.reach[quantity], change[quantity] = 0, 1
+        try:
+            motion = response(self._problem.system, held, change, EFFORT.crossing_damping)
+        except RuntimeError:  # The factorisation met a zero pivot.
+            return np.inf
+        self.search.steps_left -= EFFORT.crossing_cost_for(self._problem.system.shape[0])
+        steepest = np.nan_to_num(abs(motion) / step_sizes(held), posinf=0).max()
+        return float(EFFORT.followed_past_corner / steepest)
+
+    def _closes(self, point: Point, most_steps: int, give: Array | float = 1.0) -> bool:
         system = self._problem.system
         self.search.steps_left -= 1  # Even a start that is no number takes time.
         for steps in range(most_steps + 1):
@@ -118,12 +153,12 @@ class Crossing:
             if not EFFORT.closed < misfit.max() < EFFORT.huge or steps == most_steps or time_is_up():
                 break
             self.search.steps_left -= EFFORT.crossing_cost_for(system.shape[0])
-            step = Step(system, point, here)
+            step = Step(system, point, here, give=give)
             try:
                 u, _ = step.within_bounds(EFFORT.crossing_damping)
             except RuntimeError:  # The factorisation met a zero pivot.
                 break
-            point.x = _within_domain(step, u * STRIDE / max(abs(u).max(), STRIDE))
+            point.x = _within_domain(step, u * STRIDE / max(abs(u * give).max(), STRIDE))
         return bool(misfit.max() <= EFFORT.closed)
 
 
@@ -137,12 +172,7 @@ def _within_domain(step: Step, u: Array) -> Array:
     return x
 
 
-def _pushed_back(point: Point, quantities: Array, distances: Array) -> Point:
-    """A start with these quantities on the other side, where they must stay; within these distances of zero."""
-    back = point.copy()
-    wrong = point.x[quantities]
-    back.x[quantities] = -np.sign(wrong) * np.minimum(distances, abs(wrong))
-    back.low[quantities[back.x[quantities] > 0]] = back.high[quantities[back.x[quantities] < 0]] = 0
-    back.linear = back.linear.copy()
-    back.linear[quantities], back.floor[quantities] = False, 0
-    return back
+def _near_corners(point: Point, quantities: Array) -> Array:
+    """Which of these quantities of switches are small against their terms."""
+    near: Array = abs(point.x[quantities]) < EFFORT.near_corner * point.floor[quantities]
+    return near

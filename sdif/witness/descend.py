@@ -81,14 +81,19 @@ def descend(system: System, point: Point, most_steps: int = EFFORT.steps, cautio
 
 
 class Step:
-    """The linear model at a point. A step `u` is in units of each unknown's `size`, and rows have unit length."""
+    """The linear model at a point. A step `u` is in units of each unknown's `size`, and rows have unit length.
 
-    def __init__(self, system: System, point: Point, here: Linearisation, careful: bool = False) -> None:
-        self.system, self.point, self.careful = system, point, careful
+    An unknown whose `give` is below 1 has so much smaller a unit, and moves only as far as the others cannot.
+    """
+
+    def __init__(
+        self, system: System, point: Point, here: Linearisation, careful: bool = False, give: Array | float = 1.0
+    ) -> None:
+        self.system, self.point, self.careful, self.give = system, point, careful, give
         self.cushion = _cushion(system, point, here)
         positive, negative = _sides(system, here.terms, self.cushion)
         self.residual = np.log(positive / negative)
-        self.size = step_sizes(point)
+        self.size = step_sizes(point) * give
         self.keeps_sign = (point.floor == 0) & (self.size > 0)
         seeds = 1 / np.where(here.terms > 0, positive[system.term_row], negative[system.term_row])
         size = self.size[system.cell_column]
@@ -148,7 +153,8 @@ class Step:
 
     def outcome(self, u: Array) -> tuple[Array, Array]:
         """The point after a step, and the weighted residuals there."""
-        old, change = self.point.x, np.clip(u, -EFFORT.longest_step, EFFORT.longest_step) * self.size
+        longest = EFFORT.longest_step / self.give
+        old, change = self.point.x, np.clip(u, -longest, longest) * self.size
         x = np.clip(np.where(self.keeps_sign, old * np.exp(change / old), old + change), self.low, self.high)
         positive, negative = _sides(self.system, self.system.terms(x, self.point.functions), self.cushion)
         after = np.log(positive / negative) * self.weight

@@ -168,10 +168,13 @@ class Effort(NamedTuple):
     single_switches: int = 12
     visits: int = 16  # The witnesses that crossings may add. Each costs an elimination in every analysis.
     crossing_steps: int = 40  # A phase may have to shrink to a trace of 1e-6 on the way.
-    past_corner: float = 0.03  # A share of the distance from the corner before, since the other side may be narrow.
-    near_corner: float = 1e-3  # The leak of a smoothing can keep a phase in being a few tenths of a kelvin past it.
+    past_corner: float = 0.03  # A share of the distance from the corner before. It is less if any unknown
+    followed_past_corner: float = 0.1  # would have to follow by more than this share of its size.
+    near_corner: float = 5e-4  # The leak of a smoothing can keep a phase in being a few tenths of a kelvin past it.
+    curved_give: float = 0.01  # From 0.001 to 0.03 serves for streams with a hundred-thousandth of an impurity.
+    stiff_steps: int = 12  # A phase that vanishes loses nine tenths in each.
+    links_to_a_switch: int = 8  # From a phase, through its fractions and their pressures to the temperatures.
     crossing_rounds: int = 4  # Each turns the switches that must follow, as down a line of units.
-    pushing_steps: int = 8  # A switch that crossed by accident comes back in a few.
     crossing_damping: float = 1e-20  # Only for rows that are dependent.
     thorough_witnesses: int = 4
     starts_for_a_regime: int = 4

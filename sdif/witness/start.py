@@ -107,6 +107,10 @@ def draw(
     either_sign = linear | unknowns.reversible | unknowns.drawn | of(UnknownKind.WITHIN_ONE)
     either_sign |= (guess == 0) | (style.signed & unknowns.variable)
     point.floor = np.where((crosses & either_sign) | idle, np.where(guess == 0, 1.0, point.typical), 0.0)
+    # A variable that starts at zero takes its size from its equations. With none, it could not even be seen to be zero.
+    at_zero = unknowns.variable & (point.x == 0) & (point.floor == 0)
+    point.release(at_zero)
+    point.linear |= at_zero
     point.floor[of(UnknownKind.EXPONENT)] = 1.0
     point.floor[unknowns.angle & crosses] = 1.5 * EFFORT.angle
     point.floor[of(UnknownKind.OFFSET)] = EFFORT.released

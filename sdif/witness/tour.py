@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdif.model.runtime import time_is_up
+from sdif.numerics.arrays import Array
 from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
 from sdif.witness.effort import EFFORT
@@ -32,6 +33,16 @@ def unseen_sides(witnesses: list[Witness], switches: list[int]) -> dict[int, int
 def _vanishing_terms(witness: Witness) -> int:
     """The number of places in which a variable stands that is zero."""
     return int(np.isin(witness.problem.system.entry_column, list(witness.zero_variables)).sum())
+
+
+def _links_from_zeros(witness: Witness) -> Array:
+    """For each switch, through how many equations it is linked to a variable that is zero with no proof."""
+    system = witness.problem.system
+    links, reached = np.full(system.shape[1], np.inf), np.isin(np.arange(system.shape[1]), list(witness.zero))
+    for ring in range(EFFORT.links_to_a_switch):
+        reached = system.columns_in(system.rows_with(reached))
+        links[reached] = np.minimum(links[reached], ring)
+    return links[witness.problem.switches]
 
 
 class _Phases(NamedTuple):
@@ -126,8 +137,11 @@ class Tour:
         while self._has_budget:
             number = self._nearest
             unseen = unseen_sides(_with_every_phase(self.witnesses, self.hard), self.open)
-            if (k := next((k for k in (*unseen, *self.open) if (number, k) not in tried), None)) is None:
+            if not (left := [k for k in (*unseen, *self.open) if (number, k) not in tried]):
                 break
+            # A smoothed switch next to a phase that is lacking is the likeliest to bring it back.
+            links = _links_from_zeros(self.witnesses[number])
+            k = min(left, key=lambda k: np.inf if k in self.hard else links[k])
             tried.add((number, k))
             sides = sides_of(self.witnesses[number])
             if {**sides, k: -sides[k]} not in map(sides_of, self.witnesses):

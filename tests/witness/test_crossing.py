@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sdif
+from benchmarks.rewritings import with_an_alias
 from sdif.artefacts import corners
 from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
@@ -14,6 +15,7 @@ from sdif.witness.effort import EFFORT
 from sdif.witness.problem import SearchProblem
 from sdif.witness.search import Search
 from sdif.witness.start import Origin
+from sdif.witness.tour import Tour
 
 SEEDS = range(4)
 PRESSURES = """
@@ -78,6 +80,58 @@ def test_a_nearly_pure_stream_is_read_between_its_bubble_and_dew_points(seed):
     ]
     both_phases = classes(PRESSURES + NEARLY_PURE.format(first="T", second="T1"))
     assert {name: verdict.kind for name, verdict in result.variables.items()} == both_phases
+
+
+def test_two_nearly_pure_streams_are_both_read_so_however_they_are_written(root):
+    model = sdif.load(root / "tests/cases/engineering/nearly_pure_feeds.eqn")
+    after = sdif.analyse(with_an_alias(model, random.Random(0)).model)
+    # A balance, and no stream of one phase, gives each flow: so no sensor is checked, and every fraction is known.
+    assert {verdict.kind for verdict in after.variables.values()} == {"nonredundant", "observable"}
+
+
+def pure_stream(T, V, y, v):
+    """At one atmosphere, with fractions that are only about right."""
+    Tb = 353.2554
+    fractions = {"x": 0.99999, "w": 0.00001, "y": y, "v": v}
+    return {
+        "P": 101325,
+        "T": T,
+        "T1": max(T, Tb),
+        "Te": Tb,
+        "Tb": Tb,
+        "Td": Tb,
+        "F": 50,
+        "V": V,
+        "L": 50 - V,
+    } | fractions
+
+
+def test_a_side_of_a_ten_thousandth_of_a_kelvin_is_entered_and_left_with_the_pressure_kept():
+    text = PRESSURES + NEARLY_PURE.format(first="max(T, Tb)", second="min(T1, Td)")
+    crossing = Crossing(Search(sdif.parse(text.replace("with guess = 0.5", "with min = 0")), 0), False)
+    liquid = crossing.beside(Origin(pure_stream(T=330, V=0, y=0.999996, v=0.000004), {}, False)).origin
+    boiling = crossing.to({0: 1}, liquid).origin
+    vapour = crossing.to({1: 1}, boiling).origin
+    assert boiling.values["Tb"] < boiling.values["T"] < boiling.values["Td"] < boiling.values["Tb"] + 0.001
+    assert boiling.values["V"] > 0.01 * boiling.values["F"]
+    assert vapour.values["T"] > vapour.values["Td"] and vapour.values["L"] < 1e-4 * vapour.values["F"]
+    assert vapour.values["P"] == pytest.approx(liquid.values["P"], rel=0.5)
+
+
+def test_a_flow_that_starts_on_its_bound_of_zero_is_seen_to_be_zero():
+    search = Search(sdif.parse("V = k*max(dP, 0)\nF = V + L\nvariable V with min = 0"), 0)
+    witness = search.at(Origin({"V": 0, "k": 2, "dP": -1, "F": 3, "L": 3}, {}, False), {0: -1})
+    assert search.model.names(witness.zero_variables) == ("V",)
+
+
+def test_the_switch_next_to_a_lacking_phase_is_turned_first(monkeypatch):
+    values = {"y": 2, "a": 1, "b": 2, "V": 0, "k": 2, "dP": -1, "F": 3, "L": 3}
+    guesses = "".join(f"variable {name} with guess = 1\n" for name in values)
+    search = Search(sdif.parse("y = max(a, b)\nV = k*max(dP, 0)\nF = V + L\n" + guesses), 0)
+    witness, turned = search.at(Origin(values, {}, False), {1: -1}), []
+    monkeypatch.setattr(Crossing, "to", lambda _, sides, origin: turned.append(sides))
+    Tour(search, [witness], {}, [0, 1], hard=[]).complete()
+    assert turned[0] == {1: 1}
 
 
 def selectors(seed):
