@@ -169,6 +169,11 @@ class Solved:
                 "the search reached its time limit after it had found a solution. Not tested: whether what is zero or "
                 "equal there is so by accident, and the other sides of switches; --time-limit allows more"
             )
+        if found.in_doubt:
+            self.notes.append(
+                f"no solution was found with the switches in {listing(model.labels(found.unturned))} turned together. "
+                f"If the plant can run so, the verdicts on {listing(model.names(found.in_doubt))} may not hold there"
+            )
         self.one_sided = model.labels(found.one_sided)
         return [*map(self._motions, self.witnesses), *self._with_meaning(self.witnesses[0], roots)]
 

@@ -32,7 +32,7 @@ class Crossing:
 
     def __init__(self, search: Search, pliable: bool) -> None:
         self.search, self._plain = search, search.problem(True, pliable)
-        self._problem = problem = SearchProblem(search.model, True, pliable, frozen=True)
+        self.problem = problem = SearchProblem(search.model, True, pliable, frozen=True)
         simplified = problem.simplified
         branches = {simplified.index[switch]: simplified.index[name] for switch, name in simplified.branches.items()}
         # For each switch that can be frozen: its number, the column of its quantity, and that of its branch.
@@ -67,14 +67,14 @@ class Crossing:
         """A solution on these sides. Other switches follow only where they must."""
         with np.errstate(all="ignore"):
             point, turned = self._start(sides, origin)
-            quantities, branches = self._problem.switches[turned], self._branches[turned[self._numbers]]
+            quantities, branches = self.problem.switches[turned], self._branches[turned[self._numbers]]
             before = point.x[quantities]
             # First the new branches are solved with their quantities free, since those can take up any error.
             give = self._stiff if _near_corners(point, quantities).all() else 1.0
             if self._closes(near := point.copy(), EFFORT.stiff_steps, give):
                 point = near
             point = self._past_corners(point, quantities, -EFFORT.past_corner * before)
-            if not np.isfinite(self._problem.system.residuals(point.x, point.functions)).all():
+            if not np.isfinite(self.problem.system.residuals(point.x, point.functions)).all():
                 # A branch such as sqrt(dP) has no value on the old side. The old branch leads past the corner then.
                 point.x[branches] *= -1
                 if not self._closes(point, EFFORT.crossing_steps):
@@ -82,9 +82,25 @@ class Crossing:
                 point.x[branches] *= -1
             return self._settled(point)
 
+    def frozen_at(self, origin: Origin) -> Point:
+        """The origin, with each switch frozen as it is there."""
+        with np.errstate(all="ignore"):
+            return self._start({}, origin)[0]
+
+    def live_cells(self, point: Point, sides: Sides) -> Array:
+        """A mask of the slopes that are not zero at a frozen point, once its branches are on these sides."""
+        system, x = self.problem.system, point.x.copy()
+        x[self._branches] = [sides.get(k) or 1 for k in self._numbers.tolist()]
+        with np.errstate(all="ignore"):
+            partials = system.linearise(x, point.functions).partials
+            # A slope that is no number, such as that of sqrt(dP) on the old side, counts.
+            dead = abs(system.by_cell(partials)) <= EFFORT.vanished * np.nan_to_num(system.by_cell(abs(partials)))
+        live: Array = ~dead & ~self.problem.unknowns.constant[system.cell_column]
+        return live
+
     def _settled(self, point: Point, give: Array | float = 1.0) -> Across | None:
         """A solution in which each switch is on the side of its branch."""
-        problem, first = self._problem, abs(point.x[self._quantities])
+        problem, first = self.problem, abs(point.x[self._quantities])
         for _ in range(EFFORT.crossing_rounds):
             if not self._closes(point, EFFORT.crossing_steps, give):
                 return None
@@ -104,7 +120,7 @@ class Crossing:
 
     def _start(self, sides: Sides, origin: Origin) -> tuple[Point, Array]:
         """The origin, with each branch frozen as it is there or as `sides` has it; and a mask of those turned."""
-        plain, problem = self._plain, self._problem
+        plain, problem = self._plain, self.problem
         there = draw(plain, EFFORT.as_given, self.search.rng, origin=origin).x[plain.switches]
         signs = np.where(there > 0, 1.0, -1.0)
         signs[list(sides)] = list(sides.values())
@@ -138,15 +154,15 @@ class Crossing:
         held, change = point.copy(), np.zeros(len(point.x))
         held.reach[quantity], change[quantity] = 0, 1
         try:
-            motion = response(self._problem.system, held, change, EFFORT.crossing_damping)
+            motion = response(self.problem.system, held, change, EFFORT.crossing_damping)
         except RuntimeError:  # The factorisation met a zero pivot.
             return np.inf
-        self.search.steps_left -= EFFORT.crossing_cost_for(self._problem.system.shape[0])
+        self.search.steps_left -= EFFORT.crossing_cost_for(self.problem.system.shape[0])
         steepest = np.nan_to_num(abs(motion) / step_sizes(held), posinf=0).max()
         return float(EFFORT.followed_past_corner / steepest)
 
     def _closes(self, point: Point, most_steps: int, give: Array | float = 1.0) -> bool:
-        system = self._problem.system
+        system = self.problem.system
         self.search.steps_left -= 1  # Even a start that is no number takes time.
         for steps in range(most_steps + 1):
             here, misfit = misfit_at(system, point)

@@ -167,6 +167,10 @@ class Effort(NamedTuple):
     every_combination: int = 4  # Up to this many switches.
     single_switches: int = 12
     visits: int = 16  # The witnesses that crossings may add. Each costs an elimination in every analysis.
+    joint_visits: int = 12  # The crossings that may follow, each with several switches turned together.
+    screened_combinations: int = 256  # A class that takes five switches on given sides is then all but surely seen.
+    screened_rows: int = 100_000  # In all, of the matchings that choose those crossings: about a second.
+    slopes_for_a_matching: int = 20  # So many evaluations of the slopes take as long as one matching.
     crossing_steps: int = 40  # A phase may have to shrink to a trace of 1e-6 on the way.
     past_corner: float = 0.03  # A share of the distance from the corner before. It is less if any unknown
     followed_past_corner: float = 0.1  # would have to follow by more than this share of its size.

@@ -5,7 +5,7 @@ can be reached gets a witness, except that a smoothed switch is read on the side
 is where every phase is present. A curve is read where it is not flat, if the plant can run there.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from sdif.model.runtime import extra_time, time_is_up
@@ -23,6 +23,8 @@ class Survey(NamedTuple):
 
     It is `operating` if the witnesses lie beside the guesses, which solve the equations; and `settled` if those
     chose the side of some switch. It is `unmoved` if the only witness is the very point that the guesses give.
+    With the switches of the `unturned` equations turned together, which no witness has, the `in_doubt` variables may
+    have another class.
     """
 
     witnesses: list[Witness]
@@ -30,6 +32,8 @@ class Survey(NamedTuple):
     operating: bool = False
     settled: bool = False
     unmoved: bool = False
+    unturned: Sequence[int] = ()
+    in_doubt: Sequence[int] = ()
 
 
 def survey(search: Search, origin: Origin | None, smoothed: Container[int], thorough: bool) -> Survey:
@@ -65,9 +69,12 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     open_ = [k for k, side in sides_of(witnesses[0]).items() if side and k not in settled and owners[k] < height]
     stated = of_one_sign(problem) if open_ else set()
     open_ = [k for k in open_ if k not in on_curves and problem.simplified.names[problem.switches[k]] not in stated]
-    witnesses = Tour(search, witnesses, held, open_, [k for k in open_ if owners[k] not in smoothed]).complete()
+    tour = Tour(search, witnesses, held, open_, [k for k in open_ if owners[k] not in smoothed])
+    witnesses = tour.complete()
     one_sided = sorted({owners[k] for k in unseen_sides(witnesses, open_)})
-    return Survey(witnesses, one_sided, operating, bool(settled))
+    unturned = sorted({owners[k] for turn in tour.missed for k in turn.sides})
+    in_doubt = sorted({j for turn in tour.missed for j in turn.variables})
+    return Survey(witnesses, one_sided, operating, bool(settled), unturned=unturned, in_doubt=in_doubt)
 
 
 def _on_curves(search: Search, origin: Origin | None, on_curves: Sides) -> list[Witness]:

@@ -10,6 +10,7 @@ from sdif.numerics.arrays import Array
 from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
 from sdif.witness.effort import EFFORT
+from sdif.witness.joint_turns import JointTurn, JointTurns
 from sdif.witness.polish import Witness
 from sdif.witness.search import Search, Sides, collapsed
 
@@ -68,15 +69,20 @@ def _with_every_phase(witnesses: list[Witness], hard: list[int]) -> list[Witness
 
 
 class Tour:
-    """Adds a witness for each side of the open switches that can be reached. The `hard` ones were never smoothed."""
+    """Adds a witness for each side of the open switches that can be reached. The `hard` ones were never smoothed.
+
+    `missed` has the switches that were to be turned together, with no witness found there.
+    """
 
     def __init__(
         self, search: Search, witnesses: list[Witness], settled: Sides, open_: list[int], hard: list[int]
     ) -> None:
         self.search, self.witnesses, self.settled, self.open, self.hard = search, witnesses, settled, open_, hard
-        self._cold = EFFORT.is_small(len(search.model.equations)) and not search.guided
+        self.missed: list[JointTurn] = []
+        self._small = EFFORT.is_small(len(search.model.equations))
+        self._cold = self._small and not search.guided
         self._crossings: dict[bool, Crossing] = {}
-        self._visits = 0
+        self._visits_left = EFFORT.visits
 
     def complete(self) -> list[Witness]:
         """The witnesses that have every phase."""
@@ -85,8 +91,10 @@ class Tour:
         else:
             self.search.steps_left = EFFORT.touring_steps_for(len(self.search.model.equations))
             self._from_nearest()
-            if EFFORT.is_small(len(self.search.model.equations)):
+            if self._small:
                 self._go_further()
+        if len(self._two_sided) > 1 and not self._combinations():
+            self._turn_together()
         return _with_every_phase(self.witnesses, self.hard)
 
     def _from_cold(self) -> None:
@@ -110,17 +118,42 @@ class Tour:
             if self._has_budget and not any(_is_on(sides, witness) for witness in self.witnesses):
                 self._cross(sides)
 
-    def _combinations(self) -> list[dict[int, int]]:
-        """Of the sides, if the switches are few. A side that is not reached by itself is in none."""
+    @property
+    def _two_sided(self) -> list[int]:
+        """A side that is not reached by itself is in no combination."""
         unseen = unseen_sides(self.witnesses if self._cold else _with_every_phase(self.witnesses, self.hard), self.open)
-        two_sided = [k for k in self.open if k not in unseen]
-        if len(self.open if self._cold else two_sided) > EFFORT.every_combination:
+        return [k for k in self.open if k not in unseen]
+
+    def _combinations(self) -> list[dict[int, int]]:
+        """Of the sides, if the model is small and its switches are few."""
+        two_sided = self._two_sided
+        if not self._small or len(self.open if self._cold else two_sided) > EFFORT.every_combination:
             return []
         return [dict(zip(two_sided, sides, strict=True)) for sides in product((1, -1), repeat=len(two_sided))]
 
+    def _turn_together(self) -> None:
+        """Of too many combinations to visit, those that structure singles out."""
+        nearest = self.witnesses[self._nearest]
+        here = {k: sides_of(nearest)[k] for k in self._two_sided}
+        turns = JointTurns(self._crossing(nearest), nearest.origin, sides_of(nearest), list(here))
+        for witness in _with_every_phase(self.witnesses, self.hard):
+            turns.cover(sides_of(witness))
+        self.search.steps_left = EFFORT.touring_steps_for(len(self.search.model.equations))
+        self._visits_left, missed = EFFORT.joint_visits, []
+        for turn in turns.proposals():
+            known = len(self.witnesses)
+            # A switch that follows of its own accord may undo the change. So the others follow only as a last resort.
+            if not (self._has_budget and self._cross(here | turn.sides)):
+                missed.append(turn)
+                if self._has_budget:
+                    self._cross(turn.sides)
+            for witness in self.witnesses[known:]:
+                turns.cover(sides_of(witness))
+        self.missed = [turn for turn in map(turns.still_open, missed) if turn.variables]
+
     @property
     def _has_budget(self) -> bool:
-        return self.search.steps_left > 0 and self._visits < EFFORT.visits and not time_is_up()
+        return self.search.steps_left > 0 and self._visits_left > 0 and not time_is_up()
 
     def _visit(self, sides: dict[int, int]) -> None:
         if time_is_up() or any(_is_on(sides, witness) for witness in self.witnesses):
@@ -152,21 +185,30 @@ class Tour:
         """The number of the first witness with the fewest terms that vanish."""
         return min(range(len(self.witnesses)), key=lambda number: _vanishing_terms(self.witnesses[number]))
 
-    def _cross(self, sides: dict[int, int]) -> None:
-        """These sides get no witness if they stop a flow, or if they are smoothed and only lose a phase."""
+    def _crossing(self, witness: Witness) -> Crossing:
+        pliable = witness.origin.pliable
+        if pliable not in self._crossings:
+            self._crossings[pliable] = Crossing(self.search, pliable)
+        return self._crossings[pliable]
+
+    def _cross(self, sides: dict[int, int]) -> bool:
+        """Returns whether these sides were reached.
+
+        They get no witness if they stop a flow, or if they are smoothed and only lose a phase.
+        """
         nearest = self.witnesses[self._nearest]
-        origin = nearest.origin
-        if origin.pliable not in self._crossings:
-            self._crossings[origin.pliable] = Crossing(self.search, origin.pliable)
-        if not (across := self._crossings[origin.pliable].to({**self.settled, **sides}, origin)):
-            return
+        if not (across := self._crossing(nearest).to({**self.settled, **sides}, nearest.origin)):
+            return False
         stopped, started = across.zero - nearest.zero_variables, nearest.zero_variables - across.zero
         loses_a_phase = sides.keys().isdisjoint(self.hard) and stopped and not started
         if loses_a_phase or any(nearest.problem.zeros.flows[j] for j in stopped):
-            return
-        self._visits += 1
+            return True
+        self._visits_left -= 1
         witness = self.search.at(across.origin, {**self.settled, **sides})
-        if witness is None or not _is_on(sides, witness) or sides_of(witness) in map(sides_of, self.witnesses):
-            return
-        if set(collapsed(witness)) <= set(collapsed(nearest)):
+        if witness is None or not _is_on(sides, witness):
+            return False
+        if sides_of(witness) not in map(sides_of, self.witnesses) and set(collapsed(witness)) <= set(
+            collapsed(nearest)
+        ):
             self.witnesses.append(witness)
+        return True
