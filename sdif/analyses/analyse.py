@@ -143,7 +143,10 @@ def classify_with_tree(
     kinds = classes(model, found[0])
     shared = {kind: Verdict(kind, engine.kind) for kind in CLASSES}
     variables = [shared[kind] for kind in kinds]
-    beside = beside_witness(plant, found[0], engine.seed, max_depth, max_size) if engine.kind == "witness" else None
+    beside = None
+    if engine.kind == "witness":
+        switches = solved.witnesses[0].problem.switch_owners
+        beside = beside_witness(plant, found[0], switches, engine.seed, max_depth, max_size)
     if beside:
         for j, (kind, evidence) in second_opinion(plant, beside).items():
             if kind == kinds[j]:

@@ -1,7 +1,7 @@
 """The zero-check tree in the analyses: its share of the default method, and its arguments as text."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import asdict
 from heapq import heapify, heappop, heappush
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,6 +19,7 @@ MAX_DEPTH, MAX_SIZE = 3, 2000
 # Beside a witness the tree gets a small budget: work, the size of formulas to differentiate, and equations.
 _WORK_BESIDE, _SIZE_BESIDE, _EQUATIONS_BESIDE = 100_000, 120, 400
 _PART_BESIDE = 120  # The equations that it takes of a larger model, which must not wait for it.
+_SWITCHES_BESIDE = 1  # In more equations than that part, the work lasts for only two combinations of sides.
 _SMALL_BLOCK, _LONGEST_ROW = 12, 200  # In equations; in variables.
 _PIECES = 4 * _PART_BESIDE  # Blocks come in the order of calculation, so the first ones offer choice enough.
 _DEFINITIONS = 200
@@ -125,12 +126,19 @@ def with_substitution(opinion: Opinion, seed: int, alone: bool = True) -> Opinio
     return Opinion(tree, trees, second, frozenset(taken))
 
 
-def beside_witness(model: Model, found: Verdicts, seed: int, depth: int, size: int) -> Opinion | None:
-    """The symbolic method within a small budget. `found` serves only to choose a part of a large model."""
+def beside_witness(
+    model: Model, found: Verdicts, switches: Sequence[int], seed: int, depth: int, size: int
+) -> Opinion | None:
+    """The symbolic method within a small budget. `switches` has the equation of each switch.
+
+    `found` serves only to choose a part of a large model.
+    """
     if time_is_up():
         return None
-    whole = len(model.equations) <= _EQUATIONS_BESIDE and all(len(row) <= _LONGEST_ROW for row in model.occurrence)
-    opinion = by_tree(model if whole else _small_blocks(model, found), depth, min(size, _SIZE_BESIDE), _WORK_BESIDE)
+    most = _EQUATIONS_BESIDE if len(switches) <= _SWITCHES_BESIDE else _PART_BESIDE
+    whole = len(model.equations) <= most and all(len(row) <= _LONGEST_ROW for row in model.occurrence)
+    part = model if whole else _small_blocks(model, found, set(switches))
+    opinion = by_tree(part, depth, min(size, _SIZE_BESIDE), _WORK_BESIDE)
     return with_substitution(opinion, seed, alone=False) if opinion and whole else opinion
 
 
@@ -144,13 +152,14 @@ def second_opinion(model: Model, opinion: Opinion) -> dict[int, tuple[str, str]]
     return {model.index[name]: (kind, opinion.evidence(j)) for j, (name, kind) in kinds if kind in kept}
 
 
-def _small_blocks(model: Model, found: Verdicts) -> Model:
-    """Blocks and redundant equations that need only the sensors and each other, the smallest first."""
+def _small_blocks(model: Model, found: Verdicts, switching: Set[int]) -> Model:
+    """Blocks and redundant equations that need only the sensors and each other, and no switch; the smallest first."""
     pieces = [block for block in found.blocks if len(block.rows) <= _SMALL_BLOCK][:_PIECES]
     pieces += [Block([i], []) for i, role in enumerate(found.roles) if role == "redundant"][:_PIECES]
     occurrence = {i: model.columns_of(model.equations[i]) for piece in pieces for i in piece.rows}
     measured = model.counts
     pieces = [piece for piece in pieces if all(len(occurrence[i]) <= _LONGEST_ROW for i in piece.rows)]
+    pieces = [piece for piece in pieces if switching.isdisjoint(piece.rows)]
     users, lacking = defaultdict(list), []
     for k, (rows, columns) in enumerate(pieces):
         needs = {j for i in rows for j in occurrence[i] if j not in measured}.difference(columns)

@@ -45,6 +45,11 @@ class SearchProblem:
         rows = np.isin(np.arange(system.shape[0]), operands - len(self.model.variables) + len(self.model.equations))
         return np.bincount(unknowns.alias, system.curved() | system.columns_in(rows), system.shape[1]) > 0
 
+    @property
+    def switch_owners(self) -> list[int]:
+        """For each switch, the equation or assumption that holds it."""
+        return [self.simplified.auxiliaries[j - len(self.model.variables)].owner for j in self.switches.tolist()]
+
     @cached_property
     def zeros(self) -> Zeros:
         unknowns = self.unknowns

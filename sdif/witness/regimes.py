@@ -63,8 +63,7 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     if thorough:
         _add_from_other_starts(search, witnesses, held)
     problem = witnesses[0].problem
-    height, width = len(problem.model.equations), len(problem.model.variables)
-    owners = [problem.simplified.auxiliaries[j - width].owner for j in problem.switches.tolist()]
+    height, owners = len(problem.model.equations), problem.switch_owners
     # A switch that the equations hold on its corner has no sides, and one in an assumption changes no equation.
     open_ = [k for k, side in sides_of(witnesses[0]).items() if side and k not in settled and owners[k] < height]
     stated = of_one_sign(problem) if open_ else set()

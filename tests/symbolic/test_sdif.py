@@ -195,6 +195,12 @@ def test_the_default_method_gives_the_tree_a_share_of_a_large_model():
     assert not any("overrules" in verdict.note for verdict in variables)
 
 
+def test_the_tree_confirms_what_no_switch_touches_in_a_model_with_too_many_sides_for_it():
+    chain = "x[i] = x[i-1]*exp(a[i]) for i in 1..125\nmeasured x[0]\nmeasured a[i] for i in 1..125\n"
+    result = sdif.analyse(sdif.parse(chain + "y = max(x[1], b)\nz = min(y, c)\nmeasured b, c"))
+    assert (result["x[50]"].evidence, result["y"].evidence) == ("tree+witness", "witness")
+
+
 def test_the_default_method_keeps_a_very_long_equation_from_the_tree():
     model = sdif.parse("s = " + " + ".join(f"x{i}*y" for i in range(300)) + "\nc = a*b\nmeasured a, b, s")
     result = sdif.analyse(model)
