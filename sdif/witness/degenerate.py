@@ -37,6 +37,12 @@ def zeros_at(problem: SearchProblem, point: Point) -> Array:
     return zero
 
 
+def some_zero_is_free(problem: SearchProblem, point: Point, seed: int) -> bool:
+    """Whether a motion at this solution takes any of its zeros along."""
+    motion = Dependence(problem.system, point).motion(np.random.default_rng(seed))
+    return bool((abs(motion) > EFFORT.equal * point.size)[zeros_at(problem, point)].any())
+
+
 def without_zeros(problem: SearchProblem, point: Point, rng: np.random.Generator) -> Point | None:
     """A solution with fewer zeros than this one, if there are any and one is found."""
     system, best, allowance = problem.system, point, _Allowance()

@@ -21,6 +21,7 @@ from sdif.witness.degenerate import (
     meeting_equals,
     merged_guesses,
     partings,
+    some_zero_is_free,
     with_few_zeros_moved,
     without_zeros,
     zeros_at,
@@ -70,6 +71,7 @@ class Search:
         self._problems: dict[tuple[bool, bool], SearchProblem] = {}
         self._parting_rounds: Counter[frozenset[tuple[int, ...]]] = Counter()
         self._parting_steps = EFFORT.parting_steps_for(len(model.equations))
+        self._unmoved_zeros: set[frozenset[str]] = set()
         self._vanishing: list[Expr] | None = None
         self.guided = is_guided(model)
         self.styles = styles_for(model)
@@ -240,7 +242,7 @@ class Search:
         if not descent.closed:
             return Setback(problem, point.copy(), descent.stuck, [], float(descent.misfit.max()))
         outcome = None
-        if place := without_zeros(problem, point, self.rng):
+        if place := self._without_zeros(problem, point, anywhere):
             outcome = self._finish(problem, place, forced, sides)
         if not (place and _is_running(outcome)):
             place, outcome = point, self._finish(problem, point, forced, sides)
@@ -252,6 +254,15 @@ class Search:
             return witness
         assert isinstance(outcome, np.ndarray)
         return Setback(problem, point.copy(), outcome, [], EFFORT.nearly)
+
+    def _without_zeros(self, problem: SearchProblem, point: Point, anywhere: bool) -> Point | None:
+        """Zeros that would not move at one solution are tried again beside it only if its slopes let them move."""
+        zeros = frozenset(problem.simplified.names[j] for j in np.flatnonzero(zeros_at(problem, point)).tolist())
+        if not anywhere and zeros in self._unmoved_zeros and not some_zero_is_free(problem, point, self.seed):
+            return None
+        if (place := without_zeros(problem, point, self.rng)) is None and zeros:
+            self._unmoved_zeros.add(zeros)
+        return place
 
     def _finish(self, problem: SearchProblem, point: Point, forced: Forced, sides: Sides | None) -> Witness | Array:
         """As `finish`. If the point will not polish because it lies on double roots, the deflated model is solved."""

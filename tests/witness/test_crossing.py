@@ -124,6 +124,13 @@ def test_a_flow_that_starts_on_its_bound_of_zero_is_seen_to_be_zero():
     assert search.model.names(witness.zero_variables) == ("V",)
 
 
+def test_a_zero_that_one_side_forces_is_moved_on_the_other():
+    search = Search(sdif.parse("T + if(u > 0, x, 0) = S\nT^3 + T = S^3 + S\ny = x*k\nS = 2"), 0)
+    values = {"T": 2, "S": 2, "x": 0, "k": 3, "y": 0}
+    forcing, free = (search.at(Origin({**values, "u": side}, {}, False), {0: side}) for side in (1, -1))
+    assert set(search.model.names(forcing.zero)) == {"x", "y"} and not free.zero_variables
+
+
 def test_the_switch_next_to_a_lacking_phase_is_turned_first(monkeypatch):
     values = {"y": 2, "a": 1, "b": 2, "V": 0, "k": 2, "dP": -1, "F": 3, "L": 3}
     guesses = "".join(f"variable {name} with guess = 1\n" for name in values)
