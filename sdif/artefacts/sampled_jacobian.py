@@ -217,7 +217,8 @@ class SampledJacobian(ParametricMatrix):
             raise Unsampled from None
         inputs: dict[Hashable, Real] = {(self.rows[k], j): v for k, row in matrix.items() for j, v in row.items()}
         inputs |= {(i, SLACK): x[len(self.model.variables) + k] for k, i in enumerate(self.slacks)}
-        return lambda key: inputs.get(key, gmpy2.mpfr(0))
+        zero = gmpy2.mpfr(0)
+        return lambda key: inputs.get(key, zero)
 
 
 def _with_laws_folded(node: Node, parts: list[Expr]) -> Expr:

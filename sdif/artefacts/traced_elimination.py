@@ -7,7 +7,7 @@ another point of the plant, without repeating the elimination.
 """
 
 import random
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TypeAlias
 
 import gmpy2
@@ -47,24 +47,31 @@ class Traced:
         """The first part of a sum."""
         return self.parts[0] if self.rule is _sum else None
 
-    def ancestry(self, known: dict["Traced", Real] | None = None) -> Iterator["Traced"]:
-        """This number and all that it was computed from, parts first, short of those that are known."""
-        seen, stack = set[Traced](), [(self, False)]
-        while stack:
-            number, ready = stack.pop()
-            if ready:
-                yield number
-            elif number not in seen and not (known and number in known):
-                seen.add(number)
-                stack += [(number, True), *((part, False) for part in number.parts)]
+    def ancestry(self) -> list["Traced"]:
+        """This number and all that it was computed from."""
+        found, seen = [self], {self}
+        for number in found:
+            for part in number.parts:
+                if part not in seen:
+                    seen.add(part)
+                    found.append(part)
+        return found
 
     def replayed(self, sample: Inputs, known: dict["Traced", Real]) -> Real:
         """The value for other inputs. `known` keeps all that has been worked out for this sample."""
-        for number in self.ancestry(known):
-            if number.rule:
-                known[number] = number.rule(*[known[part] for part in number.parts])
+        waiting = [self]
+        while waiting:
+            number = waiting[-1]
+            for part in number.parts:
+                if part not in known:
+                    waiting.append(part)
+                    break
             else:
-                known[number] = number.variants[0] if number.key is None else sample(number.key)
+                waiting.pop()
+                if number.rule:
+                    known[number] = number.rule(*map(known.__getitem__, number.parts))
+                else:
+                    known[number] = number.variants[0] if number.key is None else sample(number.key)
         return known[self]
 
 
