@@ -109,10 +109,10 @@ class SampledJacobian(ParametricMatrix):
             raise Unsampled
         if descent.misfit.max() > EFFORT.equal:
             return self._equation(descent.misfit)
-        for variant in self.variants(values)[:2]:
-            if (stuck := self._polished(point, variant)[1]).any():
-                return self._equation(1.0 * stuck)
-        return None
+        self._first, stuck = self._polished(point, values)
+        if not stuck.any():
+            _, stuck = self._polished(point, self.variants(values)[1])
+        return self._equation(1.0 * stuck) if stuck.any() else None
 
     @property
     def _slack_names(self) -> list[str]:
@@ -159,14 +159,13 @@ class SampledJacobian(ParametricMatrix):
         return polish(system, point, self._problem.unknowns.constant, gmpy2.get_context().precision, x)
 
     def screening(self, values: ConstantValues) -> list[Inputs]:
-        """The plant follows the variants' constants, but only where it does so readily.
+        """The plant follows the variants' constants, but only where it does so readily. `values` are the first ones.
 
         At a pinch, or along an equation that nearly follows from the others, the least change in a constant would
         swing the plant, and every slope with it.
         """
-        place, system, samples = self._point(0), self._problem.system, []
+        place, base, system, samples = self._point(0), self._first, self._problem.system, []
         with np.errstate(all="ignore"):
-            base = self._polished(place, values)[0]
             for variant in self.variants(values):
                 x = self._with_constants(base, variant)
                 samples.append(self._at(x + response(system, place, (x - base).astype(float), _RELUCTANCE), place))

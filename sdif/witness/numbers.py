@@ -1,11 +1,13 @@
 """The two kinds of array that equations are evaluated on: doubles, and gmpy2 numbers in the current context."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import gmpy2
 import numpy as np
 
+from sdif.algebra.evaluation import Real
 from sdif.model.operators import Quantity
 from sdif.numerics.arrays import Array
 
@@ -43,8 +45,11 @@ class Precise:
     """`Maths` for arrays of gmpy2 numbers."""
 
     def call(self, name: str, a: Quantity | int) -> Array:
-        result: Array = _elementwise(name)(a)
-        return result
+        return _elementwise(getattr(gmpy2, name), a)
+
+    def power(self, base: Array, exponent: Array) -> Array:
+        """For exponents that are no whole numbers."""
+        return _elementwise(_power, base, exponent)
 
     def pi(self) -> Array:
         return np.array(gmpy2.const_pi(), object)
@@ -60,10 +65,16 @@ class Precise:
         return np.array(gmpy2.exp2(-gmpy2.get_context().precision), object)
 
 
-@cache
-def _elementwise(name: str) -> np.ufunc:
-    function: np.ufunc = np.frompyfunc(getattr(gmpy2, name), 1, 1)
-    return function
+def _elementwise(function: Callable[..., Real], *operands: Quantity | int) -> Array:
+    """Each distinct value is worked out once: in a grid, one angle stands in the balances of both its buses."""
+    result: Array = np.frompyfunc(cache(function), len(operands), 1)(*operands)
+    return result
+
+
+def _power(base: Real, exponent: Real) -> Real:
+    """A square root is ten times quicker than a general power, and halves are the commonest exponents."""
+    halves = 2 * exponent
+    return gmpy2.sqrt(base) ** int(halves) if halves.is_integer() else base**exponent
 
 
 def maths_for(x: Array) -> Doubles | Precise:

@@ -92,15 +92,14 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
     """The point in high precision, and a mask of the rows that did not close to `bits`."""
     with gmpy2.context(precision=bits + GUARD_BITS):
         x = to_precise(point.x) if start is None else start
-        movable = ~still & (point.reach > 0)
+        movable, left = ~still & (point.reach > 0), system.residuals(x, point.functions)
         for attempt in range(EFFORT.factorisations):
             cells, scale, size = scaled_jacobian(system, point, x.astype(float), movable)
             # Doubles are quicker for the residuals and the steps, unless those could underflow.
             in_doubles = min(scale.min(), size[size > 0].min(initial=1)) * 2.0**-bits > _CLEAR_OF_UNDERFLOW
             solver, last = None, gmpy2.inf()
             while True:
-                residual = system.residuals(x, point.functions)
-                residual = (residual.astype(float) if in_doubles else residual) / scale
+                residual = (left.astype(float) if in_doubles else left) / scale
                 sizes = abs(residual)
                 worst = sizes.max() if np.isfinite(sizes.astype(float)).all() else gmpy2.inf()
                 if worst < gmpy2.exp2(-bits):
@@ -113,6 +112,7 @@ def polish(system: System, point: Point, still: Array, bits: int, start: Array |
                     break
                 step = solver.solve((residual / worst).astype(float), REFINEMENTS) * size
                 x, last = x - step * worst, worst
+                left = system.residuals(x, point.functions)
             if not worst < EFFORT.astray:
                 break
         return x, ~(sizes < worst * EFFORT.stuck**3).astype(bool)

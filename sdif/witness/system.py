@@ -16,7 +16,7 @@ from sdif.model.operators import Domain, Operator, Sign
 from sdif.numerics.arrays import Array
 from sdif.numerics.definite import DefiniteSolver
 from sdif.witness.compiled import CompiledTerms, Stage, operator_of, sign_of
-from sdif.witness.numbers import maths_for, totals
+from sdif.witness.numbers import Precise, maths_for, totals
 
 Functions: TypeAlias = Mapping[str, Operator]
 
@@ -90,7 +90,11 @@ class System:
         maths = maths_for(pool)
         for stage in self.compiled.stages:
             operator = operator_of(stage.operator) or functions[stage.operator]
-            pool[stage.nodes] = operator.value(maths, [pool[places] for places in stage.operands])
+            operands = [pool[places] for places in stage.operands]
+            if stage.operator == "^" and isinstance(maths, Precise):
+                pool[stage.nodes] = maths.power(*operands)
+            else:
+                pool[stage.nodes] = operator.value(maths, operands)
         return pool
 
     def terms(self, x: Array, functions: Functions) -> Array:
