@@ -156,7 +156,9 @@ def classify_with_tree(
                 variables[j] = Verdict(kinds[j], "witness", note=f"overrules {who}, which says {kind}")
     how = {j: "proved" if proved else "tested" for j, proved in zeros.items()}
     for j in zeros:
-        variables[j] = variables[j]._replace(note="; ".join(filter(None, (f"zero ({how[j]})", variables[j].note))))
+        variables[j] = _with_note(variables[j], f"zero ({how[j]})")
+    for j in solved.in_doubt:
+        variables[j] = _with_note(variables[j], "may differ on sides of switches that were not reached")
     for other in found[1:]:
         for j, (kind, elsewhere) in enumerate(zip(kinds, classes(model, other), strict=True)):
             if kind != elsewhere and solved.empty and other is found[-1]:
@@ -170,6 +172,10 @@ def classify_with_tree(
     analysis = _analysis(model, engine.warnings, "cycles" if graph else "sdif", variables, found[0], facts, graph)
     analysis = replace(analysis, zeros={model.variables[j]: how[j] for j in zeros}, artefacts=tuple(engine.artefacts))
     return replace(analysis, trees=beside.trees) if beside else analysis, beside
+
+
+def _with_note(verdict: Verdict, note: str) -> Verdict:
+    return verdict._replace(note="; ".join(filter(None, (note, verdict.note))))
 
 
 def _witness_facts(engine: Engine) -> dict[str, object]:

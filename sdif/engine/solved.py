@@ -1,7 +1,7 @@
 """The motions of one set of equations, taken literally: from their graph, in exact arithmetic, or at witnesses."""
 
 import random
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
@@ -39,8 +39,8 @@ class Solved:
     """`regimes` has the motions at each witness, and is empty if there is none. `notes` are warnings.
 
     If some equations are `empty` at the witness, the last regime is the one in which they have a meaning.
-    `one_sided` equations have a switch whose other side no witness covers. If all witnesses lie on double roots,
-    `model` is the deflated one.
+    `one_sided` equations have a switch whose other side no witness covers. The variables `in_doubt` may have another
+    class on sides that were not reached. If all witnesses lie on double roots, `model` is the deflated one.
     """
 
     def __init__(self, model: Model, seed: int, thorough: bool = False, start: Start | None = None) -> None:
@@ -50,6 +50,7 @@ class Solved:
         self.unclosed: tuple[str, ...] = ()
         self.empty: tuple[str, ...] = ()
         self.one_sided: tuple[str, ...] = ()
+        self.in_doubt: Sequence[int] = ()
         self.operating = False
         self.network = recognise(model)
         self.kind: Literal["cycles", "exact", "witness"]
@@ -171,10 +172,10 @@ class Solved:
             )
         if found.in_doubt:
             self.notes.append(
-                f"no solution was found with the switches in {listing(model.labels(found.unturned))} turned together. "
-                f"If the plant can run so, the verdicts on {listing(model.names(found.in_doubt))} may not hold there"
+                "some combinations of the sides of switches were not reached. If the plant can run so, the verdicts on "
+                f"{listing(model.names(found.in_doubt))} may not hold there"
             )
-        self.one_sided = model.labels(found.one_sided)
+        self.one_sided, self.in_doubt = model.labels(found.one_sided), found.in_doubt
         return [*map(self._motions, self.witnesses), *self._with_meaning(self.witnesses[0], roots)]
 
     def _motions(self, witness: "Witness") -> Iterator["JacobianMotions"]:

@@ -140,26 +140,26 @@ class Crossing:
     def _past_corners(self, point: Point, quantities: Array, values: Array) -> Point:
         """A start with the quantities of these switches at these values, or nearer to zero. They keep those signs."""
         held = point.copy()
-        held.x[quantities] = np.sign(values) * np.minimum(abs(values), [self._room(point, j) for j in quantities])
+        held.x[quantities] = values * self._room(point, quantities, values)
         held.low[quantities[values > 0]] = held.high[quantities[values < 0]] = 0
         held.linear = held.linear.copy()
         held.linear[quantities], held.floor[quantities] = False, 0
         return held
 
-    def _room(self, point: Point, quantity: int) -> float:
-        """How far past its corner a switch can start, so that no unknown has to follow by much.
+    def _room(self, point: Point, quantities: Array, values: Array) -> float:
+        """The share of these values at which the switches can start, so that no unknown has to follow by much.
 
         The side may be very narrow: a nearly pure stream boils away within a ten-thousandth of a kelvin.
         """
         held, change = point.copy(), np.zeros(len(point.x))
-        held.reach[quantity], change[quantity] = 0, 1
+        held.reach[quantities], change[quantities] = 0, values
         try:
             motion = response(self.problem.system, held, change, EFFORT.crossing_damping)
         except RuntimeError:  # The factorisation met a zero pivot.
-            return np.inf
+            return 1
         self.search.steps_left -= EFFORT.crossing_cost_for(self.problem.system.shape[0])
         steepest = np.nan_to_num(abs(motion) / step_sizes(held), posinf=0).max()
-        return float(EFFORT.followed_past_corner / steepest)
+        return float(np.fmin(1, EFFORT.followed_past_corner / steepest))
 
     def _closes(self, point: Point, most_steps: int, give: Array | float = 1.0) -> bool:
         system = self.problem.system

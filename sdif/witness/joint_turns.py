@@ -6,7 +6,6 @@ Structure only proposes. A witness on those sides then decides, as on any others
 import random
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +16,8 @@ from sdif.witness.effort import EFFORT
 from sdif.witness.start import Origin
 
 
-class JointTurn(NamedTuple):
-    """With these switches on these `sides`, and the others as they were, the `variables` may have another class."""
-
-    sides: dict[int, int]
-    variables: frozenset[int]
-
-
 class JointTurns:
-    """For the `switches` that have two sides, and the model's own sensors. `here` has the sides at the origin."""
+    """For these `switches`, and the model's own sensors. `here` has the sides of all switches at the origin."""
 
     def __init__(self, crossing: Crossing, origin: Origin, here: Mapping[int, int], switches: list[int]) -> None:
         self._crossing, self._here, self._switches = crossing, here, switches
@@ -34,30 +26,50 @@ class JointTurns:
         self._by_pattern: dict[bytes, frozenset[int]] = {}
         self._rows_left = EFFORT.screened_rows
         self._known_here = self._known(here)
-        self._changed: set[int] = set()
+        self._covered: set[int] = set()
+        self._screened: list[tuple[dict[int, int], frozenset[int]]] = []
+        for sides in self._samples():
+            if not self._can_screen:
+                break
+            self._screened.append((sides, self._changes(sides)))
+        self._rows_left = EFFORT.screened_rows  # As many again serve to narrow proposals down.
+
+    @property
+    def in_doubt(self) -> set[int]:
+        """The variables whose other class nothing has covered."""
+        return {j for _, changes in self._screened for j in changes} - self._covered
 
     def cover(self, sides: Mapping[int, int]) -> None:
-        """Note the sides of a witness: what has another class there needs no proposal."""
-        self._changed |= self._changes(sides)
+        """Note sides that have been reached: what has another class there needs no proposal."""
+        self._covered |= self._changes(sides)
 
-    def proposals(self) -> Iterator[JointTurn]:
-        """Each turns as few switches as will do. They heed what is covered meanwhile."""
-        proposed: list[dict[int, int]] = []
-        for sides in self._samples():
-            if self._rows_left <= 0 or time_is_up():
-                return
-            left = self._changes(sides) - self._changed
-            while left := left - self._changed:
-                fewest = self._fewest(sides, min(left))
-                variables = self._changes(fewest) - self._changed
-                left -= variables
-                if fewest not in proposed:
-                    proposed.append(fewest)
-                    yield JointTurn(fewest, variables)
+    def proposals(self) -> Iterator[dict[int, int]]:
+        """Sides to try, those that promise most first. They heed what is covered meanwhile.
 
-    def still_open(self, turn: JointTurn) -> JointTurn:
-        """The proposal, less the variables that later witnesses have covered."""
-        return turn._replace(variables=turn.variables - self._changed)
+        Whole combinations try all parts of a plant at once. If one is out of reach, as few switches are turned as one
+        variable needs. Another switch that follows may undo the change, so the others are left free only at last.
+        """
+        given_up, tried = set[int](), list[dict[int, int]]()
+        while wanted := self.in_doubt - given_up:
+            whole, changes = max(self._screened, key=lambda screened: len(screened[1] & wanted))
+            variable = min(changes & wanted)
+            for sides in self._ways_to(whole, variable):
+                if sides not in tried:
+                    tried.append(sides)
+                    yield sides
+                if variable in self._covered:
+                    break
+            given_up |= {variable} if self._can_screen else changes
+
+    def _ways_to(self, whole: dict[int, int], variable: int) -> Iterator[dict[int, int]]:
+        yield whole
+        fewest = self._fewest(whole, variable)
+        yield {k: self._here[k] for k in self._switches} | fewest
+        yield fewest
+
+    @property
+    def _can_screen(self) -> bool:
+        return self._rows_left > 0 and not time_is_up()
 
     def _samples(self) -> Iterable[dict[int, int]]:
         """Every combination, or a fixed scatter. One that turns half of all switches tries each part of a plant."""
@@ -73,7 +85,7 @@ class JointTurns:
         """The turned switches that the variable's other class needs. The rest are turned back, half at a time."""
         turned = {k: side for k, side in sides.items() if side != self._here[k]}
         groups = [list(turned)]
-        while groups and self._rows_left > 0:
+        while groups and self._can_screen:
             group = groups.pop()
             without = {k: turned[k] for k in turned.keys() - set(group)}
             if variable in self._changes(without):

@@ -23,8 +23,7 @@ class Survey(NamedTuple):
 
     It is `operating` if the witnesses lie beside the guesses, which solve the equations; and `settled` if those
     chose the side of some switch. It is `unmoved` if the only witness is the very point that the guesses give.
-    With the switches of the `unturned` equations turned together, which no witness has, the `in_doubt` variables may
-    have another class.
+    The variables `in_doubt` may have another class on a combination of sides that was not reached.
     """
 
     witnesses: list[Witness]
@@ -32,7 +31,6 @@ class Survey(NamedTuple):
     operating: bool = False
     settled: bool = False
     unmoved: bool = False
-    unturned: Sequence[int] = ()
     in_doubt: Sequence[int] = ()
 
 
@@ -71,9 +69,7 @@ def survey(search: Search, origin: Origin | None, smoothed: Container[int], thor
     tour = Tour(search, witnesses, held, open_, [k for k in open_ if owners[k] not in smoothed])
     witnesses = tour.complete()
     one_sided = sorted({owners[k] for k in unseen_sides(witnesses, open_)})
-    unturned = sorted({owners[k] for turn in tour.missed for k in turn.sides})
-    in_doubt = sorted({j for turn in tour.missed for j in turn.variables})
-    return Survey(witnesses, one_sided, operating, bool(settled), unturned=unturned, in_doubt=in_doubt)
+    return Survey(witnesses, one_sided, operating, bool(settled), in_doubt=sorted(tour.in_doubt))
 
 
 def _on_curves(search: Search, origin: Origin | None, on_curves: Sides) -> list[Witness]:

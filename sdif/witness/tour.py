@@ -10,7 +10,7 @@ from sdif.numerics.arrays import Array
 from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
 from sdif.witness.effort import EFFORT
-from sdif.witness.joint_turns import JointTurn, JointTurns
+from sdif.witness.joint_turns import JointTurns
 from sdif.witness.polish import Witness
 from sdif.witness.search import Search, Sides, collapsed
 
@@ -71,14 +71,15 @@ def _with_every_phase(witnesses: list[Witness], hard: list[int]) -> list[Witness
 class Tour:
     """Adds a witness for each side of the open switches that can be reached. The `hard` ones were never smoothed.
 
-    `missed` has the switches that were to be turned together, with no witness found there.
+    By structure, the variables `in_doubt` have another class on some combination of sides that was not reached.
     """
 
     def __init__(
         self, search: Search, witnesses: list[Witness], settled: Sides, open_: list[int], hard: list[int]
     ) -> None:
         self.search, self.witnesses, self.settled, self.open, self.hard = search, witnesses, settled, open_, hard
-        self.missed: list[JointTurn] = []
+        self.in_doubt: set[int] = set()
+        self._tried: set[int] = set()  # The switches that were to be turned by themselves.
         self._small = EFFORT.is_small(len(search.model.equations))
         self._cold = self._small and not search.guided
         self._crossings: dict[bool, Crossing] = {}
@@ -93,8 +94,9 @@ class Tour:
             self._from_nearest()
             if self._small:
                 self._go_further()
-        if len(self._two_sided) > 1 and not self._combinations():
-            self._turn_together()
+        switches = sorted({*self._two_sided, *(k for k in self.hard if k not in self._tried)})
+        if len(switches) > 1 and not self._combinations():
+            self._turn_together(switches)
         return _with_every_phase(self.witnesses, self.hard)
 
     def _from_cold(self) -> None:
@@ -103,6 +105,7 @@ class Tour:
         if not few:
             self._visit(unseen_sides(self.witnesses, self.open))
         for k, side in list(unseen_sides(self.witnesses, self.open).items())[: EFFORT.single_switches]:
+            self._tried.add(k)
             self._visit({k: side})
         for sides in self._combinations():
             self._visit(sides)
@@ -131,25 +134,20 @@ class Tour:
             return []
         return [dict(zip(two_sided, sides, strict=True)) for sides in product((1, -1), repeat=len(two_sided))]
 
-    def _turn_together(self) -> None:
+    def _turn_together(self, switches: list[int]) -> None:
         """Of too many combinations to visit, those that structure singles out."""
         nearest = self.witnesses[self._nearest]
-        here = {k: sides_of(nearest)[k] for k in self._two_sided}
-        turns = JointTurns(self._crossing(nearest), nearest.origin, sides_of(nearest), list(here))
+        turns = JointTurns(self._crossing(nearest), nearest.origin, sides_of(nearest), switches)
         for witness in _with_every_phase(self.witnesses, self.hard):
             turns.cover(sides_of(witness))
         self.search.steps_left = EFFORT.touring_steps_for(len(self.search.model.equations))
-        self._visits_left, missed = EFFORT.joint_visits, []
-        for turn in turns.proposals():
-            known = len(self.witnesses)
-            # A switch that follows of its own accord may undo the change. So the others follow only as a last resort.
-            if not (self._has_budget and self._cross(here | turn.sides)):
-                missed.append(turn)
-                if self._has_budget:
-                    self._cross(turn.sides)
-            for witness in self.witnesses[known:]:
-                turns.cover(sides_of(witness))
-        self.missed = [turn for turn in map(turns.still_open, missed) if turn.variables]
+        self._visits_left = EFFORT.joint_visits
+        for sides in turns.proposals():
+            if not self._has_budget:
+                break
+            if reached := self._cross(sides):
+                turns.cover(reached)
+        self.in_doubt = turns.in_doubt
 
     @property
     def _has_budget(self) -> bool:
@@ -176,6 +174,7 @@ class Tour:
             links = _links_from_zeros(self.witnesses[number])
             k = min(left, key=lambda k: np.inf if k in self.hard else links[k])
             tried.add((number, k))
+            self._tried.add(k)
             sides = sides_of(self.witnesses[number])
             if {**sides, k: -sides[k]} not in map(sides_of, self.witnesses):
                 self._cross({k: -sides[k]})
@@ -191,24 +190,23 @@ class Tour:
             self._crossings[pliable] = Crossing(self.search, pliable)
         return self._crossings[pliable]
 
-    def _cross(self, sides: dict[int, int]) -> bool:
-        """Returns whether these sides were reached.
+    def _cross(self, sides: dict[int, int]) -> dict[int, int]:
+        """Returns the sides that were reached, if these are among them.
 
         They get no witness if they stop a flow, or if they are smoothed and only lose a phase.
         """
         nearest = self.witnesses[self._nearest]
         if not (across := self._crossing(nearest).to({**self.settled, **sides}, nearest.origin)):
-            return False
+            return {}
         stopped, started = across.zero - nearest.zero_variables, nearest.zero_variables - across.zero
         loses_a_phase = sides.keys().isdisjoint(self.hard) and stopped and not started
         if loses_a_phase or any(nearest.problem.zeros.flows[j] for j in stopped):
-            return True
+            return {}
         self._visits_left -= 1
         witness = self.search.at(across.origin, {**self.settled, **sides})
         if witness is None or not _is_on(sides, witness):
-            return False
-        if sides_of(witness) not in map(sides_of, self.witnesses) and set(collapsed(witness)) <= set(
-            collapsed(nearest)
-        ):
+            return {}
+        is_new = sides_of(witness) not in map(sides_of, self.witnesses)
+        if is_new and set(collapsed(witness)) <= set(collapsed(nearest)):
             self.witnesses.append(witness)
-        return True
+        return sides_of(witness)
