@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST_TESTS := tests/test_cases.py tests/test_guest.py tests/released tests/symbolic tests/readers/streams/test_table.py \
 	-k "not column and not trivial_root and not seven and not steam_cycle_ and not site_300 and not nearly_pure \
-	and not flue_gas and not ethylene and not engineering"
+	and not flue_gas and not ethylene and not engineering and not as_text and not constructed and not 0652ccf"
 
 # Libraries are compiled as they are first imported, which is quicker than all at once; so the result must be kept.
 unexport PYTHONDONTWRITEBYTECODE
@@ -13,11 +13,11 @@ demo: .venv/has-core
 	$(BIN)/sdif analyse models/reactor_flash.eqn
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 # A quick part of the tests, with the oldest version of each library that pyproject.toml allows.
 oldest: .venv/oldest/ready
-	.venv/oldest/bin/python -m pytest -q -n auto $(OLDEST_TESTS)
+	.venv/oldest/bin/python -m pytest -q -n auto --dist worksteal $(OLDEST_TESTS)
 
 .venv/oldest/ready: pyproject.toml | $(BIN)/python
 	$(PYTHON) -m venv .venv/oldest

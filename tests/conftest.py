@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -11,6 +12,12 @@ from click.testing import CliRunner
 from sdif.cli.commands import sdif
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector from scanning all the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Run(NamedTuple):

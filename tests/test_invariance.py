@@ -33,12 +33,16 @@ READINGS = {"F1": 4.1, "F2": 5.9, "F3": 10.2, "T1": 20.3, "T2": 70.2, "T3": 49.6
 each_rewriting = pytest.mark.parametrize("rewrite", REWRITINGS, ids=lambda rewrite: rewrite.__name__)
 
 
-@each_rewriting
-def test_classes(rewrite):
+@pytest.fixture(scope="module")
+def as_written():
     models = [sdif.load(CASES / f"{name}.eqn") for name in QUICK]
     models += [sdif.parse(generators.flowsheet(20, seed).text) for seed in range(2)]
-    for model in models:
-        before = sdif.analyse(model)
+    return [(model, sdif.analyse(model)) for model in models]
+
+
+@each_rewriting
+def test_classes(as_written, rewrite):
+    for model, before in as_written:
         assert before.ok
         assert changes(before, rewrite(model, random.Random(0))) == {}, model.name
 
