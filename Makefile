@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST_TESTS := tests/test_cases.py tests/test_guest.py tests/released tests/symbolic tests/readers/streams/test_table.py \
 	-k "not column and not trivial_root and not seven and not steam_cycle_ and not site_300 and not nearly_pure \
-	and not flue_gas and not ethylene and not engineering and not as_text and not constructed and not 0652ccf"
+	and not flue_gas and not ethylene and not engineering"
 
 # Libraries are compiled as they are first imported, which is quicker than all at once; so the result must be kept.
 unexport PYTHONDONTWRITEBYTECODE

@@ -10,13 +10,7 @@ CASES = [
     for path in sorted(Path(__file__).with_name("cases").rglob("*.eqn"))
     for run in json.loads(path.with_suffix(".json").read_text())
 ]
-# These are not run a second time, for their text.
-SLOW = ("site_300", "flue_gas", "ethylene", "trivial_root", "seven", "heat_recovery", "too_many", "nearly_pure")
-QUICK_CASES = [
-    case
-    for case in CASES
-    if case.values[0].parent.name not in ("engineering", "properties") and not case.id.startswith(SLOW)
-]
+SLOW = ("site_300", "flue_gas", "ethylene", "trivial_root")  # These are not run a second time, for their text.
 
 
 def matches(want, got, tolerance):
@@ -50,12 +44,5 @@ def test_case(cli, monkeypatch, path, run):
         assert matches(run["expect"], done.json, run.get("tolerance", (1e-5, 1e-7)))
     if run["args"] == ["analyse"] and done.code < 2:
         assert done.json["verified"] == (path.stem not in ("log_mean_of_equals", "gas_wells", "too_many_equations"))
-
-
-@pytest.mark.parametrize(("path", "run"), QUICK_CASES)
-def test_as_text(cli, monkeypatch, path, run):
-    monkeypatch.chdir(path.parent)
-    verb, *rest = run["args"]
-    done = cli(verb, path.name, *rest)
-    assert done.code in ([run["exit"]] if "exit" in run else [0, 1]) + [2] * ("or_refuse" in run)
-    assert done.out or done.err
+    if path.parent.name not in ("engineering", "properties") and not path.stem.startswith(SLOW):
+        assert cli(verb, path.name, *rest).code == done.code

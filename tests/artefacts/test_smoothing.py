@@ -11,7 +11,7 @@ def classes(result):
     return {name: verdict.kind for name, verdict in result.variables.items()}
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(20))
 def test_smoothing_the_switches_changes_no_class(seed):
     hard, smoothed = (sdif.analyse(sdif.parse(headers(seed, smoothed))) for smoothed in (False, True))
     assert classes(smoothed) == classes(hard)

@@ -17,7 +17,7 @@ from sdif.witness.search import Search
 from sdif.witness.start import Origin
 from sdif.witness.tour import Tour
 
-SEEDS = range(2)
+SEEDS = range(4)
 PRESSURES = """
     function pa(T) = exp(20.79 - 2788.5/(T - 52.36))
     function pb(T) = exp(20.91 - 3096.5/(T - 53.67))

@@ -45,7 +45,7 @@ def classes_on(sides, names, measured):
     return {name: words[name in measured][int(follows(name))] for name in names}
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [0, 3, 44])
 def test_limiters_in_series_have_the_classes_of_all_their_combinations(seed):
     text, expected = limiters(seed)
     result = sdif.analyse(sdif.parse(text))
