@@ -18,13 +18,14 @@ from benchmarks import (
     limits,
     methods,
     precision,
+    releases,
     search,
     speed,
     whole_plants,
     year,
 )
 
-timings = speed.ALL | everyday.ALL
+timings = speed.ALL | releases.ALL | everyday.ALL
 studies = {
     "design": designs,
     "precision": precision,

@@ -15,6 +15,8 @@ from benchmarks.timing import SDIF, side_by_side, timed
 
 PEERS = [sys.executable, peers.__file__]
 REACTOR = Path(__file__).parent.parent / "models/reactor_flash.eqn"
+LINKS = 100_000
+CHAIN_CLASSES = {f"x[{i}]": "observable" if 0 < i < LINKS else "redundant" for i in range(LINKS + 1)}
 
 
 class Inputs:
@@ -87,15 +89,17 @@ def scaling(inputs: Inputs) -> Iterator[tuple]:
     yield "the same, memory in MB", "10,000 equations", large.megabytes, small.megabytes, "", ""
 
 
+def chain(inputs: Inputs, factor: str) -> Path:
+    """A linear chain with a sensor at each end. Its factor is a number, or `r`, which is the fraction 101/100."""
+    path = inputs.folder / f"chain_{factor}.eqn"
+    path.write_text(f"param r = 101/100\nx[i] = {factor}*x[i-1] + 1 for i in 1..{LINKS}\nmeasured x[0], x[{LINKS}]")
+    return path
+
+
 def cost_of_rounding(inputs: Inputs) -> Iterator[tuple]:
-    """1.01 is a rounded constant, and 101/100 the same number taken exactly."""
-    paths = [inputs.folder / name for name in ("rounded_chain.eqn", "exact_chain.eqn")]
-    for path, factor in zip(paths, ("1.01", "r"), strict=True):
-        chain = f"x[i] = {factor}*x[i-1] + 1 for i in 1..100000\nmeasured x[0], x[100000]"
-        path.write_text("param r = 101/100\n" + chain)
-    runs = side_by_side(*([*SDIF, "analyse", path, "--json"] for path in paths))
-    truth = {f"x[{i}]": "observable" for i in range(1, 100_000)} | dict.fromkeys(("x[0]", "x[100000]"), "redundant")
-    errors = [wrong(kinds(run.json), truth) for run in runs]
+    """1.01 is a rounded constant, and `r` the same number taken exactly."""
+    runs = side_by_side(*([*SDIF, "analyse", chain(inputs, factor), "--json"] for factor in ("1.01", "r")))
+    errors = [wrong(kinds(run.json), CHAIN_CLASSES) for run in runs]
     yield "analyse, linear chain of 100,000", "no rounded constant", *(run.seconds for run in runs), *errors
 
 
