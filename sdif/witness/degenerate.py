@@ -24,6 +24,7 @@ from sdif.numerics.arrays import Array
 from sdif.witness.approach import approach
 from sdif.witness.descend import Dependence, Descent, descend
 from sdif.witness.effort import EFFORT
+from sdif.witness.equals import Equals
 from sdif.witness.problem import Point, SearchProblem
 from sdif.witness.region import Region
 from sdif.witness.simplify import Simplified, UnknownKind
@@ -178,7 +179,23 @@ def _suspects(problem: SearchProblem, point: Point, groups: list[Array], rng: np
         groups = [group[(dependent | meets)[group]] for group in groups]
         groups = [group for group in groups if len(group) > 1]
     groups = [group[np.argsort(-places[group], kind="stable")] for group in groups]
+    groups = _not_proved_equal(problem, point, groups)
     return sorted(groups, key=lambda group: (not dependent[group].any(), -places[group[1]]))
+
+
+def _not_proved_equal(problem: SearchProblem, point: Point, groups: list[Array]) -> list[Array]:
+    """A proof holds at each solution with the same zeros, so it is kept."""
+    names, own = np.array(problem.simplified.names, object), ~problem.unknowns.constant
+    zero = zeros_at(problem, point) | (point.x == 0)
+    zeros, forced = frozenset(names[zero]), frozenset(names[own & zero & (point.reach == 0)])
+    if known := problem.equals.get((forced, zeros)):
+        groups = [group for group in groups if not known.are_one(names[group])]
+    if not groups:
+        return []
+    alike = _of_one_value(np.flatnonzero(own & ~zero), point.x, EFFORT.unequal)
+    equals = Equals(problem.simplified.rows, names[np.concatenate([*alike, *groups])], forced, zeros)
+    problem.equals[forced, zeros] = equals
+    return [group for group in groups if not equals.are_one(names[group])]
 
 
 def _meeting(problem: SearchProblem, groups: list[Array]) -> Array:
@@ -191,9 +208,9 @@ def _meeting(problem: SearchProblem, groups: list[Array]) -> Array:
         auxiliary.owner for auxiliary in problem.simplified.auxiliaries if auxiliary.kind is UnknownKind.SWITCH
     }
     for row in (row for i, row in enumerate(model.occurrence) if i not in switching):
-        members = group_of.keys() & {alias[j] for j in row}
-        times = Counter(group_of[j] for j in members)
-        meets[[j for j in members if times[group_of[j]] > 1]] = True
+        if len(members := group_of.keys() & {alias[j] for j in row}) > 1:
+            times = Counter(group_of[j] for j in members)
+            meets[[j for j in members if times[group_of[j]] > 1]] = True
     return meets
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sdif.model.plant import Model
 from sdif.numerics.arrays import Array
 from sdif.witness.effort import EFFORT
+from sdif.witness.equals import Equals
 from sdif.witness.simplify import Simplified, UnknownKind
 from sdif.witness.system import Functions, System
 from sdif.witness.unknowns import Unknowns
@@ -31,6 +32,7 @@ class SearchProblem:
         self.system = System(self.simplified.rows, self.simplified.index)
         self.unknowns = Unknowns(self.simplified, self.system)
         self.units = np.ones(self.system.shape[1])  # Values are compared in these: see `degenerate.learn_units`.
+        self.equals: dict[tuple[frozenset[str], frozenset[str]], Equals] = {}  # By the forced zeros, and all zeros.
 
     @cached_property
     def switches(self) -> Array:

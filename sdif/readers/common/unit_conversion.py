@@ -35,6 +35,8 @@ _WORDS = {
     }.items()
     for spelling in spellings.split()
 }  # fmt: skip
+# Pyomo and IDAES often write these in base units, beside the short name.
+_SPELT_OUT = {"kg/m/s**2": "Pa", "kg*m**2/s**2": "J", "kg*m**2/s**3": "W", "kg*m**2/mol/s**2": "J/mol"}
 _MILLI = ("mW", "mPa", "mJ", "mWh")  # Only their case tells these from mega.
 _MEGA = {"Mt": "megatonne", "Mg": "tonne", "ML": "megaliter", "Ml": "megaliter", "G": "gauss"}
 _IN_WORDS = 5  # Letters: in a longer word, capitals mean nothing.
@@ -151,7 +153,7 @@ def spelling(unit: str) -> Spelling:
     text = re.sub(r"^([^/()]+)/([^/()]*[^/()*]\*[^/()*][^/()]*)$", r"\1/(\2)", text)
     text = _WORD.sub(translated, text)
     bases = (basis for basis, units in _LIKE_OVER_LIKE.items() if re.fullmatch(f"({units})/({units})", text))
-    return Spelling(text, factor, next(bases, ""))
+    return Spelling(_SPELT_OUT.get(text, text), factor, next(bases, ""))
 
 
 def are_alike(one: str, other: str) -> bool:

@@ -11,6 +11,7 @@ import pytest
 
 import sdif
 from sdif.model import limits
+from sdif.readers.common import unit_conversion
 from tests.readers.exports.samples import MODEL, T1, T2, rows
 from tests.readers.exports.writer import Export
 
@@ -202,6 +203,15 @@ def test_pint_loads_only_where_units_differ(root):
     case = root / "tests/cases/exports/unit_same_spelling"
     code = f"import sdif, sys; sdif.readings(sdif.load(r'{case}.eqn'), r'{case}.csv'); sys.exit('pint' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_unit_spelt_out_in_base_units_is_known_without_pint():
+    import pint
+
+    units = pint.UnitRegistry()
+    for long, short in unit_conversion._SPELT_OUT.items():
+        assert units.Quantity(1, long).to(short).magnitude == pytest.approx(1, rel=1e-12)
+        assert unit_conversion.are_alike(long, short) and not unit_conversion.are_alike(long, f"k{short}")
 
 
 def test_sums_of_unlike_units(read):
