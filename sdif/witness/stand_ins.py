@@ -10,7 +10,7 @@ further operands, which the search may move: a stretch for each argument, of eit
 
 import random
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -22,14 +22,20 @@ from sdif.numerics.arrays import Array
 _SLOPE, _SHIFT, _HEIGHT, _WEIGHT = (0.2, 0.6), (-0.6, 0.6), (0.3, 0.9), (0.1, 1.5)
 
 
-class _Ridge(NamedTuple):
-    height: float
-    shift: float
-    weights: list[float]
+def _combinations(weights: Array, arrays: Sequence[Array] | Array, constants: Array) -> Array:
+    """For each row of weights, its constant plus that combination of the arrays.
+
+    All rows are worked on at once, since a small model spends its time on the number of operations, not their size.
+    """
+    total = _across(constants, arrays[0])
+    for column, array in zip(weights.T, arrays, strict=True):
+        total = total + _across(column, array) * array
+    return total
 
 
-def _combination(weights: list[float], arrays: list[Array], constant: float) -> Array:
-    return cast(Array, sum((weight * array for weight, array in zip(weights, arrays, strict=True)), constant))
+def _across(numbers: Array, like: Array) -> Array:
+    """The numbers on an axis of their own, before those of such an array."""
+    return numbers.reshape(-1, *[1] * like.ndim)
 
 
 def _hypotenuse(m: Maths, t: Array) -> Array:
@@ -42,12 +48,15 @@ class StandIn:
     def __init__(self, name: str, arity: int, rng: random.Random) -> None:
         self.arity = arity
         self.signs = [rng.choice((-1, 1)) for _ in range(arity)]
-        self.slopes = [rng.uniform(*_SLOPE) / arity**0.5 for _ in range(arity)]
-        self.shift = rng.uniform(*_SHIFT)
-        self.ridges = [
-            _Ridge(rng.uniform(*_HEIGHT) / (arity + 1), rng.uniform(-1, 1), [rng.uniform(*_WEIGHT) for _ in self.signs])
+        slopes, shift = [rng.uniform(*_SLOPE) / arity**0.5 for _ in range(arity)], rng.uniform(*_SHIFT)
+        ridges = [
+            (rng.uniform(*_HEIGHT) / (arity + 1), rng.uniform(-1, 1), [rng.uniform(*_WEIGHT) for _ in self.signs])
             for _ in range(arity + 1)
         ]
+        heights, shifts, weights = zip(*ridges, strict=True)
+        self._heights = np.array(heights)
+        # The linear term comes first, and then each ridge.
+        self._shifts, self._weights = np.array([shift, *shifts]), np.array([slopes, *weights])
         self.frame: list[tuple[float, float]] = []  # The centre of each argument, and one over its signed width.
         self.operator = Operator(name, self._value, self._slopes, Sign.POSITIVE)
 
@@ -59,18 +68,15 @@ class StandIn:
                 self.frame.append((float(np.median(values)), sign / (float(width) or 1.0)))
         return [(a - centre) * inverse_width for a, (centre, inverse_width) in zip(arguments, self.frame, strict=True)]
 
-    def _inner(self, m: Maths, operands: Sequence[Array]) -> tuple[Array, list[Array]]:
+    def _inner(self, m: Maths, operands: Sequence[Array]) -> tuple[Array, Array]:
         """g, and the root in each ridge."""
         u = self._scaled(operands[: self.arity])
         if stretches := operands[self.arity : 2 * self.arity]:
             u = [v * stretch for v, stretch in zip(u, stretches, strict=True)]
-        g = _combination(self.slopes, u, self.shift)
-        roots = []
-        for height, shift, weights in self.ridges:
-            t = _combination(weights, u, shift)
-            roots.append(_hypotenuse(m, t))
-            g = g + height * t / roots[-1]
-        return g, roots
+        lines = _combinations(self._weights, u, self._shifts)
+        linear, t = lines[0], lines[1:]
+        roots = _hypotenuse(m, t)
+        return sum(_across(self._heights, linear) * t / roots, linear), roots
 
     @staticmethod
     def _outer(m: Maths, g: Array) -> Array:
@@ -88,11 +94,8 @@ class StandIn:
         pliable = len(operands) > self.arity
         plain = self._outer(m, g) if pliable else cast(Array, value)
         outer = plain / _hypotenuse(m, g)
-        bends = [ridge.height / (root * root * root) for ridge, root in zip(self.ridges, roots, strict=True)]
-        by_u = [
-            outer * sum((bend * ridge.weights[k] for bend, ridge in zip(bends, self.ridges, strict=True)), slope)
-            for k, slope in enumerate(self.slopes)
-        ]
+        bends = _across(self._heights, g) / (roots * roots * roots)
+        by_u = outer * _combinations(self._weights[1:].T, bends, self._weights[0])
         by_argument = [slope * inverse_width for slope, (_, inverse_width) in zip(by_u, self.frame, strict=True)]
         if not pliable:
             return by_argument
