@@ -3,7 +3,7 @@
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import TypeAlias
 
 import gmpy2
@@ -19,7 +19,7 @@ from sdif.model.runtime import give_up_if_late, time_is_up
 
 ConstantValues: TypeAlias = Mapping[str, Real]  # Of the constants that are not as written, by their spelling.
 
-_KEPT_SAMPLES = 400
+_KEPT_SAMPLES, _KEPT_STEPS = 400, 100_000
 _LARGEST_EQUATION = 3000  # Nodes. A larger one has terms of its own, and takes part in no combination.
 
 
@@ -45,13 +45,19 @@ class Shifted(dict[str, Real]):
         self.base = dict(base)
 
 
+@lru_cache(maxsize=_KEPT_STEPS)
+def step_of(spelling: str, direction: int) -> float:
+    """How far a constant moves in a direction: 1 in direction 0, and else a random share of that, of either sign."""
+    rng = random.Random(f"{spelling} {direction}")
+    return rng.choice((-1, 1)) * rng.uniform(0.5, 1) if direction else 1
+
+
 def shifted(values: ConstantValues, spellings: Iterable[str], direction: int) -> Shifted:
-    """These constants moved by about `SHIFT` of their margins: just that in direction 0, and else at random."""
+    """These constants, each moved by its step times `SHIFT` of its margin."""
     moved = Shifted(values)
     for spelling in spellings:
-        rng = random.Random(f"{spelling} {direction}")
-        step = rng.choice((-1, 1)) * rng.uniform(0.5, 1) if direction else 1
-        moved[spelling] = values.get(spelling, as_written(spelling)) + margin(spelling) * (SHIFT * step)
+        step = SHIFT * step_of(spelling, direction)
+        moved[spelling] = values.get(spelling, as_written(spelling)) + margin(spelling) * step
     return moved
 
 

@@ -16,7 +16,7 @@ from sdif.algebra.arithmetic import Row
 from sdif.algebra.elimination import Elimination, columns_of, core, without
 from sdif.algebra.evaluation import Real, value_of
 from sdif.artefacts.mending import MarginFit, RoundingEffect, vanishes
-from sdif.artefacts.parametric_matrix import ParametricMatrix, TermMatrix, Unsampled, as_written, shifted
+from sdif.artefacts.parametric_matrix import ParametricMatrix, TermMatrix, Unsampled, as_written, shifted, step_of
 from sdif.artefacts.traced_elimination import (
     BITS,
     SHIFT,
@@ -40,6 +40,7 @@ _SCREENED_POINTS = 3
 _NEGLIGIBLE = 1e-3  # A constant whose margin changes an effect by less than this share of it is left as it is.
 _REACH = 0.8  # The share of an effect that the margins must reach. Not 1: it is not quite linear in the constants.
 _MOST_CONSTANTS = 60
+_HALVED = 1  # The direction in which groups of constants are shifted, to find those that matter.
 # Up to this many equations, the audit also looks at how each sensor acts on each variable and on each other sensor.
 _THOROUGH_ROWS, _SINGLE_MOTIONS = 1500, 300
 _CANCELLED = 1e-30  # An entry this much below its shifted variants is exactly zero.
@@ -220,12 +221,12 @@ class Audit:
         if abs(here) <= _CANCELLED * abs(matrix.value(number, last, variants[1])):
             return False  # The constants as they are cancel it exactly.
 
-        def share(spellings: list[str]) -> float:
-            there = matrix.value(number, last, shifted(self._base, spellings, int(len(spellings) > 1)))
-            return float(abs(there / here - 1)) / SHIFT
+        def change(spellings: list[str]) -> Real:
+            return (matrix.value(number, last, shifted(self._base, spellings, _HALVED)) / here - 1) / SHIFT
 
         rows = sorted(_spent_on_rows(matrix, number))
-        shares = dict(_relevant(matrix.constants_for(rows), share))
+        constants = matrix.constants_for(rows)
+        shares = dict(_relevant(constants, change(constants), change))
         if sum(shares.values()) < _REACH:
             return False
         if len(shares) > _MOST_CONSTANTS:
@@ -269,11 +270,16 @@ def _is_tiny(entry: Traced) -> bool:
     return sensitivity(entry.variants) > _REACH / 3
 
 
-def _relevant(spellings: list[str], share: Callable[[list[str]], float]) -> Iterator[tuple[str, float]]:
-    """The constants that matter, each with its share. Halving finds a few among many in few trials."""
-    if spellings and (own := share(spellings)) > _NEGLIGIBLE:
-        if len(spellings) == 1:
-            yield spellings[0], own
-        else:
-            yield from _relevant(spellings[: len(spellings) // 2], share)
-            yield from _relevant(spellings[len(spellings) // 2 :], share)
+def _relevant(spellings: list[str], total: Real, change: Callable[[list[str]], Real]) -> Iterator[tuple[str, float]]:
+    """The constants that matter, each with its share. Halving finds a few among many in few trials.
+
+    `total` is the `change` that all of them make. Changes add up, so only one half needs a trial.
+    """
+    if len(spellings) == 1:
+        if (share := float(abs(total / step_of(spellings[0], _HALVED)))) > _NEGLIGIBLE:
+            yield spellings[0], share
+    elif spellings and abs(total) > _NEGLIGIBLE:
+        half = len(spellings) // 2
+        first = change(spellings[:half])
+        yield from _relevant(spellings[:half], first, change)
+        yield from _relevant(spellings[half:], total - first, change)

@@ -49,14 +49,13 @@ class LeastNorm:
             matrix = matrix.copy()
             matrix.eliminate_zeros()
         stretched, self.origin, self.weight = _stretched(matrix)
-        self.matrix, self.transposed = stretched, stretched.T.tocsr()
-        height = stretched.shape[0]
+        self.matrix, height = stretched, stretched.shape[0]
         self.careful = careful or (damping < _LEAST_DAMPING and height < _CAREFUL_ROWS)
         if self.careful:
             self._solve = factorised_augmented(stretched, root)
             return
         own_rows = np.arange(height) < matrix.shape[0]  # Those that hold copies equal must not give way.
-        solver = reused or DefiniteSolver()
+        solver, self.transposed = reused or DefiniteSolver(), stretched.T.tocsr()
         solver.factorise(stretched @ self.transposed, max(damping, _LEAST_DAMPING) * own_rows)
         self._solve = solver.solve
 

@@ -1,6 +1,8 @@
 """Block triangular order."""
 
-from graphlib import TopologicalSorter
+from collections import Counter
+from collections.abc import Iterable
+from itertools import chain
 
 from scipy.sparse.csgraph import connected_components
 
@@ -23,12 +25,24 @@ def triangular_blocks(pattern: Occurrence, matching: dict[int, int] | None = Non
     place = {j: k for k, j in enumerate(matching.values())}
     needs = [[place[j] for j in pattern[i] if j in place] for i in matching]
     labels = connected_components(pattern_matrix(needs, len(needs)), connection="strong")[1].tolist()
-    blocks: dict[int, Block] = {}
-    order: TopologicalSorter[int] = TopologicalSorter()
+    blocks = {label: Block([], []) for label in dict.fromkeys(labels)}
+    users: list[list[int]] = [[] for _ in blocks]
     for label, (i, j), needed in zip(labels, matching.items(), needs, strict=True):
-        if label not in blocks:
-            blocks[label] = Block([], [])
         blocks[label].rows.append(i)
         blocks[label].columns.append(j)
-        order.add(label, *[labels[k] for k in needed if labels[k] != label])
-    return [blocks[label] for label in order.static_order()]
+        for k in needed:
+            if labels[k] != label:
+                users[labels[k]].append(label)
+    return [blocks[label] for label in _before_their_users(blocks, users)]
+
+
+def _before_their_users(labels: Iterable[int], users: list[list[int]]) -> list[int]:
+    """Kahn's topological order. `graphlib` takes several times as long."""
+    waiting = Counter(chain.from_iterable(users))
+    order = [label for label in labels if label not in waiting]
+    for label in order:
+        for user in users[label]:
+            waiting[user] -= 1
+            if not waiting[user]:
+                order.append(user)
+    return order

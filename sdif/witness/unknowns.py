@@ -81,7 +81,8 @@ class Unknowns:
 
     def of(self, *kinds: UnknownKind) -> Array:
         """A mask of the unknowns of these kinds."""
-        return np.isin(self.kind, kinds)
+        mask: Array = np.logical_or.reduce([self.kind == int(kind) for kind in kinds])
+        return mask
 
     def _widen_bounds(self) -> None:
         """Solvers relax each bound by a hair, so a solution that one gave as the guess may lie that far outside."""

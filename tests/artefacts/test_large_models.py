@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import sdif
-from sdif.artefacts.parametric_matrix import shifted
+from sdif.artefacts.parametric_matrix import shifted, step_of
+from sdif.artefacts.rounding import _relevant
 from sdif.artefacts.sampled_jacobian import SampledJacobian
 from sdif.artefacts.traced_elimination import BITS
 from sdif.engine.engine import Engine
@@ -53,3 +54,16 @@ def test_rounding_that_changes_nothing_costs_a_flowsheet_no_second_search(monkey
         sdif.parse("S = (0.333 - 1/3)*F*T + F*F + T\nR = (0.333 - 1/3)*F*T*u + F*T\nR = u*u\nmeasured F, T" + PIPES)
     )
     assert len(cold) > 1 and sum(cold) == 1 and not engine.artefacts
+
+
+def test_halving_finds_each_constant_that_matters_with_a_trial_for_one_half_only():
+    truth = {f"1.{k:03}": 0.0 for k in range(64)} | {"1.007": 0.3, "1.040": -2e12, "1.041": 0.6, "1.050": 1e-4}
+    trials = []
+
+    def change(spellings):
+        trials.append(spellings)
+        return gmpy2.fsum([truth[spelling] * gmpy2.mpfr(step_of(spelling, 1)) for spelling in spellings])
+
+    with gmpy2.context(precision=BITS):
+        shares = dict(_relevant(list(truth), change(list(truth)), change))
+    assert shares == pytest.approx({"1.007": 0.3, "1.040": 2e12, "1.041": 0.6}) and len(trials) == 12
