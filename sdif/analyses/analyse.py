@@ -134,7 +134,9 @@ def classify_with_tree(
         witness = {"found": 0, "unclosed": list(solved.unclosed)}
         with time_limited(engine.time_limit):
             opinion = by_tree(plant, max_depth, max_size)
-            opinion = opinion and with_substitution(opinion, engine.seed)
+            # Substitution is slow, and equations that disagree must be mended before any verdict matters.
+            if opinion and not solved.in_conflict:
+                opinion = with_substitution(opinion, engine.seed)
         if opinion is None:
             warnings = (*engine.warnings, with_notes(model, [_BY_STRUCTURE])[-1])
             return replace(_structural(model), method="sdif", witness=witness, warnings=warnings), None

@@ -1,6 +1,7 @@
 """From the equations as written to those of the plant, in which rounding and smoothing give no information."""
 
 from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from sdif.artefacts.smoothing import Smoothing
     from sdif.witness.polish import DoubleRoot
     from sdif.witness.search import Setback
+    from sdif.witness.start import Origin
 
 _ROUNDS = 8  # Mending one identity can uncover, or break, another.
 _AUDITED_STALLS, _AUDITED_WITNESSES = 3, 3
@@ -129,7 +131,8 @@ class CorrectedModel:
             self.hard = hardened(self.written, self.smoothings)
         labels = {smoothing.label for smoothing in self.smoothings}
         smoothed = frozenset(i for i, equation in enumerate(self.hard.equations) if equation.label in labels)
-        self._start = Start(origin, operating is not None, smoothed, self._stalled if self._mending else None)
+        stalled = self._stalled if self._mending else None
+        self._start = Start(origin, operating is not None, smoothed, stalled, self._start_without)
         while True:
             try:
                 self.solved = Solved(self.model, self.seed, self.thorough, self._start)
@@ -138,6 +141,16 @@ class CorrectedModel:
                 continue
         self._start = self._start._replace(stalled=None)
         self.reconsider(self.written.counts)
+
+    def _start_without(self, rows: Collection[int]) -> "Origin | None":
+        """The guesses, if they solve the other equations. Else a rough solution while their switches are smooth."""
+        from sdif.artefacts.corners import clear_of_corners
+        from sdif.witness.operating import operating_point
+
+        left_out = set(rows)
+        others = tuple(equation for i, equation in enumerate(self.written.equations) if i not in left_out)
+        model = replace(self.written, equations=others, streams=())
+        return clear_of_corners(model, self.smoothings, operating_point(model), self.seed).origin if others else None
 
     def _stalled(self, setback: "Setback") -> None:
         from sdif.witness.start import origin_at

@@ -15,6 +15,7 @@ from sdif.network.recognise import Network, recognise
 
 if TYPE_CHECKING:
     from sdif.algebra.jacobian import JacobianMotions
+    from sdif.witness.conflicts import StartWithout
     from sdif.witness.polish import Witness
     from sdif.witness.search import Search, Setback
     from sdif.witness.start import Origin
@@ -26,18 +27,21 @@ UNCLEAR = "a solution was found, but even the highest precision cannot tell zero
 class Start(NamedTuple):
     """Where the search for a witness begins. If `operating`, the `origin` is the user's own operating point.
 
-    `smoothed` holds the rows whose switches were smoothed. `stalled` hears where a descent has failed.
+    `smoothed` holds the rows whose switches were smoothed. `stalled` hears where a descent has failed. If there is no
+    witness, the search for the equations in conflict begins from what `without` gives.
     """
 
     origin: "Origin | None" = None
     operating: bool = False
     smoothed: frozenset[int] = frozenset()
     stalled: Callable[["Setback"], None] | None = None
+    without: "StartWithout | None" = None
 
 
 class Solved:
     """`regimes` has the motions at each witness, and is empty if there is none. `notes` are warnings.
 
+    With no witness, some equations are `unclosed`, and may have been shown to be `in_conflict`.
     If some equations are `empty` at the witness, the last regime is the one in which they have a meaning.
     `one_sided` equations have a switch whose other side no witness covers. The variables `in_doubt` may have another
     class on sides that were not reached. If all witnesses lie on double roots, `model` is the deflated one.
@@ -51,7 +55,7 @@ class Solved:
         self.empty: tuple[str, ...] = ()
         self.one_sided: tuple[str, ...] = ()
         self.in_doubt: Sequence[int] = ()
-        self.operating = False
+        self.operating = self.in_conflict = False
         self.network = recognise(model)
         self.kind: Literal["cycles", "exact", "witness"]
         self._sources: list[Iterator[Motions]]
@@ -124,7 +128,7 @@ class Solved:
         found = survey(search, start.origin, start.smoothed, thorough)
         self.witnesses, self.operating = found.witnesses, found.operating
         if not self.witnesses:
-            self._explain_failure(search)
+            self._explain_failure(search, start)
             return []
         for rows in dict.fromkeys(root.rows for witness in self.witnesses for root in witness.double_roots):
             self.notes.append(
@@ -216,13 +220,13 @@ class Solved:
             )
         return [(filled(motions, empty, repeated) for motions in self._motions(witness))]
 
-    def _explain_failure(self, search: "Search") -> None:
+    def _explain_failure(self, search: "Search", start: Start) -> None:
         from sdif.witness.failure import failure_at
 
         if time_is_up():
             self.notes.append("the search for a solution reached its time limit; --time-limit allows more")
         if search.setback:
-            message, rows = failure_at(search.setback)
+            message, rows, self.in_conflict = failure_at(search.setback, start.without)
             self.notes.append(message)
             self.unclosed = self.model.labels(rows)
         elif not self.notes:

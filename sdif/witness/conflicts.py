@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from sdif.witness.search import Search, collapsed
 from sdif.witness.start import Origin, origin_at
 
 T = TypeVar("T")
+StartWithout: TypeAlias = Callable[[Collection[int]], Origin | None]  # Where to begin, with these rows left out.
 
 _CHOICES = 3  # Of the spare equations. Each costs a search or two.
 _MOST_PRUNED = 12
@@ -55,10 +56,24 @@ class _Relaxed(NamedTuple):
     failing: list[int]
 
 
-def conflicts(model: Model, stuck: Sequence[int], origin: Origin | None) -> list[Conflict]:
-    """The sets of equations that are too many for their unknowns, and disagree. A descent stuck at the `origin`."""
+def conflicts(
+    model: Model, stuck: Sequence[int], origin: Origin | None, start_without: StartWithout | None = None
+) -> list[Conflict]:
+    """The sets of equations that are too many for their unknowns, and disagree. A descent stuck at the `origin`.
+
+    The specifications alone are tried first. A descent from cold may stick at any hard equation, and without that
+    one the others may agree.
+    """
     stated = _specifications(model)
-    if not (loose := _relaxed(model, sorted({*stated, *stuck}), origin)):
+    start = start_without(stated) if start_without and stated else None
+    if found := _among(model, stated, stated, start or origin):
+        return found
+    return _among(model, stated, sorted({*stated, *stuck}), origin) if set(stuck) - set(stated) else []
+
+
+def _among(model: Model, stated: Collection[int], rows: Sequence[int], origin: Origin | None) -> list[Conflict]:
+    """The conflicts in which some of these rows take part."""
+    if not (loose := _relaxed(model, rows, origin)):
         return []
     leverage = _decided(loose.witness, partial(_leverage, loose)) or {}
     # To make up for an equation that has little effect, the plant may have to leave its bounds, or its regime.
@@ -68,9 +83,11 @@ def conflicts(model: Model, stuck: Sequence[int], origin: Origin | None) -> list
         spares = _decided(loose.witness, partial(_spares, loose, suspects))
         if not spares or sorted(spares) in tried:
             break
-        tight = loose if len(spares) == len(loose.slacks) else _relaxed(model, spares, loose.witness.origin)
+        # A specification that is tied to no other plays no part, and would only be one more thing to reach.
+        left_out = sorted({*spares, *(i for i in stated if i not in leverage)})
+        tight = loose if len(left_out) == len(rows) else _relaxed(model, left_out, loose.witness.origin)
         # Equations that are too many are so whatever the bounds.
-        tight = tight or (_relaxed(unlimited(model), spares, loose.witness.origin) if has_limits(model) else None)
+        tight = tight or (_relaxed(unlimited(model), left_out, loose.witness.origin) if has_limits(model) else None)
         if tight and (found := _decided(tight.witness, partial(_conflicts_at, tight))):
             return found
         tried.append(sorted(spares))

@@ -8,7 +8,7 @@ from sdif.algebra.evaluation import value_of
 from sdif.model.errors import counted, listing
 from sdif.model.expression import find, subtract
 from sdif.model.plant import Model
-from sdif.witness.conflicts import Conflict, conflicts, has_limits, unlimited, without_neighbours
+from sdif.witness.conflicts import Conflict, StartWithout, conflicts, has_limits, unlimited, without_neighbours
 from sdif.witness.polish import to_a_double
 from sdif.witness.search import Search, Setback
 from sdif.witness.start import origin_at
@@ -20,19 +20,21 @@ _STARTS = 2
 
 
 class Failure(NamedTuple):
-    """`unclosed` has the rows of the equations that would not close."""
+    """`unclosed` has the rows of the equations that would not close; `in_conflict` if they were shown to disagree."""
 
     message: str
     unclosed: list[int]
+    in_conflict: bool = False
 
 
-def failure_at(setback: Setback) -> Failure:
+def failure_at(setback: Setback, start_without: StartWithout | None = None) -> Failure:
     """The message for a search that got no further than this, and the equations at fault."""
     problem, model = setback.problem, setback.problem.model
     owners = sorted({problem.simplified.owner(row) for row in np.flatnonzero(setback.stuck).tolist()})
     rows = [i for i in owners if i < len(model.equations)]
-    found = conflicts(model, rows, None if setback.collapsed else origin_at(problem, setback.point))
-    in_conflict = sorted({i for conflict in found for i in conflict.rows})
+    origin = None if setback.collapsed else origin_at(problem, setback.point)
+    found = conflicts(model, rows, origin, start_without)
+    disagreeing = sorted({i for conflict in found for i in conflict.rows})
     disagreement = ". Also, ".join(_described(model, conflict) for conflict in found[:_NAMED_CONFLICTS])
     if len(found) > _NAMED_CONFLICTS:
         disagreement += f". There are {len(found)} such sets in all"
@@ -42,7 +44,7 @@ def failure_at(setback: Setback) -> Failure:
         return Failure(
             f"no running solution was found: the equations closed only with {listing(names)} at zero"
             f"{', since' if found else '.'} {advice}; or, if that flow is meant to be zero, add '{names[0]} = 0'",
-            in_conflict,
+            disagreeing,
         )
     if limits := _limits_at_fault(setback, strictly=bool(found)):
         where = f", where {_unclosed(model, rows)}" if rows else ""
@@ -52,9 +54,8 @@ def failure_at(setback: Setback) -> Failure:
             rows,
         )
     if found:
-        return Failure(
-            f"no solution was found: {disagreement}. Remove one, or make a constant in them a variable", in_conflict
-        )
+        message = f"no solution was found: {disagreement}. Remove one, or make a constant in them a variable"
+        return Failure(message, disagreeing, in_conflict=True)
     if not rows:
         assumed = [str(model.assumptions[i - len(model.equations)]) for i in owners]
         return Failure(f"no solution was found in which {listing(assumed)}. Check that, or give guesses", rows)

@@ -74,3 +74,26 @@ def test_a_bound_is_blamed_if_the_equations_agree_beyond_it():
 def test_a_long_contradiction_names_its_specifications():
     with pytest.raises(sdif.InputError, match=r"each other: 'last' .*'first' .* and 12 more"):
         sdif.analyse(sdif.parse("first: x[0] = 1\nx[k] = x[k-1] + 1 for k in 1..40\nlast: x[40] = 2"))
+
+
+def test_a_conflict_is_found_though_the_descent_stuck_at_an_equation_without_which_there_is_none():
+    model = sdif.parse("F = G\nF*x = G*u\nF*y = G*v\nu + v = 1\nx = 0.3\ny = 0.6")
+    (found,) = conflicts(model, [0], None)
+    assert found.rows == list(range(6))
+
+
+def test_a_specification_that_takes_no_part_need_not_be_reached():
+    (found,) = conflicts(sdif.parse("x = 1\ny = 10\ny = exp(x)\nw = -1\nw = exp(q)"), [], None)
+    assert found.rows == [0, 1, 2]
+
+
+def test_guesses_that_solve_all_but_the_specification_are_where_the_conflict_is_looked_for(monkeypatch):
+    origins = []
+    monkeypatch.setattr("sdif.witness.conflicts._relaxed", lambda model, rows, origin: origins.append(origin))
+    named("x^2 = 4\ny = x^3\ny = -7\nvariable x with guess = -2\nvariable y with guess = -8")
+    assert origins[0].values == {"x": -2, "y": -8}
+
+
+def test_no_time_goes_into_substitution_among_equations_that_disagree(monkeypatch):
+    monkeypatch.setattr("sdif.analyses.analyse.with_substitution", lambda *_: pytest.fail("it was tried"))
+    assert named("a: exp(x) = y\nb: x = 2\nc: y = 7")[0] == set("abc")

@@ -8,9 +8,10 @@ import pytest
 import sdif
 from benchmarks.rewritings import with_an_alias
 from sdif.artefacts import corners
+from sdif.witness import crossing
 from sdif.witness.crossing import Crossing
 from sdif.witness.degenerate import meeting_equals
-from sdif.witness.descend import Dependence
+from sdif.witness.descend import Dependence, Step
 from sdif.witness.effort import EFFORT
 from sdif.witness.problem import SearchProblem
 from sdif.witness.search import Search
@@ -245,3 +246,18 @@ def test_values_that_are_only_very_near_are_no_trivial_root():
     problem = SearchProblem(sdif.parse("x^2 + y^2 = z"))
     assert meeting_equals(problem, np.array([2, 2, 8.0])) == {0, 1}
     assert not meeting_equals(problem, np.array([2, 2 + 1e-11, 8.0]))
+
+
+def test_sides_that_cannot_be_reached_take_fewer_steps_where_each_step_is_slow(monkeypatch):
+    text = """
+        y[i] = max(x[i], 1) for i in 1..30
+        x[i] = 3 + sin(u[i]) for i in 1..30
+        G[i] = G[i-1] for i in 1..500
+    """
+    model, steps = sdif.parse(text), []
+    monkeypatch.setattr(crossing, "Step", lambda *given, **options: steps.append(1) or Step(*given, **options))
+    assert "only ever seen on one side" in sdif.analyse(model).warnings[-1]
+    taken = len(steps)
+    monkeypatch.setattr(type(EFFORT), "crossing_cost_for", lambda *_: 1)
+    sdif.analyse(model)
+    assert taken < (len(steps) - taken) / 2
