@@ -1,4 +1,4 @@
-"""The three kinds of number that elimination runs on, each with its own way to tell that a sum is zero.
+"""The kinds of number that elimination runs on, each with its own way to tell that a sum is zero.
 
 Code elsewhere must not apply Python's operators to these numbers: gmpy2 would round the result to the precision
 of the surrounding context, which is that of a double.
@@ -6,14 +6,15 @@ of the surrounding context, which is that of a double.
 
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import gmpy2
 
 from sdif.model.expression import Number
 
-Entry: TypeAlias = Any  # A gmpy2 number, for which the library has no annotations, or a traced number.
+Entry: TypeAlias = Any  # A gmpy2 number, for which the library has no annotations, a pair of them, or a traced number.
 Row: TypeAlias = dict[int, Entry]
 
 
@@ -50,6 +51,14 @@ class Arithmetic(ABC):
     def random(self, rng: random.Random) -> Entry:
         """A number from so large a range that it is all but certainly generic."""
         return self.number(rng.getrandbits(62) | 1 << 62)
+
+    def largest(self, values: Iterable[Entry]) -> float:
+        """The size of the largest of these numbers, for the choice of a pivot where the arithmetic is not exact."""
+        return max(map(abs, map(float, values)))
+
+    def confirms(self, row: Row) -> bool:
+        """Whether a result passes the test that this arithmetic has for it, if any."""
+        return True
 
 
 class Rational(Arithmetic):
@@ -141,24 +150,68 @@ class Floating(Arithmetic):
                 continue
             old = row[key]
             row[key] = total = multiply_add(factor, value, old)
-            if total and exponent(total) - exponent(old) > self._plainly_larger:
-                continue
-            left = abs(total / old)
-            if left < self.smallest_nonzero:
-                if left < self.zero_below:
-                    del row[key]
-                    if left > self.largest_zero:
-                        self.largest_zero = left
-                elif left > self.nonzero_above:
-                    self.smallest_nonzero, self._plainly_larger = left, exponent(left)
-                else:
-                    raise Undecided
+            if not (total and exponent(total) - exponent(old) > self._plainly_larger) and self._is_zero(total, old):
+                del row[key]
+
+    def _is_zero(self, total: Entry, term: Entry) -> bool:
+        """Whether a sum has cancelled, going by what is left of one of its two terms."""
+        left = abs(total / term)
+        if left < self.zero_below:
+            if left > self.largest_zero:
+                self.largest_zero = left
+            return True
+        if left < self.smallest_nonzero:
+            if not left > self.nonzero_above:
+                raise Undecided
+            self.smallest_nonzero, self._plainly_larger = left, gmpy2.get_exp(left)
+        return False
 
     def fingerprint(self, value: Entry) -> Hashable:
         key: Hashable = self._coarse.plus(value)
         return key
 
-    def agree(self, a: Row, b: Row) -> bool:
-        """Whether two computations of a row, at different precisions, have a quarter of the bits in common."""
-        tolerance, subtract = gmpy2.exp2(-self.bits // 4), self.context.sub
-        return a.keys() == b.keys() and all(abs(subtract(v, b[key]) / v) < tolerance for key, v in a.items())
+
+class Twinned(Arithmetic):
+    """Pairs of a float and its twin, whose rounding noise differs. One elimination serves both.
+
+    Where only one of the two cancels, the sum is `Undecided`.
+    """
+
+    exact = False
+
+    def __init__(self, own: Floating, twin: Floating) -> None:
+        self.own, self.twin = own, twin
+
+    def number(self, value: Number) -> Entry:
+        return self.own.number(value), self.twin.number(value)
+
+    def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
+        own, twin = self.own, self.twin
+        return own._negate(own._divide(entry[0], pivot[0])), twin._negate(twin._divide(entry[1], pivot[1]))
+
+    def accumulate(self, row: Row, factor: Entry, source: Row) -> None:
+        own, twin, (own_factor, twin_factor), exponent = self.own, self.twin, factor, gmpy2.get_exp
+        for key, (own_value, twin_value) in source.items():
+            if key not in row:
+                row[key] = own._multiply(own_factor, own_value), twin._multiply(twin_factor, twin_value)
+                continue
+            own_old, twin_old = row[key]
+            own_total = own._multiply_add(own_factor, own_value, own_old)
+            twin_total = twin._multiply_add(twin_factor, twin_value, twin_old)
+            row[key] = own_total, twin_total
+            own_is_plain = own_total and exponent(own_total) - exponent(own_old) > own._plainly_larger
+            if own_is_plain and twin_total and exponent(twin_total) - exponent(twin_old) > twin._plainly_larger:
+                continue
+            cancelled = own._is_zero(own_total, own_old)
+            if cancelled != twin._is_zero(twin_total, twin_old):
+                raise Undecided
+            if cancelled:
+                del row[key]
+
+    def largest(self, values: Iterable[Entry]) -> float:
+        return self.own.largest(map(itemgetter(0), values))
+
+    def confirms(self, row: Row) -> bool:
+        """Whether each number has a quarter of its bits in common with its twin."""
+        tolerance, subtract = gmpy2.exp2(-self.own.bits // 4), self.own.context.sub
+        return all(abs(subtract(value, twin) / value) < tolerance for value, twin in row.values())

@@ -12,7 +12,7 @@ from heapq import heapify, heappop, heappush
 from math import inf
 from sys import float_info
 
-from sdif.algebra.arithmetic import Arithmetic, Entry, Row, Undecided
+from sdif.algebra.arithmetic import Arithmetic, Entry, Row
 
 # High precision can afford small pivots, and a lax threshold keeps the fill low. It is no round number, so that
 # rounding never decides a comparison with it.
@@ -93,20 +93,6 @@ class Elimination:
             self.pivots[j], self._steps[j] = i, _Step(below.pop(i), rest.pop(i), below)
             singles += [other for other in below if len(rest[other]) == 1]
 
-    def follow(self, other: "Elimination") -> "Elimination":
-        """Take the pivots of an elimination of the same matrix in other numbers. It must leave the same pattern."""
-        rest = self.rest
-        for (j, i), step in zip(other.pivots.items(), other._steps.values(), strict=True):
-            try:
-                same = self._step(i, j, step.below).keys() == step.row.keys()
-            except KeyError:
-                raise Undecided from None
-            if not same:
-                raise Undecided
-        if any(row.keys() != other.rest[i].keys() for i, row in rest.items()):
-            raise Undecided
-        return self
-
     def _where(self) -> dict[int, set[int]]:
         where: dict[int, set[int]] = defaultdict(set)
         for i, row in self.rest.items():
@@ -116,10 +102,10 @@ class Elimination:
 
     def _share(self, i: int, j: int) -> float:
         """The size of an entry against the largest that its row had when it was first on offer as a pivot."""
-        row = self.rest[i]
+        row, largest = self.rest[i], self.arithmetic.largest
         if i not in self._scales:
-            self._scales[i] = min(max(*map(abs, map(float, row.values())), float_info.min), float_info.max)
-        return abs(float(row[j])) / self._scales[i]
+            self._scales[i] = min(max(largest(row.values()), float_info.min), float_info.max)
+        return largest([row[j]]) / self._scales[i]
 
     def _pivot_row(self, j: int, rows: set[int], late: Container[int], affordable: float) -> tuple[int, int]:
         """The fill and the row of the best pivot in a column. Sizes are looked at only if the fill is affordable."""

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Undecided
+from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Twinned, Undecided
 from sdif.algebra.circuits import weak_spots
 from sdif.algebra.elimination import Elimination, columns_of, core
 from sdif.algebra.relations import Relations
@@ -50,22 +50,29 @@ class JacobianMotions:
         return {key: self.arithmetic.random(rng) for key in keys}
 
     @cached_property
+    def _with_twin(self) -> "JacobianMotions":
+        """The same motions, with each number paired with its twin."""
+        own, twin = self.arithmetic, self.twin
+        assert twin and isinstance(own, Floating) and isinstance(twin.arithmetic, Floating)
+        pairs = {}
+        for i, row in self.rows.items():
+            if row.keys() != (other := twin.rows[i]).keys():
+                raise Undecided
+            pairs[i] = {j: (value, other[j]) for j, value in row.items()}
+        return JacobianMotions(pairs, self.size, Twinned(own, twin.arithmetic), self.seed)
+
+    @cached_property
     def independent(self) -> dict[int, Row]:
         """A largest set of rows of which none follows from the others."""
-        rows = core(self.rows)
-        elimination = Elimination(rows, self.arithmetic).eliminate(range(self.size))
         if self.twin:
-            Elimination({i: self.twin.rows[i] for i in rows}, self.twin.arithmetic).follow(elimination)
-        return {i: row for i, row in self.rows.items() if i not in elimination.rest}
+            return {i: self.rows[i] for i in self._with_twin.independent}
+        dependent = Elimination(core(self.rows), self.arithmetic).eliminate(range(self.size)).rest
+        return {i: row for i, row in self.rows.items() if i not in dependent}
 
-    def _probe(self, held: Collection[int], pivots_of: _Probe | None = None) -> _Probe:
+    def _probe(self, held: Collection[int]) -> _Probe:
         held = set(held)
         unheld = [j for j in range(self.size) if j not in held]
-        elimination = Elimination(self.independent, self.arithmetic, held)
-        if pivots_of:
-            elimination.follow(pivots_of.elimination)
-        else:
-            elimination.eliminate(unheld)
+        elimination = Elimination(self.independent, self.arithmetic, held).eliminate(unheld)
         motion = elimination.motion(self.random_row((j for j in unheld if j not in elimination.pivots), "motion"))
         check: Row = {}
         for i, weight in elimination.origin(self.random_row(elimination.rest, "check")).items():
@@ -90,12 +97,11 @@ class JacobianMotions:
     def classify(self, held: Collection[int]) -> Verdicts:
         from sdif.algebra.assignment import assignment
 
-        elimination, motion, check = probe = self._probe(held)
-        if self.twin and isinstance(self.arithmetic, Floating):
-            self.twin.independent = {i: self.twin.rows[i] for i in self.independent}
-            other = self.twin._probe(held, probe)
-            if not (self.arithmetic.agree(motion, other.motion) and self.arithmetic.agree(check, other.check)):
-                raise Undecided
+        if self.twin:
+            return self._with_twin.classify(held)
+        elimination, motion, check = self._probe(held)
+        if not (self.arithmetic.confirms(motion) and self.arithmetic.confirms(check)):
+            raise Undecided
         moving = set(motion)
         found, blocks = assignment(self.independent, held, moving, elimination, self.seed)
         roles = [found.get(i, "dependent") for i in range(len(self.rows))]

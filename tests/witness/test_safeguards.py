@@ -51,6 +51,26 @@ def test_an_elimination_that_its_twin_does_not_repeat_is_undecided():
         motions(2, 384, motions(2.001, 352)).classify(())
 
 
+@pytest.mark.parametrize(("own", "twin"), [(1, 1 + 2**-40), (1 + 2**-40, 1)])
+def test_a_row_that_cancels_only_in_one_of_the_twins_is_undecided(own, twin):
+    def motions(slope, bits, twin=None):
+        one = gmpy2.mpfr(1, bits)
+        return JacobianMotions(
+            {0: {0: one, 1: one}, 1: {0: one, 1: gmpy2.mpfr(slope, bits)}}, 2, Floating(bits), 0, twin
+        )
+
+    assert len(motions(own, 384, motions(own, 352)).independent) == 1 + (own != 1)
+    with pytest.raises(Undecided):
+        len(motions(own, 384, motions(twin, 352)).independent)
+
+
+def test_an_entry_that_only_one_of_the_twins_has_is_undecided():
+    one = gmpy2.mpfr(1)
+    twin = JacobianMotions({0: {0: one, 1: one}}, 2, Floating(352), 0)
+    with pytest.raises(Undecided):
+        JacobianMotions({0: {0: one}}, 2, Floating(384), 0, twin).classify(())
+
+
 @pytest.mark.parametrize(("bound", "accepted"), [("1.4142135", False), ("1.4142135624", True)])
 def test_a_point_that_polishes_to_outside_its_bounds_is_no_witness(bound, accepted):
     search = Search(sdif.parse(f"x^2 = 2\nvariable x with min = 0, max = {bound}"), 0)
