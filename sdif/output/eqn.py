@@ -1,12 +1,13 @@
 """Any model as .eqn text."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from sdif.model.errors import printable
+from sdif.model.errors import InputError, printable
 from sdif.model.expression import Expr, Number, find, variables_in
 from sdif.model.fluids import is_props
 from sdif.model.modes import Mode
@@ -67,6 +68,18 @@ def spelt(model: Model, name: str) -> str:
     return _Writer(replace(model, equations=(), modes={}), sets=False).spell(name)
 
 
+def _writable(name: str) -> str:
+    """The name as it comes back from between backticks. The reader joins accents with their letters."""
+    return unicodedata.normalize("NFC", printable(name).replace("`", "'"))
+
+
+def _check_distinct(names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(_writable(name), name)) != name:
+            raise InputError(f"{other!a} and {name!a} would be one name in an .eqn file; rename one of them")
+
+
 def _quoted(text: str) -> str:
     return '"' + printable(text).replace('"', '""') + '"'
 
@@ -118,10 +131,12 @@ class _Writer:
             ):
                 self.members.update(dict.fromkeys(members))
                 return name
-        return "`" + printable(name).replace("`", "'") + "`"
+        return f"`{_writable(name)}`"
 
     def text(self) -> str:
         model, spell = self.model, self.spell
+        _check_distinct(model.variables)
+        _check_distinct(equation.label for equation in model.equations)
         written = model.equations[: len(model.equations) - len(node_balances(model.streams)) - len(model.faults)]
         taken = {name.partition("[")[0] for name in (*model.variables, *self.taken)}
         parts, sides = named_parts([side for equation in written for side in model.unfolded_sides(equation)], taken)

@@ -28,6 +28,15 @@ def test_any_index_comes_back_from_a_file(members):
     assert all(again.attributes[name] == model.attributes[name] for name in model.sensors)
 
 
+@pytest.mark.parametrize("members", [["a`'", "a''"], ["\xe9", "e\u0301"]])
+def test_two_variables_never_become_one_in_a_file(members):
+    m = pyo.ConcreteModel()
+    m.q = pyo.Var(members)
+    m.balance = pyo.Constraint(expr=sum(m.q.values()) == 1)
+    with pytest.raises(sdif.InputError, match="would be one name"):
+        sdif.to_eqn(sdif.from_pyomo(m))
+
+
 def test_design_precision_and_faults():
     m = pyo.ConcreteModel()
     m.F = pyo.Var(["in", "top", "bottom"], initialize={"in": 10, "top": 4, "bottom": 6})
