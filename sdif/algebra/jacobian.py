@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from sdif.algebra.arithmetic import Arithmetic, Floating, Row, Twinned, Undecided
+from sdif.algebra.arithmetic import Arithmetic, Row, Twinned, Undecided
 from sdif.algebra.circuits import weak_spots
 from sdif.algebra.elimination import Elimination, columns_of, core
 from sdif.algebra.relations import Relations
@@ -27,18 +27,16 @@ class _Probe(NamedTuple):
 
 
 class JacobianMotions:
-    """`rows` is the Jacobian. `twin`, if given, is the same one from a nearby point at a lower precision.
+    """`rows` is the Jacobian."""
 
-    Rounding errors can grow step by step until noise passes for a number; the twin's noise is different, so
-    `classify` runs on both and insists that they agree.
-    """
-
-    def __init__(
-        self, rows: dict[int, Row], size: int, arithmetic: Arithmetic, seed: int, twin: "JacobianMotions | None" = None
-    ) -> None:
-        self.rows, self.size, self.arithmetic, self.seed, self.twin = rows, size, arithmetic, seed, twin
+    def __init__(self, rows: dict[int, Row], size: int, arithmetic: Arithmetic, seed: int) -> None:
+        self._rows, self.size, self.arithmetic, self.seed = rows, size, arithmetic, seed
         self._relations: Relations | None = None
         self._reduced: dict[frozenset[int], JacobianMotions] = {}
+
+    @property
+    def rows(self) -> dict[int, Row]:
+        return self._rows
 
     @property
     def jacobian(self) -> "JacobianMotions":
@@ -50,33 +48,20 @@ class JacobianMotions:
         return {key: self.arithmetic.random(rng) for key in keys}
 
     @cached_property
-    def _with_twin(self) -> "JacobianMotions":
-        """The same motions, with each number paired with its twin."""
-        own, twin = self.arithmetic, self.twin
-        assert twin and isinstance(own, Floating) and isinstance(twin.arithmetic, Floating)
-        pairs = {}
-        for i, row in self.rows.items():
-            if row.keys() != (other := twin.rows[i]).keys():
-                raise Undecided
-            pairs[i] = {j: (value, other[j]) for j, value in row.items()}
-        return JacobianMotions(pairs, self.size, Twinned(own, twin.arithmetic), self.seed)
-
-    @cached_property
     def independent(self) -> dict[int, Row]:
         """A largest set of rows of which none follows from the others."""
-        if self.twin:
-            return {i: self.rows[i] for i in self._with_twin.independent}
         dependent = Elimination(core(self.rows), self.arithmetic).eliminate(range(self.size)).rest
         return {i: row for i, row in self.rows.items() if i not in dependent}
 
     def _probe(self, held: Collection[int]) -> _Probe:
         held = set(held)
         unheld = [j for j in range(self.size) if j not in held]
-        elimination = Elimination(self.independent, self.arithmetic, held).eliminate(unheld)
+        rows = self.independent
+        elimination = Elimination(rows, self.arithmetic, held).eliminate(unheld)
         motion = elimination.motion(self.random_row((j for j in unheld if j not in elimination.pivots), "motion"))
         check: Row = {}
         for i, weight in elimination.origin(self.random_row(elimination.rest, "check")).items():
-            if measured := {j: value for j, value in self.rows[i].items() if j in held}:
+            if measured := {j: value for j, value in rows[i].items() if j in held}:
                 self.arithmetic.accumulate(check, weight, measured)
         return _Probe(elimination, motion, check)
 
@@ -97,8 +82,6 @@ class JacobianMotions:
     def classify(self, held: Collection[int]) -> Verdicts:
         from sdif.algebra.assignment import assignment
 
-        if self.twin:
-            return self._with_twin.classify(held)
         elimination, motion, check = self._probe(held)
         if not (self.arithmetic.confirms(motion) and self.arithmetic.confirms(check)):
             raise Undecided
@@ -136,3 +119,26 @@ class JacobianMotions:
             smaller = self._reduced[key] = JacobianMotions(rest, self.size, self.arithmetic, self.seed)
             smaller.independent = rest
         return self._reduced[key]
+
+
+class TwinnedMotions(JacobianMotions):
+    """Each entry of the `pairs` has a twin: the same entry from a nearby point, at a lower precision.
+
+    Rounding errors can grow step by step until noise passes for a number. The twin's noise is different, so the rank
+    and the classes are found on both, which must agree. Other questions are put to the first alone.
+    """
+
+    def __init__(self, pairs: dict[int, Row], size: int, arithmetic: Twinned, seed: int) -> None:
+        super().__init__({}, size, arithmetic.own, seed)
+        self.pairs, self.twinned = JacobianMotions(pairs, size, arithmetic, seed), arithmetic
+
+    @cached_property
+    def rows(self) -> dict[int, Row]:
+        return {i: {j: own for j, (own, _) in row.items()} for i, row in self.pairs.rows.items()}
+
+    @cached_property
+    def independent(self) -> dict[int, Row]:
+        return {i: self.rows[i] for i in self.pairs.independent}
+
+    def classify(self, held: Collection[int]) -> Verdicts:
+        return self.pairs.classify(held)

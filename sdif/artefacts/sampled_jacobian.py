@@ -211,7 +211,7 @@ class SampledJacobian(ParametricMatrix):
             cells = problem.system.cells(x, place.functions)
         kept = np.flatnonzero(~problem.unknowns.constant[problem.system.cell_column] & (cells != 0))
         try:
-            matrix = model_rows(problem, kept, cells[kept], Floating(gmpy2.get_context().precision))
+            matrix = model_rows(problem, kept, cells[kept].tolist(), Floating(gmpy2.get_context().precision))
         except Undecided:
             raise Unsampled from None
         inputs: dict[Hashable, Real] = {(self.rows[k], j): v for k, row in matrix.items() for j, v in row.items()}

@@ -5,7 +5,7 @@ import random
 import gmpy2
 import numpy as np
 
-from sdif.algebra.jacobian import JacobianMotions
+from sdif.algebra.jacobian import JacobianMotions, TwinnedMotions
 from sdif.witness.descend import row_scale
 from sdif.witness.polish import Witness
 from sdif.witness.simplify import UnknownKind
@@ -44,8 +44,9 @@ def empty_rows(motions: JacobianMotions, hollow: dict[int, list[int]], repeated:
 
 def filled(motions: JacobianMotions, empty: dict[int, list[int]], repeated: set[int]) -> JacobianMotions:
     """The motions that the plant would have if the `empty` equations tied their variables in some generic way."""
+    if isinstance(motions, TwinnedMotions):
+        return TwinnedMotions(filled(motions.pairs, empty, repeated).rows, motions.size, motions.twinned, motions.seed)
     rng, number = random.Random(motions.seed), motions.arithmetic.random
     rows = {i: {} if i in repeated else row for i, row in motions.rows.items()}
     rows |= {i: {j: number(rng) for j in columns} for i, columns in empty.items()}
-    twin = filled(motions.twin, empty, repeated) if motions.twin else None
-    return JacobianMotions(rows, motions.size, motions.arithmetic, motions.seed, twin)
+    return JacobianMotions(rows, motions.size, motions.arithmetic, motions.seed)

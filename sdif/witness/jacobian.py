@@ -4,15 +4,15 @@ An entry that is zero in truth comes out as rounding noise. The twin is the same
 point that is off by a little more than the witness's own error. True entries agree in the two, and noise does not.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
 import gmpy2
 import numpy as np
 
-from sdif.algebra.arithmetic import Floating, Row, Undecided
-from sdif.algebra.jacobian import JacobianMotions
+from sdif.algebra.arithmetic import Arithmetic, Entry, Floating, Row, Twinned, Undecided
+from sdif.algebra.jacobian import JacobianMotions, TwinnedMotions
 from sdif.model.runtime import progress
 from sdif.numerics.arrays import Array
 from sdif.witness.effort import EFFORT
@@ -51,18 +51,17 @@ def _precise_jacobian(
 ) -> JacobianMotions:
     system = problem.system
     kept = np.flatnonzero(~problem.unknowns.constant[system.cell_column])
-    arithmetic, twin_arithmetic = Floating(bits), Floating(bits - GUARD_BITS)
+    arithmetic = Twinned(Floating(bits), Floating(bits - GUARD_BITS))
     with gmpy2.context(precision=bits):
         cells = system.cells(x, point.functions)[kept]
-    with gmpy2.context(precision=twin_arithmetic.bits):
+    with gmpy2.context(precision=arithmetic.twin.bits):
         nudge = np.where(point.reach == 0, 0, point.size) * rng.uniform(0.5, 1, len(x)) * rng.choice((-1, 1), len(x))
         nudged = x + nudge * gmpy2.exp2(GUARD_BITS + _NUDGE_BITS - bits)
         twins = system.cells(nudged, point.functions)[kept]
     sound = system.constant_cells[kept]
     sound[~sound] = _agree(cells[~sound], twins[~sound], bits)
-    size = len(problem.model.variables)
-    twin = JacobianMotions(model_rows(problem, kept[sound], twins[sound], twin_arithmetic), size, twin_arithmetic, seed)
-    return JacobianMotions(model_rows(problem, kept[sound], cells[sound], arithmetic), size, arithmetic, seed, twin)
+    pairs = model_rows(problem, kept[sound], zip(cells[sound].tolist(), twins[sound].tolist(), strict=True), arithmetic)
+    return TwinnedMotions(pairs, len(problem.model.variables), arithmetic, seed)
 
 
 def _agree(cells: Array, twins: Array, bits: int) -> Array:
@@ -80,10 +79,10 @@ def _agree(cells: Array, twins: Array, bits: int) -> Array:
     return sound
 
 
-def model_rows(problem: SearchProblem, cells: Array, values: Array, arithmetic: Floating) -> dict[int, Row]:
+def model_rows(problem: SearchProblem, cells: Array, values: Iterable[Entry], arithmetic: Arithmetic) -> dict[int, Row]:
     """The rows of the model's own equations and variables: the chain rule takes the auxiliaries out again."""
     system = problem.system
-    entries = zip(system.cell_column[cells].tolist(), values.tolist(), strict=True)
+    entries = zip(system.cell_column[cells].tolist(), values, strict=True)
     lengths = np.bincount(system.cell_row[cells], minlength=system.shape[0])
     matrix: list[Row] = [dict(islice(entries, length)) for length in lengths.tolist()]
     height, width = len(problem.model.equations), len(problem.model.variables)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import sdif
-from sdif.algebra.arithmetic import Floating, Undecided
-from sdif.algebra.jacobian import JacobianMotions
+from sdif.algebra.arithmetic import Floating, Twinned, Undecided
+from sdif.algebra.jacobian import TwinnedMotions
 from sdif.witness.effort import EFFORT
 from sdif.witness.jacobian import _agree
 from sdif.witness.numbers import to_precise
@@ -41,34 +41,25 @@ def test_residuals_in_few_bits_do_not_serve_for_slopes_in_more():
         assert abs(min(system.cells(x, functions)) + 2 * gmpy2.exp(1)) < gmpy2.exp2(-390)
 
 
+def twinned(*rows):
+    arithmetic = Twinned(Floating(384), Floating(352))
+    pairs = {i: {j: tuple(map(gmpy2.mpfr, pair)) for j, pair in enumerate(row)} for i, row in enumerate(rows)}
+    return TwinnedMotions(pairs, 2, arithmetic, 0)
+
+
 def test_an_elimination_that_its_twin_does_not_repeat_is_undecided():
-    def motions(slope, bits, twin=None):
-        rows = {0: {0: gmpy2.mpfr(1, bits), 1: gmpy2.mpfr(slope, bits)}}
-        return JacobianMotions(rows, 2, Floating(bits), 0, twin)
+    assert twinned([(1, 1), (2, 2)]).classify(()).moving == {0, 1}
+    for held in ((), (0, 1)):
+        with pytest.raises(Undecided):
+            twinned([(1, 1), (2, 2.001)]).classify(held)
 
-    assert motions(2, 384, motions(2, 352)).classify(()).moving == {0, 1}
+
+@pytest.mark.parametrize(("own", "twin", "rank"), [(1, 1 + 2**-40, 1), (1 + 2**-40, 1, 2)])
+def test_a_row_that_cancels_only_in_one_of_the_twins_is_undecided(own, twin, rank):
+    first = [(1, 1), (1, 1)]
+    assert len(twinned(first, [(1, 1), (own, own)]).independent) == rank
     with pytest.raises(Undecided):
-        motions(2, 384, motions(2.001, 352)).classify(())
-
-
-@pytest.mark.parametrize(("own", "twin"), [(1, 1 + 2**-40), (1 + 2**-40, 1)])
-def test_a_row_that_cancels_only_in_one_of_the_twins_is_undecided(own, twin):
-    def motions(slope, bits, twin=None):
-        one = gmpy2.mpfr(1, bits)
-        return JacobianMotions(
-            {0: {0: one, 1: one}, 1: {0: one, 1: gmpy2.mpfr(slope, bits)}}, 2, Floating(bits), 0, twin
-        )
-
-    assert len(motions(own, 384, motions(own, 352)).independent) == 1 + (own != 1)
-    with pytest.raises(Undecided):
-        len(motions(own, 384, motions(twin, 352)).independent)
-
-
-def test_an_entry_that_only_one_of_the_twins_has_is_undecided():
-    one = gmpy2.mpfr(1)
-    twin = JacobianMotions({0: {0: one, 1: one}}, 2, Floating(352), 0)
-    with pytest.raises(Undecided):
-        JacobianMotions({0: {0: one}}, 2, Floating(384), 0, twin).classify(())
+        len(twinned(first, [(1, 1), (own, twin)]).independent)
 
 
 @pytest.mark.parametrize(("bound", "accepted"), [("1.4142135", False), ("1.4142135624", True)])
