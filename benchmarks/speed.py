@@ -53,7 +53,7 @@ def against_pyomo(inputs: Inputs) -> Iterator[tuple]:
 
 def _against_pyomo(inputs: Inputs, plant: generators.Plant, seed: int) -> tuple:
     path, truth = inputs.written(plant), plant.classes()
-    own, peer = side_by_side([*SDIF, "analyse", path, "--json"], [*PEERS, "pyomo", path], repeats=5)
+    own, peer = side_by_side([*SDIF, "analyse", path, "--json"], [*PEERS, "pyomo", path], repeats=7)
     errors = wrong(kinds(own.json), truth), f"{wrong(peer.json, truth)} (unmeasured only)"
     return (
         f"analyse, 20,000 equations, plant {seed}",
