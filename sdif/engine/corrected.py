@@ -139,7 +139,8 @@ class CorrectedModel:
                 break
             except _Mended:
                 continue
-        self._start = self._start._replace(stalled=None)
+        # A later search only tries a variant of the model, and nobody is told why that fails.
+        self._start = self._start._replace(stalled=None, without=None)
         self.reconsider(self.written.counts)
 
     def _start_without(self, rows: Collection[int]) -> "Origin | None":

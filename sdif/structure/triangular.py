@@ -37,7 +37,7 @@ def triangular_blocks(pattern: Occurrence, matching: dict[int, int] | None = Non
 
 
 def _before_their_users(labels: Iterable[int], users: list[list[int]]) -> list[int]:
-    """Kahn's topological order. `graphlib` takes several times as long."""
+    """Kahn's topological order. With `graphlib`, finding the blocks takes twice as long."""
     waiting = Counter(chain.from_iterable(users))
     order = [label for label in labels if label not in waiting]
     for label in order:

@@ -2,8 +2,8 @@
 
 A descent spreads their misfit over their neighbours too, so the rows at which it stuck would mislead. Instead, the
 suspects are left out, and the slopes at a solution of the others show which suspects are spare: they follow from the
-rest, as far as slopes go. Then only those are left out. A spare equation that does not hold there is in conflict with
-the fewest equations from which its slopes follow.
+rest, as far as slopes go. Then only those are left out, with the specifications that play no part. A spare equation
+that does not hold there is in conflict with the fewest equations from which its slopes follow.
 """
 
 from collections.abc import Callable, Collection, Sequence
