@@ -21,7 +21,7 @@ from sdif.readers.eqn.identities import Identities
 from sdif.readers.eqn.includes import Includes
 from sdif.readers.eqn.modes import Modes
 from sdif.readers.eqn.parser import Source
-from sdif.readers.eqn.scope import Scope
+from sdif.readers.eqn.scope import Round, Scope
 from sdif.readers.eqn.statement import Indices, Mistake, Record, Statement, of_kind
 from sdif.readers.eqn.syntax import (
     AssumeStatement,
@@ -153,6 +153,7 @@ class _Reader:
         self._read(of_kind(FunctionStatement, definitions), self.identities.read)
         self._defines_rounded = scope.met_rounded
         self.unfolding.share_definitions(scope)
+        self.unfolding.first_use = scope.first_use
         return definitions
 
     def _declared(self, whole: bool) -> Model:
@@ -259,6 +260,7 @@ class _Reader:
             if len(self.equations) >= limits.EQUATIONS:
                 raise Mistake(f"the model is past the limit of {limits.EQUATIONS:,} equations")
             scope.met_rounded = self._defines_rounded
+            scope.round = self.unfolding.round = Round(indices, {})
             sides = self._sides(scope, syntax, st, indices)
             if scope.fluids and (st.unit or st.text.shipped) and sides in ((0, 0), (1, 1)):
                 continue  # It is about a component that these streams do not carry, or about their only one.

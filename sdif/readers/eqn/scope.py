@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from sdif.model import expression as ex
 from sdif.model import fluids, limits
@@ -56,12 +57,23 @@ def exact_number(token: str) -> ex.Number:
     return ex.checked(Fraction(token))
 
 
+class Round(NamedTuple):
+    """One equation of a statement: its indices, and the variable that the reference at each token stands for."""
+
+    indices: Indices
+    variables: dict[int, str]
+
+
 class Scope(Definitions):
-    """If `unfolding`, rounded constants stay leaves of the expressions. Else `met_rounded` is set at one."""
+    """If `unfolding`, rounded constants stay leaves of the expressions. Else `met_rounded` is set at one.
+
+    An equation with such constants is read in both ways. The second reading takes its variables from the `round`.
+    """
 
     def __init__(self, unfolding: bool = False) -> None:
         super().__init__()
         self.unfolding, self.met_rounded = unfolding, False
+        self.round = Round({}, {})
         self.uses: Counter[str] = Counter()
         self.carried: dict[str, str] = {}
         self.first_use: dict[str, tuple[Statement, int]] = {}
@@ -75,16 +87,11 @@ class Scope(Definitions):
         try:
             if self._depth > limits.NESTING:
                 raise Mistake(f"this is nested past the limit of {limits.NESTING} levels", node.at)
-            read = self.expression
             if isinstance(node, Product):
-                above = ex.multiply([read(factor, st, indices) for factor in node.above])
-                if not node.below:
-                    return above
-                return ex.divide(above, ex.multiply([read(factor, st, indices) for factor in node.below]))
+                above = self._product(node.above, st, indices)
+                return ex.divide(above, self._product(node.below, st, indices)) if node.below else above
             if isinstance(node, Sum):
-                return ex.add(
-                    [read(a, st, indices) if plus else ex.negate(read(a, st, indices)) for plus, a in node.terms]
-                )
+                return self._sum(node, st, indices)
             if isinstance(node, Numeral):
                 return self._number(st.tokens[node.at])
             if isinstance(node, Power):
@@ -100,6 +107,19 @@ class Scope(Definitions):
             raise Mistake(str(error), node.at) from None
         finally:
             self._depth -= 1
+
+    def _product(self, nodes: Sequence[Node], st: Statement, indices: Indices) -> Expr:
+        factors = []
+        for node in nodes:
+            factors.append(self.expression(node, st, indices))
+        return ex.multiply(factors)
+
+    def _sum(self, node: Sum, st: Statement, indices: Indices) -> Expr:
+        terms = []
+        for added, term in node.terms:
+            value = self.expression(term, st, indices)
+            terms.append(value if added else ex.negate(value))
+        return ex.add(terms)
 
     def _power(self, node: Power, st: Statement, indices: Indices) -> Expr:
         base, exponent = self.expression(node.base, st, indices), self.expression(node.exponent, st, indices)
@@ -143,6 +163,9 @@ class Scope(Definitions):
         if token in self.first_use and not (node.items or indices or st.unit or token in self.kinds):
             self.uses[token] += 1  # By far the commonest case: a plain variable that has been met before.
             return token
+        in_round = indices is self.round.indices  # Within a sum, one token stands for many variables.
+        if in_round and self.unfolding and node.at in self.round.variables:
+            return self.round.variables[node.at]
         base = st.word(node.at)
         if base in indices:
             index = indices[base]
@@ -153,7 +176,10 @@ class Scope(Definitions):
             with self.inside(bound) as place:
                 return self.expression(*place)
         members = [self.member(item, st, indices) for item in node.items] if node.items else []
-        return self._named(base, members, node, st, indices)
+        named = self._named(base, members, node, st, indices)
+        if in_round and isinstance(named, str):
+            self.round.variables[node.at] = named
+        return named
 
     def _named(self, base: str, members: list[Member], node: Reference, st: Statement, indices: Indices) -> Expr:
         """The parameter, argument or variable that a reference stands for with these indices."""

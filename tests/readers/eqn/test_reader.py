@@ -4,6 +4,7 @@ import re
 import pytest
 
 import sdif
+from sdif.model.rounded import folded
 
 PLANT = """title "Flash – 2 × 3"
 set C = methane, ethane
@@ -207,3 +208,18 @@ def test_equations_are_shown_as_typed():
 def test_short_subscripts_are_no_typos():
     assert not sdif.parse("a = eta_hp*eta_p*eta_ip\nb = eta_hp + eta_p\nmeasured a, b").warnings
     assert "flow_steam" in sdif.parse("a = flow_steam*flow_stem\nb = flow_steam\nmeasured a, b").warnings[0].message
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "set C = a, b\ny[i] = 1.01*sum(x[i,c] for c in C) + y[i-1] for i in 1..3",
+        "param k = 2.02\nfunction f(u) = k*u + w\ns[i] - previous(s[i]) = 1.01*f(q[i]) + k*q[i+1] for i in 1..2",
+        "unit u: a -> b with loss = 0\n  F[a] = F[b] + loss\nend\nu U: s -> t with loss = 1.00*w",
+    ],
+)
+def test_an_equation_has_the_same_variables_with_its_rounded_constants_kept_apart(text):
+    model = sdif.parse(text)
+    assert len(model.unfolded) == len(model.equations) and not model.warnings
+    for equation in model.equations:
+        assert tuple(map(folded, model.unfolded_sides(equation))) == (equation.left, equation.right)
