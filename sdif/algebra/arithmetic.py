@@ -93,9 +93,10 @@ class Modular(Arithmetic):
         self._inverses: dict[int, Entry] = {}  # A model has few distinct denominators.
 
     def number(self, value: Number) -> Entry:
-        if value.denominator not in self._inverses:
-            self._inverses[value.denominator] = gmpy2.divm(1, value.denominator, self.prime)
-        return value.numerator * self._inverses[value.denominator] % self.prime
+        top, bottom = value.as_integer_ratio()
+        if bottom not in self._inverses:
+            self._inverses[bottom] = gmpy2.divm(1, bottom, self.prime)
+        return top * self._inverses[bottom] % self.prime
 
     def cancelling(self, entry: Entry, pivot: Entry) -> Entry:
         return gmpy2.divm(-entry, pivot, self.prime)

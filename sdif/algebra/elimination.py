@@ -6,7 +6,6 @@ only among those above a threshold. No entry is dropped for being small: the `Ar
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from heapq import heapify, heappop, heappush
 from math import inf
@@ -26,18 +25,6 @@ _COLUMN_BITS = 32
 _COLUMN_MASK = (1 << _COLUMN_BITS) - 1
 
 
-@dataclass(slots=True)
-class _Step:
-    """The `pivot`, the other entries of its `row`, and those that stood `below` it, in its column.
-
-    Nothing is divided by the pivot until it is needed, since most steps of a plant's matrix need no arithmetic.
-    """
-
-    pivot: Entry
-    row: Row
-    below: Row
-
-
 class Elimination:
     """Rows from which columns are eliminated, lowest fill first.
 
@@ -49,7 +36,10 @@ class Elimination:
         self.arithmetic = arithmetic
         self.rest = without(rows, held) if held else {i: dict(row) for i, row in rows.items()}
         self.pivots: dict[int, int] = {}
-        self._steps: dict[int, _Step] = {}
+        # Nothing is divided by a pivot until it is needed, since most steps of a plant's matrix need no arithmetic.
+        self._entries: dict[int, Entry] = {}  # The pivot in each column.
+        self._beside: dict[int, Row] = {}  # By column: the other entries of the pivot's row.
+        self._below: dict[int, Row] = {}  # By row: the other entries of the pivot's column, if it had any.
         self._scales: dict[int, float] = {}
 
     def eliminate(self, *tiers: Iterable[int], late: Container[int] = ()) -> "Elimination":
@@ -90,8 +80,12 @@ class Elimination:
                 continue
             waiting.discard(j)
             below = {other: rest[other].pop(j) for other in where.pop(j)}
-            self.pivots[j], self._steps[j] = i, _Step(below.pop(i), rest.pop(i), below)
-            singles += [other for other in below if len(rest[other]) == 1]
+            self.pivots[j], self._entries[j], self._beside[j] = i, below.pop(i), rest.pop(i)
+            if below:
+                self._below[i] = below
+            for other in below:
+                if len(rest[other]) == 1:
+                    singles.append(other)
 
     def _where(self) -> dict[int, set[int]]:
         where: dict[int, set[int]] = defaultdict(set)
@@ -118,25 +112,25 @@ class Elimination:
         least = _THRESHOLD * max(sizes)
         return min(option for option, size in zip(options, sizes, strict=True) if size >= least)
 
-    def _step(self, i: int, j: int, others: Iterable[int]) -> Row:
-        """Eliminate column j from the other rows with row i. Returns the remaining entries of that row."""
-        rest, arithmetic = self.rest, self.arithmetic
-        row, below = rest.pop(i), {}
-        pivot = row.pop(j)
+    def _pivot(self, i: int, j: int, where: dict[int, set[int]]) -> Iterable[int]:
+        """Eliminate column j with row i, and update `where`. Returns the columns that now stand in fewer rows."""
+        rest, arithmetic, others = self.rest, self.arithmetic, where.pop(j)
+        others.discard(i)
+        row = self._beside[j] = rest.pop(i)
+        pivot = self._entries[j] = row.pop(j)
+        self.pivots[j] = i
+        if not others:
+            for k in row:
+                where[k].discard(i)
+            return row
+        below = self._below[i] = {}
         for other in others:
             target = rest[other]
             entry = below[other] = target.pop(j)
             if row:
                 arithmetic.accumulate(target, arithmetic.cancelling(entry, pivot), row)
-        self.pivots[j], self._steps[j] = i, _Step(pivot, row, below)
-        return row
-
-    def _pivot(self, i: int, j: int, where: dict[int, set[int]]) -> list[int]:
-        """Take a step, and bring `where` up to date. Returns the columns that now stand in fewer rows."""
-        rest, others = self.rest, where.pop(j)
-        others.discard(i)
         thinned = []
-        for k in self._step(i, j, others):
+        for k in row:
             rows = where[k]
             before = len(rows)
             rows.discard(i)
@@ -152,9 +146,9 @@ class Elimination:
     def mixed_with(self, rows: Iterable[int]) -> set[int]:
         """These rows, and those to which any of them has been added, at first hand or through others."""
         mixed = set(rows)
-        for i, step in zip(self.pivots.values(), self._steps.values(), strict=True):
+        for i, below in self._below.items():
             if i in mixed:
-                mixed.update(step.below)
+                mixed.update(below)
         return mixed
 
     @cached_property
@@ -163,21 +157,19 @@ class Elimination:
 
     @cached_property
     def _by_columns(self) -> "_Triangle":
-        edges = transpose({j: step.row for j, step in self._steps.items()})
-        return _Triangle(list(self.pivots), [step.pivot for step in self._steps.values()], edges)
+        return _Triangle(list(self.pivots), list(self._entries.values()), transpose(self._beside))
 
     @cached_property
     def _by_rows(self) -> "_Triangle":
-        edges = transpose({i: step.below for i, step in zip(self.pivots.values(), self._steps.values(), strict=True)})
-        return _Triangle(list(self.pivots.values()), [step.pivot for step in self._steps.values()], edges)
+        return _Triangle(list(self.pivots.values()), list(self._entries.values()), transpose(self._below))
 
     def motion(self, free: Row) -> Row:
         """The vector that satisfies the pivot rows and has these values, or zero, in the other columns."""
-        return self._by_columns.backwards(free, self.arithmetic)
+        return self._by_columns.backwards(free, self.arithmetic) if free else {}
 
     def origin(self, weights: Row) -> Row:
         """The multiples of the original rows that add up to this combination of the `rest` rows."""
-        return self._by_rows.backwards(weights, self.arithmetic)
+        return self._by_rows.backwards(weights, self.arithmetic) if weights else {}
 
     def express(self, form: Row) -> Row:
         """A linear form with each eliminated column replaced by what the pivot rows make it."""
@@ -186,9 +178,9 @@ class Elimination:
         heapify(heap)
         while heap:
             if (j := heappop(heap)[1]) in values:
-                step = self._steps[j]
-                arithmetic.accumulate(values, arithmetic.cancelling(values.pop(j), step.pivot), step.row)
-                for k in step.row:
+                row = self._beside[j]
+                arithmetic.accumulate(values, arithmetic.cancelling(values.pop(j), self._entries[j]), row)
+                for k in row:
                     if k not in queued and k in order:
                         queued.add(k)
                         heappush(heap, (order[k], k))
@@ -200,6 +192,7 @@ class _Triangle:
 
     def __init__(self, keys: list[int], pivots: list[Entry], edges: Mapping[int, Row]) -> None:
         self.keys, self.pivots, self.edges = keys, pivots, edges
+        self._solved_before = False  # Else a pass over all keys costs less than numbering them for a queue.
 
     @cached_property
     def _turns(self) -> dict[int, int]:
@@ -207,8 +200,9 @@ class _Triangle:
 
     def backwards(self, seed: Row, arithmetic: Arithmetic) -> Row:
         """The solution for these values of keys that have no pivot."""
-        if len(seed) < _WIDE_SEED * len(self.keys):
+        if self._solved_before and len(seed) < _WIDE_SEED * len(self.keys):
             return self._where_reached(seed, arithmetic)
+        self._solved_before = True
         values, edges = dict(seed), self.edges
         for key, value in seed.items():
             arithmetic.accumulate(values, value, edges.get(key, {}))

@@ -1,5 +1,7 @@
 """A quick proof that nothing can cancel in a linear model, which spares it the audit of its constants."""
 
+from collections.abc import Sequence
+
 from sdif.model.expression import Expr
 from sdif.model.operators import ROUNDED
 from sdif.model.plant import Model
@@ -24,9 +26,9 @@ def nothing_cancels(model: Model) -> bool:
 
     for equation in model.equations:
         names: list[str] = []
-        if not all(_gather(side, names) for side in model.unfolded_sides(equation)):
+        if not _gather(model.unfolded_sides(equation), names):
             return False
-        leaders = [leader_of(name) for name in names]
+        leaders = list(map(leader_of, names))
         if len(set(leaders)) < len(leaders):
             return False
         for other in leaders:
@@ -34,15 +36,14 @@ def nothing_cancels(model: Model) -> bool:
     return True
 
 
-def _gather(expr: Expr, names: list[str], in_product: bool = False) -> bool:
-    """Add each variable to `names`, as often as it stands. False unless this is a sum of plain products."""
-    if not isinstance(expr, tuple):
-        if isinstance(expr, str):
-            names.append(expr)
-        return True
-    operator = expr[0]
-    if operator[0] == ROUNDED:
-        return True
-    if operator not in ("+", "-", "*", "/") or (operator == "+" and in_product):
-        return False
-    return all(_gather(part, names, in_product or operator in "*/") for part in expr[1:])
+def _gather(parts: Sequence[Expr], names: list[str], in_product: bool = False) -> bool:
+    """Add each variable to `names`, as often as it stands. False unless each part is a sum of plain products."""
+    for part in parts:
+        if isinstance(part, str):
+            names.append(part)
+        elif isinstance(part, tuple) and (operator := part[0])[0] != ROUNDED:
+            if operator not in ("+", "-", "*", "/") or (operator == "+" and in_product):
+                return False
+            if not _gather(part[1:], names, in_product or operator in "*/"):
+                return False
+    return True

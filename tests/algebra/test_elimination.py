@@ -42,3 +42,5 @@ def test_a_motion_satisfies_every_row_whether_few_or_many_columns_drive_it(free)
     motion = elimination.motion({j: arithmetic.random(rng) for j in drivers})
     assert len(motion) > len(drivers)
     assert not any(sum(v * motion.get(j, 0) for j, v in row.items()) % arithmetic.prime for row in rows.values())
+    # Only a later call visits no more than the columns that it reaches.
+    assert elimination.motion({j: motion[j] for j in drivers}) == motion
