@@ -112,15 +112,18 @@ def _held_from_zero(
         links = system.matrix(1.0 * zero[system.cell_column])[:, np.flatnonzero(held)]
         groups = connected_components(links.T @ links, directed=False)[1]
         held[np.delete(np.flatnonzero(held), np.unique(groups, return_index=True)[1])] = False
-        # A parameter with no value may have either sign, so one beside a zero is tried with the other.
         parameters = system.columns_in(system.rows_with(held)) & problem.unknowns.of(UnknownKind.PARAMETER)
         trial = best.copy()
-        trial.x = np.where(held, away, np.where(parameters & (sign > 0), -best.x, best.x))
         trial.release(parameters)
+        trial.x = np.where(held, away, np.where(parameters & (sign > 0), _other_signs(problem, best), best.x))
         while held.any():
             trial.reach = np.where(held, 0, best.reach)
             if (descent := solve(trial)) is None:
                 break
+            if descent.closed and (idle := parameters & (abs(trial.x) < EFFORT.equal * trial.floor)).any():
+                # Zero is a special value, and no parameter may be left at it.
+                trial.x, parameters = np.where(idle, best.x, trial.x), parameters & ~idle
+                continue
             if descent.closed:
                 trial.reach = best.reach
                 if not (zeros_at(problem, trial) & ~zero).any():
@@ -131,6 +134,16 @@ def _held_from_zero(
             held &= ~near if (held & near).any() else False
             trial.x = np.where(near, best.x, trial.x)
     return best
+
+
+def _other_signs(problem: SearchProblem, point: Point) -> Array:
+    """Starts for the parameters with no value, which may have either sign.
+
+    A descent seldom takes one through zero. So a plain factor of one equation starts there, and takes the sign that
+    its own equation needs, whatever those beside it take. Any other starts with its sign turned.
+    """
+    equations = np.bincount(problem.system.cell_column, minlength=len(point.x))
+    return np.where((equations == 1) & ~problem.curved, 0.0, -point.x)
 
 
 def coincidences(problem: SearchProblem, x: Array, tolerance: float = EFFORT.equal) -> list[Array]:
