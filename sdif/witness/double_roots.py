@@ -25,6 +25,7 @@ from sdif.numerics.factorisation import factorised_augmented
 from sdif.witness.effort import EFFORT
 from sdif.witness.polish import DoubleRoot, Witness, polish, scaled_jacobian
 from sdif.witness.problem import Point, SearchProblem
+from sdif.witness.simplify import UnknownKind
 
 _BITS = 192
 _IDENTICALLY_ZERO = 2.0**-128
@@ -65,6 +66,8 @@ def hold_at(witness: Witness, model: Model, roots: Collection[DoubleRoot]) -> bo
 
 def double_roots(problem: SearchProblem, point: Point) -> tuple[DoubleRoot, ...]:
     """What may be double roots at a solution that will not polish."""
+    if _assumed_away(problem, point):
+        return ()
     model = problem.model
     x, stuck = polish(problem.system, point, problem.unknowns.constant, _BITS)
     with gmpy2.context(precision=_BITS):
@@ -83,6 +86,15 @@ def double_roots(problem: SearchProblem, point: Point) -> tuple[DoubleRoot, ...]
             for i, slope in slopes.items()
             if slope is not None
         )
+
+
+def _assumed_away(problem: SearchProblem, point: Point) -> bool:
+    """Whether the two sides of a strict assumption have met. A trivial root is singular too, but is not wanted."""
+    system, unknowns = problem.system, problem.unknowns
+    strict = unknowns.of(UnknownKind.MARGIN) & ~unknowns.may_vanish
+    sizes = system.by_row(abs(system.terms(point.x, point.functions)))
+    # A margin stands in one row only, that of its assumption.
+    return bool((point.x[strict] < _SINGULAR * sizes[system.rows_with(strict)]).any())
 
 
 def _lagging(problem: SearchProblem, point: Point, x: Array) -> list[int]:

@@ -3,6 +3,8 @@
 import pytest
 
 import sdif
+from sdif.witness import search
+from sdif.witness.double_roots import deflated
 
 PLANT = "a = T^2 + 1\nb = P^3 + P\nc = a + b*F\n{}\nmeasured T, P, F with sigma = 0.01\n"
 MEANS = "(0.25*a + 0.75*b)*(0.25/a + 0.75/b) = 1"
@@ -69,3 +71,17 @@ def test_an_equation_that_only_nearly_has_a_double_root_is_not_solved():
 def test_a_triple_root_gets_no_wrong_verdict():
     verdict = sdif.analyse(plant("(a - b)^3 = 0"), time_limit=1)["T"]
     assert verdict.kind == "redundant" or not verdict.verified
+
+
+@pytest.mark.parametrize("assumption", ["T > P", "F > 0", "a >= b"])
+def test_a_double_root_is_found_beside_an_assumption_that_holds(assumption):
+    found, expected = (sdif.analyse(plant(f"{equation}\nassume {assumption}")) for equation in (MEANS, "a = b"))
+    assert classes(found) == classes(expected)
+    assert found["T"].kind == "redundant" and found["T"].verified
+
+
+def test_a_double_root_that_an_assumption_excludes_is_not_deflated(monkeypatch):
+    tried = []
+    monkeypatch.setattr(search, "deflated", lambda model, roots: tried.append(roots) or deflated(model, roots))
+    result = sdif.analyse(plant("(a - b)^2 = 0\nassume a > b"))
+    assert not result["T"].verified and not tried
