@@ -10,7 +10,6 @@ from sdif.model.records import Equation
 from sdif.numerics.arrays import Array
 from sdif.witness.effort import EFFORT
 from sdif.witness.problem import Point, SearchProblem
-from sdif.witness.simplify import UnknownKind
 from sdif.witness.start import Origin, draw
 
 _AS_GIVEN = EFFORT.warm[0]._replace(jitter=0)
@@ -53,7 +52,7 @@ def is_running(
     if (abs(new) > _RUN_AWAY * np.maximum(abs(old), 1)).any():
         return False
     # The margin of an assumption is measured against the terms of its own equation.
-    margins = np.flatnonzero(unknowns.of(UnknownKind.MARGIN) & ~unknowns.may_vanish)
+    margins = np.flatnonzero(unknowns.strict)
     sizes = problem.system.matrix(np.ones(len(problem.system.cell_row))) @ abs(x)
     return not (x[margins] < reached * sizes[margins - size + len(problem.model.equations)]).any()
 

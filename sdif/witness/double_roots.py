@@ -25,7 +25,6 @@ from sdif.numerics.factorisation import factorised_augmented
 from sdif.witness.effort import EFFORT
 from sdif.witness.polish import DoubleRoot, Witness, polish, scaled_jacobian
 from sdif.witness.problem import Point, SearchProblem
-from sdif.witness.simplify import UnknownKind
 
 _BITS = 192
 _IDENTICALLY_ZERO = 2.0**-128
@@ -90,8 +89,7 @@ def double_roots(problem: SearchProblem, point: Point) -> tuple[DoubleRoot, ...]
 
 def _assumed_away(problem: SearchProblem, point: Point) -> bool:
     """Whether the two sides of a strict assumption have met. A trivial root is singular too, but is not wanted."""
-    system, unknowns = problem.system, problem.unknowns
-    strict = unknowns.of(UnknownKind.MARGIN) & ~unknowns.may_vanish
+    system, strict = problem.system, problem.unknowns.strict
     sizes = system.by_row(abs(system.terms(point.x, point.functions)))
     # A margin stands in one row only, that of its assumption.
     return bool((point.x[strict] < _SINGULAR * sizes[system.rows_with(strict)]).any())

@@ -87,7 +87,7 @@ class Simplified:
         self.positive: set[str] = set()
         self.angles: set[str] = set()
         self.reversible: set[str] = set()
-        self.loose_margins: set[str] = set()  # Those of the assumptions that allow equality.
+        self.strict_margins: set[str] = set()  # Those that some assumption forbids to be zero.
         self.curve_sides: dict[str, int] = {}  # For switches at the points of curves: see `curves.running_sides`.
         self.curve_turns: set[str] = set()
         self._names: dict[tuple[UnknownKind, Expr], str] = {}
@@ -102,8 +102,8 @@ class Simplified:
             self.rows.append([(c, term if _is_plain(term) else self._lift(term)) for c, term in terms])
         for self._owner, assumption in enumerate(model.assumptions, len(model.equations)):
             margin = self._auxiliary(UnknownKind.MARGIN, self._lift(ex.subtract(assumption.larger, assumption.smaller)))
-            if isinstance(margin, str) and not assumption.strict:
-                self.loose_margins.add(margin)
+            if isinstance(margin, str) and assumption.strict:
+                self.strict_margins.add(margin)
         self.rows += self._definitions
         self.names = [*model.variables, *self._names.values(), *self.constants]
         self.index = {name: j for j, name in enumerate(self.names)}

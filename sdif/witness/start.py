@@ -193,9 +193,9 @@ def prepare(problem: SearchProblem, point: Point, style: Style, origin: Origin |
     if rates:
         steps += descend(rates.balances, point, caution=style.caution).steps
         steps += _descend_holding(~rates.outputs, system, point, EFFORT.settling_steps, EFFORT.least_caution)
-    if (strict := unknowns.of(UnknownKind.MARGIN) & ~unknowns.may_vanish).any():
+    if unknowns.strict.any():
         # Left free from the start, a margin shrinks towards the very root that it is to exclude.
-        steps += _descend_holding(strict, system, point, EFFORT.holding_steps, style.caution)
+        steps += _descend_holding(unknowns.strict, system, point, EFFORT.holding_steps, style.caution)
     return steps
 
 

@@ -30,7 +30,7 @@ class Unknowns:
     bounds (`own_bounds` are as they were declared), and start from one value.
     `duties` and `totals` are described at `_linear_unknowns`. An angle, or a flow
     that a signed power lets turn, is `reversible`, and a total beside such flows is `drawn`; most other variables are
-    likely to be `positive`.
+    likely to be `positive`. The margin of an assumption that forbids equality is `strict`.
     """
 
     def __init__(self, simplified: Simplified, system: System) -> None:
@@ -69,15 +69,16 @@ class Unknowns:
         self.positive = (
             self.variable & ~(self.duties | self.reversible | self.drawn | (self.guess <= 0)) & (self.high > 0)
         )
-        self.may_vanish = self.of(
+        self.strict = np.isin(np.arange(size), [index[name] for name in simplified.strict_margins])
+        self.may_vanish = ~self.strict & self.of(
             UnknownKind.VARIABLE,
             UnknownKind.FACTOR,
             UnknownKind.EXPONENT,
             UnknownKind.WITHIN_ONE,
             UnknownKind.SWITCH,
+            UnknownKind.MARGIN,
             UnknownKind.OFFSET,
         )
-        self.may_vanish[[index[name] for name in simplified.loose_margins]] = True
 
     def of(self, *kinds: UnknownKind) -> Array:
         """A mask of the unknowns of these kinds."""

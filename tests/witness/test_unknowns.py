@@ -2,6 +2,8 @@
 
 import random
 
+import pytest
+
 import sdif
 from sdif.witness.search import Search
 from sdif.witness.zeros import Zeros
@@ -27,3 +29,13 @@ def test_a_factor_of_a_term_that_equals_a_variable_may_vanish():
     simplified = problem_of("a = 0\na*c = d").simplified
     forced = Zeros(simplified, [True] * len(simplified.names)).forced(random.Random(0))
     assert forced.columns == {simplified.index["a"], simplified.index["d"]}
+
+
+@pytest.mark.parametrize(
+    ("relations", "solved"), [([">="], True), ([">"], False), ([">", ">="], False), ([">=", ">"], False)]
+)
+def test_a_strict_assumption_holds_beside_its_loose_twin(relations, solved):
+    assumptions = "".join(f"assume a {relation} b\n" for relation in relations)
+    result = sdif.analyse(sdif.parse(f"a = b\nc = a*T\nmeasured a, b, T\n{assumptions}"))
+    assert result["a"].verified == solved
+    assert any("no solution was found" in warning for warning in result.warnings) != solved
